@@ -1,0 +1,44 @@
+cmake_minimum_required(VERSION 3.18)
+project(gr-afdm_isac VERSION 0.1.0 LANGUAGES CXX C)
+
+if(NOT CMAKE_BUILD_TYPE)
+    set(CMAKE_BUILD_TYPE Release CACHE STRING "Build type" FORCE)
+endif()
+set(CMAKE_CXX_STANDARD 17)
+set(CMAKE_CXX_STANDARD_REQUIRED ON)
+set(CMAKE_CXX_VISIBILITY_PRESET hidden)
+set(CMAKE_POSITION_INDEPENDENT_CODE ON)
+set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
+add_compile_options(-Wall -Wextra)
+
+include(GNUInstallDirs)
+find_package(Threads REQUIRED)
+set(ENABLE_TESTING OFF CACHE BOOL "Keeps GNU Radio from asking for Boost.Test")
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS fft)
+find_package(FFTW3f REQUIRED)
+# GNU Radio has set PYTHON_EXECUTABLE to the interpreter that it belongs to.
+find_package(pybind11 REQUIRED)
+
+if(SKBUILD)
+    # A wheel keeps the libraries beside the package, and shared files under the environment.
+    set(PACKAGE_DIR gnuradio/afdm_isac)
+    set(LIBRARY_DIR ${PACKAGE_DIR})
+    set(SHARE_DIR ${SKBUILD_DATA_DIR}/share)
+else()
+    set(PACKAGE_DIR ${GR_PYTHON_DIR}/gnuradio/afdm_isac)
+    set(LIBRARY_DIR ${CMAKE_INSTALL_LIBDIR})
+    set(SHARE_DIR ${CMAKE_INSTALL_DATADIR})
+endif()
+
+add_subdirectory(lib)
+add_subdirectory(python/afdm_isac)
+
+install(DIRECTORY grc/ DESTINATION ${SHARE_DIR}/gnuradio/grc/blocks)
+install(DIRECTORY examples/ DESTINATION ${SHARE_DIR}/gnuradio/examples/afdm_isac
+        FILES_MATCHING PATTERN *.grc PATTERN *.toml)
+
+if(NOT SKBUILD)
+    install(DIRECTORY include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
+    enable_testing()
+    add_subdirectory(tests)
+endif()

@@ -1,0 +1,18 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <string>
+
+namespace gr::afdm_isac {
+
+//! What the estimator searches, and how.
+struct sensing_options {
+    double max_doppler = 96e3;         //!< Hz, in both directions
+    double max_delay = 288 / 122.88e6; //!< s
+    double pfa = 1e-6;                 //!< false alarms per resolution cell
+    std::string clutter = "none";      //!< "none", "leakage" or "static"
+    std::string cfar = "os";           //!< "os" (ordered statistic) or "ca" (cell averaging)
+    int threads = 1;
+};
+
+} // namespace gr::afdm_isac

@@ -1,0 +1,27 @@
+file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/*.cc)
+add_library(afdm_kernel STATIC ${kernel_sources})
+target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
+target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Threads::Threads)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+    # Without this, every complex product tests for NaN and none is vectorised.
+    target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)
+    # GCC exports its dispatched functions whatever their visibility, and two copies would clash.
+    target_link_options(afdm_kernel INTERFACE LINKER:--exclude-libs,ALL)
+endif()
+
+file(GLOB block_sources CONFIGURE_DEPENDS *.cc)
+add_library(gnuradio-afdm_isac SHARED ${block_sources})
+target_include_directories(gnuradio-afdm_isac PUBLIC $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include>
+                                                     $<INSTALL_INTERFACE:include>)
+target_link_libraries(gnuradio-afdm_isac PUBLIC gnuradio::gnuradio-runtime PRIVATE afdm_kernel)
+set_target_properties(gnuradio-afdm_isac PROPERTIES DEFINE_SYMBOL gnuradio_afdm_isac_EXPORTS)
+
+if(SKBUILD)
+    install(TARGETS gnuradio-afdm_isac DESTINATION ${LIBRARY_DIR})
+else()
+    set_target_properties(gnuradio-afdm_isac PROPERTIES VERSION ${PROJECT_VERSION}
+                                                        SOVERSION ${PROJECT_VERSION_MAJOR})
+    install(TARGETS gnuradio-afdm_isac EXPORT afdm_isac DESTINATION ${LIBRARY_DIR})
+    install(EXPORT afdm_isac NAMESPACE gnuradio:: FILE gnuradio-afdm_isacConfig.cmake
+            DESTINATION ${LIBRARY_DIR}/cmake/gnuradio-afdm_isac)
+endif()

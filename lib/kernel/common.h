@@ -1,0 +1,74 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/gr_complex.h>
+#include <volk/volk_alloc.hh>
+#include <cmath>
+#include <sstream>
+#include <stdexcept>
+#include <type_traits>
+#include <utility>
+
+namespace gr::afdm_isac::kernel {
+
+using samples = volk::vector<gr_complex>;
+
+constexpr double pi = 3.14159265358979323846;
+
+template <typename T>
+constexpr T square(T value)
+{
+    return value * value;
+}
+
+//! |z|², without the square root that std::norm may go through.
+template <typename T>
+constexpr T power(std::complex<T> z)
+{
+    return z.real() * z.real() + z.imag() * z.imag();
+}
+
+inline double sinc(double x) { return x == 0 ? 1 : std::sin(pi * x) / (pi * x); }
+
+//! exp(j2π·turns)
+inline gr_complexd phasor(double turns)
+{
+    return std::polar(1.0, 2 * pi * (turns - std::floor(turns)));
+}
+
+inline int nearest(double value) { return int(std::floor(value + 0.5)); }
+
+inline int wrapped(int index, int period) { return (index % period + period) % period; }
+
+//! Throws std::invalid_argument with the parts as its message, unless `holds`.
+template <typename... Parts>
+void require(bool holds, const Parts&... parts)
+{
+    if (!holds) {
+        std::ostringstream message;
+        (message << ... << parts);
+        throw std::invalid_argument(message.str());
+    }
+}
+
+//! A borrowed callable. Unlike std::function it never allocates.
+template <typename... Args>
+class callback
+{
+public:
+    template <typename F>
+    callback(const F& function)
+        : d_function(&function), d_call([](const void* target, Args... args) {
+              (*static_cast<const F*>(target))(args...);
+          })
+    {
+    }
+
+    void operator()(Args... args) const { d_call(d_function, args...); }
+
+private:
+    const void* d_function;
+    void (*d_call)(const void*, Args...);
+};
+
+} // namespace gr::afdm_isac::kernel

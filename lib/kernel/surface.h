@@ -1,0 +1,76 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "cfar.h"
+#include "pulse.h"
+
+namespace gr::afdm_isac::kernel {
+
+//! A fitted echo: delay in samples, Doppler in cycles per sample, gain at the window's centre.
+struct path {
+    double delay = 0;
+    double doppler = 0;
+    gr_complexd gain;
+    double power = 0; //!< the height of the likelihood surface
+    double delay_curvature = 0;
+    double doppler_curvature = 0;
+    bool nulled = false; //!< it lies in a row whose static part was removed
+    bool shaped = false; //!< its ringing is taken out too
+};
+
+/*!
+ * The complex image as a continuous likelihood surface, from which echoes are taken out.
+ *
+ * An echo in a nulled row lacks its projection on zero Doppler; the likelihood allows for that.
+ */
+class surface
+{
+public:
+    surface(pulse& shape, int max_lag);
+
+    const pulse& shape() const { return d_pulse; }
+    const grid& layout() const { return d_grid; }
+    const image_view& image() const { return d_image; }
+    int max_lag() const { return d_max_lag; }
+    int row_of(double delay) const { return nearest(delay) - d_grid.first_lag; }
+
+    //! The matched filter's output, or zero outside the image.
+    gr_complex value(double delay, double doppler) const;
+
+    //! The maximum-likelihood echo near a starting point.
+    path refine(double delay, double doppler, bool is_nulled) const;
+
+    echo echo_of(const path& p) const;
+
+    //! Adds an echo's image, or takes it out with a `sign` of -1. Returns its power as |gain|².
+    //! `peak_only` leaves out the data sidelobes beyond its taps.
+    double add(const echo& e, float sign, bool peak_only = false);
+
+    /*!
+     * Appends the echoes that explain what is left around a path that has been taken out.
+     *
+     * Filters leave a different pulse than the ideal, and range migration one that changes over
+     * the frame. Only the orders that stand above the noise are appended.
+     */
+    void find_ringing(std::vector<echo>& found, const path& p);
+
+    row_marks nulled; //!< rows whose static part was removed before imaging
+    double floor = 0; //!< noise power
+
+private:
+    gr_complexd response(const echo& e, int column) const;
+
+    pulse& d_pulse;
+    const grid& d_grid;
+    const int d_max_lag;
+    const double d_doppler_limit;
+    const sinc_kernel d_doppler_kernel;
+    samples d_values;
+    image_view d_image;
+    samples d_profile;
+    samples d_response;
+    std::array<samples, echo_orders> d_profiles;
+    row_marks d_marks;
+};
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,28 @@
+file(GLOB binding_sources CONFIGURE_DEPENDS bindings/*.cc)
+pybind11_add_module(afdm_isac_python NO_EXTRAS ${binding_sources})
+target_link_libraries(afdm_isac_python PRIVATE gnuradio-afdm_isac afdm_kernel)
+
+get_filename_component(package_path ${PACKAGE_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+get_filename_component(library_path ${LIBRARY_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+file(RELATIVE_PATH to_library ${package_path} ${library_path})
+
+# The build tree holds an importable package, linked to the sources, for ctest and development.
+set(staged ${PROJECT_BINARY_DIR}/staged/gnuradio/afdm_isac)
+set_target_properties(afdm_isac_python PROPERTIES INSTALL_RPATH "$ORIGIN/${to_library}"
+                                                  LIBRARY_OUTPUT_DIRECTORY ${staged})
+file(MAKE_DIRECTORY ${staged})
+file(GLOB entries CONFIGURE_DEPENDS RELATIVE ${CMAKE_CURRENT_SOURCE_DIR} [a-z]* __*.py)
+foreach(entry ${entries})
+    file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged}/${entry} SYMBOLIC)
+endforeach()
+
+install(TARGETS afdm_isac_python DESTINATION ${PACKAGE_DIR})
+install(DIRECTORY ./ DESTINATION ${PACKAGE_DIR}
+        FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed PATTERN *.toml
+        PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
+
+if(NOT SKBUILD)
+    file(RELATIVE_PATH to_python ${CMAKE_INSTALL_FULL_BINDIR} ${package_path}/../..)
+    configure_file(${PROJECT_SOURCE_DIR}/cmake/afdm-isac.in ${PROJECT_BINARY_DIR}/afdm-isac @ONLY)
+    install(PROGRAMS ${PROJECT_BINARY_DIR}/afdm-isac DESTINATION ${CMAKE_INSTALL_BINDIR})
+endif()

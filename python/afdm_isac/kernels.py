@@ -1,0 +1,109 @@
+"""The C++ kernels on NumPy arrays. Each releases the GIL while it works."""
+
+from __future__ import annotations
+
+import functools
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import afdm_isac_python as native
+from .checks import Samples, complex_array
+from .scene import Scene
+from .sensing_types import Image, SensingOptions, Target
+from .waveform import Waveform
+
+_modem = functools.lru_cache(maxsize=8)(native.Modem)
+
+
+def modulate(waveform: Waveform, symbols: ArrayLike) -> Samples:
+    """Turn (n_sym, n) symbols into a frame's samples, starting with the first prefix."""
+    return _modem(waveform).modulate(waveform.checked_symbols(symbols))
+
+
+def demodulate(waveform: Waveform, samples: ArrayLike) -> Samples:
+    """Turn a frame's samples into (n_sym, n) symbols."""
+    return _modem(waveform).demodulate(waveform.checked_frame("samples", samples))
+
+
+class Estimator:
+    """Finds targets from one frame of sent samples and the samples received meanwhile.
+
+    Args:
+        waveform: The frame's parameters.
+        max_doppler: The largest Doppler shift searched, Hz. By default two subcarriers.
+        pfa: False alarms per resolution cell.
+        clutter: "none"; "leakage" to remove the direct path; "static" to remove all that
+            does not move.
+        max_delay: The longest delay searched, s. By default the prefix's length.
+        cfar: "os" for an ordered-statistic noise estimate, "ca" for cell averaging.
+        threads: Threads that share each frame. The results do not depend on it.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        max_doppler: float | None = None,
+        pfa: float = 1e-6,
+        clutter: str = "none",
+        max_delay: float | None = None,
+        cfar: str = "os",
+        threads: int = 1,
+    ) -> None:
+        self.waveform = waveform
+        self.options = SensingOptions.checked(
+            waveform, max_doppler, pfa, clutter, max_delay, cfar, threads
+        )
+        self._kernel = native.Estimator(waveform, self.options)
+
+    def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
+        """Return the targets in one frame, strongest first."""
+        found, _ = self._kernel.detect(*self._frames(tx, rx), False)
+        return [Target.measured(self.waveform, *fields) for fields in found]
+
+    def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
+        """Return the range-Doppler image of one frame, after clutter removal."""
+        return Image.on_grid(*self._kernel.image(*self._frames(tx, rx)), self.waveform.carrier_freq)
+
+    def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
+        """Return the targets, and an image of their clean peaks over what is left."""
+        found, image = self._kernel.detect(*self._frames(tx, rx), True)
+        targets = [Target.measured(self.waveform, *fields) for fields in found]
+        return targets, Image.on_grid(*image, self.waveform.carrier_freq)
+
+    def _frames(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Samples, Samples]:
+        return self.waveform.checked_frame("tx", tx), self.waveform.checked_frame("rx", rx)
+
+
+class Channel:
+    """The simulated air for a stream that comes in pieces. The cuts do not change the result."""
+
+    def __init__(self, waveform: Waveform, scene: Scene) -> None:
+        self._kernel = native.Channel(waveform, scene)
+        self._finished = False
+
+    def process(self, tx: ArrayLike, last: bool = False) -> Samples:
+        """Return the received samples that `tx` completes.
+
+        Up to 320 samples are held back, since a fractional delay reaches into the future.
+        `last` ends the stream and returns them too.
+        """
+        samples = complex_array("tx", tx)
+        if samples.ndim != 1:
+            raise ValueError(f"tx has shape {samples.shape}, but a stream is a flat array")
+        if self._finished:
+            raise ValueError("this stream has ended: make a new Channel")
+        received = self._kernel.process(samples, last)
+        self._finished = last
+        return received
+
+
+def simulate(waveform: Waveform, scene: Scene, tx: ArrayLike) -> Samples:
+    """Return what is received, sample for sample, while `tx` is sent into a scene."""
+    return Channel(waveform, scene).process(tx, last=True)
+
+
+def random_symbols(waveform: Waveform, rng: np.random.Generator | int = 0) -> Samples:
+    """Return one frame of random QPSK symbols of unit power."""
+    points = np.array([1 + 1j, -1 + 1j, 1 - 1j, -1 - 1j], np.complex64) * np.float32(0.5**0.5)
+    return points[np.random.default_rng(rng).integers(4, size=(waveform.n_sym, waveform.n))]

@@ -1,0 +1,6 @@
+"""NumPy twins of the C++ kernels, written to be read beside the equations."""
+
+from .estimator import Estimator
+from .modem import demodulate, modulate
+
+__all__ = ["Estimator", "demodulate", "modulate"]

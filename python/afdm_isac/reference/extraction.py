@@ -1,0 +1,213 @@
+"""From an image to a list of echoes, strongest first. Twin of lib/kernel/extraction.h."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ..checks import Complexes
+from . import cfar
+from .pulse import Echo
+from .surface import Path, Surface
+
+MAX_PATHS = 1024
+SLOWEST_CELLS = 0.3  # a slower echo cannot be told from a static one
+CANDIDATE_LEVEL = 0.3  # of the threshold: a peak halfway between cells keeps 0.34 on the grid
+PAIR_LEVEL = 0.55  # the same for a cell plus its stronger neighbour in delay
+ROUGH_LEVEL = 0.7  # the same for a peak placed by two parabolas
+CARRIER_RATIO = 10.0  # amplitude over a candidate at which a path's phase noise is suspected
+STRONG_SHARE = 0.5  # of the image's floor: above it, echoes are worth cancelling in the samples
+
+
+def _vertex(before: float, here: float, after: float) -> float:
+    """Return where a parabola through three points peaks, from the middle one."""
+    bend = 2 * here - before - after
+    return (after - before) / (2 * bend) if bend > 0 else 0.0
+
+
+@dataclasses.dataclass(frozen=True)
+class Criteria:
+    """What makes a peak a target."""
+
+    pfa: float
+    cfar: str
+    max_lag: int
+    migration: float  # range cells crossed in a frame, for each Doppler cell
+    ambiguity: float  # amplitude of the reference's ambiguity peaks; 0 for random data
+
+
+class Extraction:
+    """One pass of CLEAN: take the highest peak, refine it, test it, subtract it, and repeat.
+
+    Attributes:
+        paths: The echoes found.
+        ringing: Corrections to the pulse of strong echoes.
+        unsettled: Whether cancelling the paths in the samples would show more.
+        rings_strongly: Whether the ringing is strong enough to matter to the floor.
+    """
+
+    def __init__(
+        self, surface: Surface, criteria: Criteria, static: Complexes, cancelled: list[Path]
+    ) -> None:
+        """Extract from `surface`, to which the `cancelled` paths have been added back.
+
+        `static` is the profile of the static paths that were removed before imaging.
+        """
+        self._surface = surface
+        self._criteria = criteria
+        # A strong path's own data sidelobes are no paths.
+        self._static = np.abs(static) - 4 * np.sort(np.abs(static))[len(static) // 2]
+        self._cancelled = cancelled
+        self._grid = surface.grid
+        self._cell = (surface.pulse.cell, 1 / (self._grid.doppler_step * self._grid.width))
+        self._deferred = False
+        self.paths: list[Path] = []
+        self.ringing: list[Echo] = []
+
+        self._search()
+        self._relax()
+        self.rings_strongly = self._is_strong(self._take_out_ringing())
+        if any(path.shaped for path in self.paths):
+            self._search()
+        self.unsettled = self._deferred or self._is_strong(self._fresh_power())
+
+    def _is_strong(self, power: float) -> bool:
+        """Whether the data sidelobes of echoes with this much |gain|² make most of the floor."""
+        return power * self._cell[0] / self._grid.width > STRONG_SHARE * self._surface.floor
+
+    def _search(self) -> None:
+        grid, image = self._grid, self._surface.image
+        level = cfar.threshold_factor(self._criteria.pfa) * self._surface.floor
+        top, left = -grid.first_lag, grid.zero_column - grid.max_bin
+        searched = image[top : top + self._criteria.max_lag + 1, left : left + 2 * grid.max_bin + 1]
+        over = np.argwhere(np.abs(searched) ** 2 > CANDIDATE_LEVEL * level)
+        cells = {(top + row, left + column) for row, column in over}
+        while len(self.paths) < MAX_PATHS:
+            cells = {cell for cell in cells if abs(image[cell]) ** 2 > CANDIDATE_LEVEL * level}
+            peaks = [cell for cell in cells if self._is_promising(*cell, level)]
+            for cell in sorted(peaks, key=lambda peak: -abs(image[peak])):
+                cells.remove(cell)
+                if path := self._judge(*cell, level):
+                    self._surface.add(self._surface.echo_of(path), -1)
+                    self.paths.append(path)
+                    break
+            else:
+                return
+
+    def _is_promising(self, row: int, column: int, level: float) -> bool:
+        """Whether a cell is a peak that may pass the threshold once refined."""
+        near = np.abs(self._surface.image[row - 1 : row + 2, column - 1 : column + 2])
+        pair = near[1, 1] ** 2 + max(near[0, 1], near[2, 1]) ** 2
+        if near[1, 1] < near.max() or pair < PAIR_LEVEL * level:
+            return False
+        delay = row + self._grid.first_lag + _vertex(*near[:, 1])
+        doppler = self._grid.dopplers[column] + _vertex(*near[1]) * self._grid.doppler_step
+        return abs(self._surface.value(delay, doppler)) ** 2 >= ROUGH_LEVEL * level
+
+    def _judge(self, row: int, column: int, level: float) -> Path | None:
+        """Return the echo at a peak, if there is one."""
+        surface, criteria = self._surface, self._criteria
+        power = abs(surface.image[row, column]) ** 2
+        path = surface.refine(row + self._grid.first_lag, self._grid.dopplers[column], bool(surface.nulled[row]))
+        if path.power < 0.85 * level:
+            return None
+        around = cfar.surroundings(
+            surface.image, row, column, self._cell, criteria.cfar, criteria.pfa
+        )
+        # A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
+        if around.highest > 1.01 * power:
+            return None
+        needed = math.sqrt(max(around.threshold, 0.5 * level)) + self._sidelobe_guard(path)
+        if math.sqrt(path.power) < needed + self._phase_noise_guard(path):
+            return None
+        if path.power < 4 * criteria.ambiguity**2 * self._fresh_power():
+            self._deferred = True
+            return None
+        return path
+
+    def _offset(self, path: Path, other: Path) -> tuple[float, float]:
+        """Return the distance between two paths in cells of delay and of Doppler."""
+        return (
+            abs(path.delay - other.delay) / self._cell[0],
+            abs(path.doppler - other.doppler) * self._grid.width,
+        )
+
+    def _sidelobe_guard(self, path: Path) -> float:
+        """Return the amplitude that stronger echoes may have left here, not being ideal points."""
+        guard = 0.0
+        for other in self.paths:
+            smear = self._criteria.migration * abs(other.doppler) * self._grid.width
+            ceiling = min(2.0, 0.2 + 0.7 * smear)
+            envelope = max(0.75, ceiling)
+            for cells in self._offset(path, other):
+                envelope /= max(1.0, math.pi * (cells - smear / 2))
+            left = min(1.0, 0.03 + 0.2 * smear**3) if other.shaped else 1.0
+            guard += math.sqrt(other.power) * min(ceiling, envelope) * left
+        return guard
+
+    def _phase_noise_guard(self, path: Path) -> float:
+        """Return the amplitude of the opposite sideband of a much stronger path at this delay.
+
+        Phase noise gives a path two equal sidebands. A target has only one.
+        """
+        least = CARRIER_RATIO * math.sqrt(path.power)
+        row = self._surface.row_of(path.delay)
+        carriers = [0.0] if self._static[row - 1 : row + 2].max() > least else []
+        for other in self.paths:
+            if math.sqrt(other.power) > least * max(1.0, math.pi * self._offset(path, other)[0]):
+                carriers.append(other.doppler)
+        mirrors = [
+            abs(self._surface.value(path.delay, 2 * carrier - path.doppler))
+            for carrier in carriers
+            if abs(path.doppler - carrier) * self._grid.width > SLOWEST_CELLS
+        ]
+        return max(mirrors, default=0.0)
+
+    def _relax(self) -> None:
+        """Fit again, with the others taken out, each echo that lay on another's sidelobes."""
+        surface = self._surface
+        for sweep in range(8):
+            moved = False
+            for index, path in enumerate(self.paths):
+                pull = sum(
+                    math.sqrt(other.power)
+                    / math.prod(max(1.0, math.pi * cells) for cells in self._offset(path, other))
+                    for other in self.paths[0 if sweep else index :]
+                    if other is not path
+                )
+                if pull**2 < 0.25 * surface.floor:
+                    continue
+                surface.add(surface.echo_of(path), 1)
+                better = surface.refine(path.delay, path.doppler, path.nulled)
+                surface.add(surface.echo_of(better), -1)
+                self.paths[index] = better
+                moved |= self._change(better, path) > 0.25 * surface.floor
+            if not moved:
+                return
+
+    def _change(self, path: Path, before: Path) -> float:
+        """Return the power, as |gain|², of the difference between two fits of one echo."""
+        shift = sum(cells**2 for cells in self._offset(path, before))
+        return abs(path.gain - before.gain) ** 2 + abs(path.gain) ** 2 * math.pi**2 / 3 * shift
+
+    def _uncancelled_power(self, path: Path) -> float:
+        return min([abs(path.gain) ** 2, *(self._change(path, old) for old in self._cancelled)])
+
+    def _fresh_power(self) -> float:
+        """Return the power of all that was found but is still in the samples."""
+        return sum(self._uncancelled_power(path) for path in self.paths)
+
+    def _take_out_ringing(self) -> float:
+        """Subtract the ringing of strong echoes that are already cancelled. Return its power."""
+        power = 0.0
+        for path in self.paths:
+            full = abs(path.gain) ** 2
+            if self._is_strong(full) and self._uncancelled_power(path) < 0.25 * full:
+                path.shaped = True
+                for echo in self._surface.ringing(path):
+                    self._surface.add(echo, -1)
+                    self.ringing.append(echo)
+                    power += np.vdot(echo.taps, self._surface.pulse.profile(echo.taps)).real
+        return power

@@ -1,0 +1,106 @@
+"""What one echo looks like in the image. Twin of lib/kernel/pulse.h."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+import scipy.ndimage
+import scipy.signal
+import scipy.special
+from numpy.typing import NDArray
+
+from ..checks import Complexes, Reals
+from .ambiguity import Grid
+from .interpolation import SincKernel
+
+ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
+RINGING_RATIO = 6.0  # a lag with this much more power than its mirror image holds a target
+RINGING_LEVEL = 6.0  # power over the floor below which ringing is left alone
+MIRROR_SLACK = 3.0  # cells; ringing beats, and its nulls differ between the sides
+CORE_CELLS = 1.5  # this close to a path, everything belongs to it
+
+
+@dataclasses.dataclass
+class Echo:
+    """The reference through `taps` (one for each lag), shifted and weighted over the window."""
+
+    taps: Complexes
+    doppler: float = 0.0
+    order: int = 0
+    nulled: bool = False  # clutter removal takes its projection on zero Doppler
+
+    def samples(self, grid: Grid, tx: Complexes) -> Complexes:
+        """Return the echo over the grid's window."""
+        time = np.arange(grid.width) - (grid.width - 1) / 2
+        weight = math.sqrt(2 * self.order + 1) * scipy.special.eval_legendre(
+            self.order, 2 * time / grid.width
+        )
+        filtered: Complexes = scipy.signal.oaconvolve(tx, self.taps, "valid")
+        return filtered * weight * np.exp(2j * np.pi * self.doppler * time)  # type: ignore[no-any-return]
+
+
+def doppler_response(order: int, cells: Reals | float) -> Complexes:
+    """Return the spectrum of the unit Legendre polynomial, `cells` from its centre."""
+    bessel = scipy.special.spherical_jn(order, np.pi * np.abs(cells))
+    response: Complexes = math.sqrt(2 * order + 1) * (-1j * np.sign(cells)) ** order * bessel
+    return response
+
+
+class Pulse:
+    """An echo's shape along delay: the reference's autocorrelation, seen through the kernel."""
+
+    def __init__(self, grid: Grid, kernel: SincKernel, tx: Complexes) -> None:
+        self.grid = grid
+        self.kernel = kernel
+        self._full_band = SincKernel(kernel.half_len, 1.0, kernel.beta)
+        one_sided = np.fft.ifft(np.abs(np.fft.fft(tx)) ** 2)[: grid.lags]
+        one_sided /= one_sided[0].real
+        self._autocorrelation = np.concatenate([one_sided[:0:-1].conj(), one_sided])
+        # Samples in a resolution cell: 1 for a white reference.
+        self.cell = float(1 + 2 * np.sum(np.abs(one_sided[1 : kernel.half_len + 1]) ** 2))
+        self.peak = self.read(self.profile(self.delay_taps(0.0)), 0.0).real
+
+    def delay_taps(self, delay: float) -> Complexes:
+        """Return the taps of a unit echo."""
+        first, weights = self.kernel.taps(delay - self.grid.first_lag)
+        taps = np.zeros(self.grid.lags, complex)
+        taps[first : first + len(weights)] = weights
+        return taps
+
+    def profile(self, taps: Complexes) -> Complexes:
+        """Return the image's column, at its own Doppler, of an echo with these taps."""
+        return np.convolve(self._autocorrelation, taps, "valid")
+
+    def read(self, profile: Complexes, delay: float) -> complex:
+        """Return a profile's value between its lags."""
+        first, weights = self.kernel.taps(delay - self.grid.first_lag)
+        return complex(profile[first : first + len(weights)] @ weights)
+
+    def ringing_rows(self, profile: Complexes, delay: float, floor: float) -> NDArray[np.bool_]:
+        """Mark the rows of `profile` that are ringing of the path at `delay`.
+
+        Filters and range migration ring equally before and after a path. Another target stands
+        on one side only.
+        """
+        centre = delay - self.grid.first_lag
+        rows = np.arange(self.grid.lags)
+        first, weights = self._full_band.taps(2 * centre)
+        padding = 2 * self.grid.lags
+        mirror = np.pad(profile, padding)[padding + first - rows[:, None] + np.arange(len(weights))]
+        here = scipy.ndimage.maximum_filter1d(np.abs(profile) ** 2, 3)
+        slack = math.floor(MIRROR_SLACK * self.cell + 0.5)
+        mirrored = np.abs((mirror * weights).sum(axis=1)) ** 2
+        mirrored = scipy.ndimage.maximum_filter1d(mirrored, 2 * slack + 1)
+        distance = np.abs(rows - centre)
+        rings = (here <= RINGING_RATIO * mirrored) & (here > RINGING_LEVEL * floor)
+        return (rings | (distance <= CORE_CELLS * self.cell)) & (distance <= -self.grid.first_lag)
+
+    def fit(self, profile: Complexes, marked: NDArray[np.bool_]) -> Complexes:
+        """Return the taps, zero outside the marked rows, whose profile matches this one there."""
+        rows = np.flatnonzero(marked)
+        gram = self._autocorrelation[rows[:, None] - rows + self.grid.lags - 1]
+        taps = np.zeros(self.grid.lags, complex)
+        taps[rows] = np.linalg.solve(gram + 1e-5 * np.eye(len(rows)), profile[rows])
+        return taps
