@@ -11,6 +11,12 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
+option(AFDM_TIDY "Configure for clang-tidy: one unit a target, and no flags that only GCC knows")
+if(AFDM_TIDY)
+    set(CMAKE_UNITY_BUILD ON)
+    set(CMAKE_UNITY_BUILD_BATCH_SIZE 0)
+endif()
+
 include(GNUInstallDirs)
 find_package(Threads REQUIRED)
 set(ENABLE_TESTING OFF CACHE BOOL "Keeps GNU Radio from asking for Boost.Test")

@@ -2,7 +2,7 @@ file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/*.cc)
 add_library(afdm_kernel STATIC ${kernel_sources})
 target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Threads::Threads)
-if(CMAKE_CXX_COMPILER_ID STREQUAL GNU)
+if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT AFDM_TIDY)
     # Without this, every complex product tests for NaN and none is vectorised.
     target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)
     # GCC exports its dispatched functions whatever their visibility, and two copies would clash.

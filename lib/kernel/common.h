@@ -2,7 +2,8 @@
 #pragma once
 
 #include <gnuradio/gr_complex.h>
-#include <volk/volk_alloc.hh>
+#include <new>
+#include <vector>
 #include <cmath>
 #include <sstream>
 #include <stdexcept>
@@ -11,7 +12,30 @@
 
 namespace gr::afdm_isac::kernel {
 
-using samples = volk::vector<gr_complex>;
+/*!
+ * Allocates on a cache line, and leaves a gap behind.
+ *
+ * The prefetcher runs past a buffer's end. Were another thread's scratch there, the two cores would
+ * fight over it: with volk::vector, a second thread gained some stages only a fifth.
+ */
+template <typename T>
+struct spaced_allocator {
+    using value_type = T;
+    static constexpr std::align_val_t cache_line{ 64 };
+    static constexpr size_t gap = 4096 + 576; // no whole page, lest buffers share cache sets
+
+    T* allocate(size_t n) { return static_cast<T*>(::operator new(n * sizeof(T) + gap, cache_line)); }
+    void deallocate(T* values, size_t /*n*/) { ::operator delete(values, cache_line); }
+    bool operator==(const spaced_allocator& /*other*/) const { return true; }
+    bool operator!=(const spaced_allocator& /*other*/) const { return false; }
+
+    template <typename U>
+    struct rebind {
+        using other = spaced_allocator<U>;
+    };
+};
+
+using samples = std::vector<gr_complex, spaced_allocator<gr_complex>>;
 
 constexpr double pi = 3.14159265358979323846;
 

@@ -64,7 +64,7 @@ estimator::estimator(const waveform& wf, const sensing_options& options)
       d_pulse(d_grid, d_half_len),
       d_conditioner(d_sent, d_pulse, d_team, d_mode, d_max_lag),
       d_cfar(options.pfa, options.cfar == "os"),
-      d_surface(d_pulse, d_max_lag),
+      d_surface(d_pulse, d_team, d_max_lag),
       d_extraction(d_surface, d_cfar, d_team)
 {
     d_static_targets.reserve(extraction::max_paths);

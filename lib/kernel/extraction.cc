@@ -81,7 +81,7 @@ void extraction::gather_candidates(double level)
         const int row = lag - d_grid.first_lag;
         const gr_complex* values = d_surface.image().row(row);
         for (int column = left - 1; (column = find_above(values, column + 1, right, least)) < right;) {
-            d_shares[member].cells.push_back({ row, column, rank(row, column, level) });
+            d_shares[member].cells.push_back({ row, column, power(values[column]), is_promising(row, column, level) });
         }
     });
     d_candidates.clear();
@@ -91,36 +91,34 @@ void extraction::gather_candidates(double level)
     }
 }
 
-// A cell's power if it is a peak that may pass the threshold once refined, and otherwise zero.
-float extraction::rank(int row, int column, double level) const
+// Whether a cell is a peak that may pass the threshold once refined.
+bool extraction::is_promising(int row, int column, double level) const
 {
     const image_view& image = d_surface.image();
     const float here = image.power_at(row, column);
     const float above = image.power_at(row - 1, column), below = image.power_at(row + 1, column);
     if (here + std::max(above, below) < pair_level * level) {
-        return 0;
+        return false;
     }
     for (int i = 0; i < 9; i++) {
         if (i != 4 && image.power_at(row + i / 3 - 1, column + i % 3 - 1) > here) {
-            return 0;
+            return false;
         }
     }
     const double across = vertex(image.power_at(row, column - 1), here, image.power_at(row, column + 1));
     const gr_complex rough = d_surface.value(row + d_grid.first_lag + vertex(above, here, below), d_grid.doppler_of(column) + across * d_grid.doppler_step);
-    return power(rough) < rough_level * level ? 0 : here;
+    return power(rough) >= rough_level * level;
 }
 
 void extraction::search()
 {
     const double level = d_cfar.factor() * d_surface.floor;
-    const auto weaker = [](const candidate& a, const candidate& b) { return a.power < b.power; };
-    const auto has_sunk = [&](const candidate& cell) {
-        return d_surface.image().power_at(cell.row, cell.column) <= candidate_level * level;
-    };
+    const auto weaker = [](const candidate& a, const candidate& b) { return std::pair(a.promising, a.power) < std::pair(b.promising, b.power); };
+    const auto has_sunk = [&](const candidate& cell) { return cell.power <= candidate_level * level; };
     gather_candidates(level);
     while (!d_candidates.empty() && d_paths.size() < max_paths) {
         const auto highest = std::max_element(d_candidates.begin(), d_candidates.end(), weaker);
-        if (highest->power == 0) {
+        if (!highest->promising) {
             return;
         }
         const candidate peak = std::exchange(*highest, d_candidates.back());
@@ -131,11 +129,14 @@ void extraction::search()
         }
         d_surface.add(d_surface.echo_of(*found), -1);
         d_paths.push_back(*found);
-        d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk), d_candidates.end());
         d_team.for_each(int(d_candidates.size()), [&](int index, int) {
             candidate& cell = d_candidates[index];
-            cell.power = rank(cell.row, cell.column, level);
+            const float now = d_surface.image().power_at(cell.row, cell.column);
+            if (std::abs(now - cell.power) > 0.01F * now) {
+                cell = { cell.row, cell.column, now, is_promising(cell.row, cell.column, level) };
+            }
         });
+        d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk), d_candidates.end());
     }
 }
 

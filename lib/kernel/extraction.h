@@ -48,7 +48,8 @@ private:
     struct candidate {
         int row;
         int column;
-        float power; //!< zero unless the cell is a promising peak
+        float power;
+        bool promising;
     };
 
     struct alignas(64) share {
@@ -63,7 +64,7 @@ private:
 
     void search();
     void gather_candidates(double level);
-    float rank(int row, int column, double level) const;
+    bool is_promising(int row, int column, double level) const;
     std::optional<path> judge(int row, int column, double level);
     double sidelobe_guard(const path& p) const;
     double phase_noise_guard(const path& p) const;

@@ -12,10 +12,9 @@ sent_frame::sent_frame(const grid& layout, thread_team& team)
       d_team(team),
       d_fft(layout.fft_len),
       d_seam(layout.fft_len),
-      d_seam_spectrum(layout.fft_len),
       d_autocorrelation(layout.lags),
-      d_sums(groups, correlation(layout.fft_len)),
-      d_scratch(team.size(), { d_seam, d_seam })
+      d_groups(groups, d_autocorrelation),
+      d_scratch(team.size(), { d_seam, d_seam, correlation(layout.fft_len) })
 {
 }
 
@@ -37,41 +36,55 @@ void sent_frame::load(const gr_complex* tx, bool with_image)
 {
     const int overlap = d_grid.lags - 1;
     d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
-    correlate_blocks(d_autocorrelation, tx + overlap, with_image, [&](int block, int member) {
-        gr_complex* to = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
-        compute_spectrum(to, tx, block, d_scratch[member].time.data());
-    });
     std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
-    d_fft.forward(d_seam_spectrum.data(), d_seam.data());
-    accumulate(d_sums[0], tx, overlap, d_seam_spectrum.data(), with_image, d_scratch[0]);
-    finish(d_autocorrelation, with_image);
+    sum_over_blocks(d_autocorrelation, with_image, [&](int block, scratch& work) {
+        gr_complex* sent = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
+        if (block == 0) {
+            d_fft.forward(sent, d_seam.data());
+            accumulate(tx, overlap, sent, with_image, work);
+        }
+        compute_spectrum(sent, tx, block, work.time.data());
+        accumulate(tx + overlap + block * d_grid.block_len, block_size(block), sent, with_image, work);
+    });
 }
 
 void sent_frame::correlate(correlation& result, const gr_complex* window)
 {
-    correlate_blocks(result, window, true, [](int, int) {});
-    finish(result, true);
-}
-
-void sent_frame::correlate_blocks(correlation& result, const gr_complex* signal, bool with_image, callback<int, int> prepare)
-{
-    result.sum = 0;
-    d_team.for_each(groups, [&](int group, int member) {
-        correlation& sums = d_sums[group];
-        std::fill(sums.direct.begin(), sums.direct.end(), 0);
-        std::fill(sums.image.begin(), sums.image.end(), 0);
-        sums.sum = 0;
-        const int end = d_grid.blocks * (group + 1) / groups;
-        for (int block = d_grid.blocks * group / groups; block < end; block++) {
-            prepare(block, member);
-            accumulate(sums, signal + block * d_grid.block_len, block_size(block), spectrum(block), with_image, d_scratch[member]);
-        }
+    sum_over_blocks(result, true, [&](int block, scratch& work) {
+        accumulate(window + block * d_grid.block_len, block_size(block), spectrum(block), true, work);
     });
 }
 
-void sent_frame::accumulate(correlation& sums, const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const
+void sent_frame::sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block)
+{
+    const std::array parts{ &correlation::direct, &correlation::image };
+    const int used = with_image ? 2 : 1;
+    d_team.for_each(groups, [&](int group, int member) {
+        scratch& work = d_scratch[member];
+        work.sums.clear();
+        const int end = d_grid.blocks * (group + 1) / groups;
+        for (int block = d_grid.blocks * group / groups; block < end; block++) {
+            add_block(block, work);
+        }
+        d_groups[group].sum = work.sums.sum;
+        for (int i = 0; i < used; i++) {
+            d_fft.inverse(work.time.data(), (work.sums.*parts[i]).data());
+            std::copy_n(work.time.data(), d_grid.lags, (d_groups[group].*parts[i]).data());
+        }
+    });
+    result.clear();
+    for (const correlation& group : d_groups) {
+        result.sum += group.sum;
+        for (int i = 0; i < used; i++) {
+            add_scaled((result.*parts[i]).data(), (group.*parts[i]).data(), 1.0F / float(d_grid.fft_len), d_grid.lags);
+        }
+    }
+}
+
+void sent_frame::accumulate(const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const
 {
     const int n = d_grid.fft_len;
+    correlation& sums = work.sums;
     gr_complex* time = work.time.data();
     std::fill(std::copy_n(block, size, std::fill_n(time, d_grid.lags - 1, 0)), time + n, 0);
     d_fft.forward(work.spectrum.data(), time);
@@ -80,26 +93,6 @@ void sent_frame::accumulate(correlation& sums, const gr_complex* block, int size
         add_correlations(sums.direct.data(), sums.image.data(), work.spectrum.data(), sent, n);
     } else {
         add_correlation(sums.direct.data(), work.spectrum.data(), sent, n);
-    }
-}
-
-void sent_frame::finish(correlation& result, bool with_image)
-{
-    scratch& work = d_scratch[0];
-    const auto by_lag = [&](samples correlation::*part) {
-        std::fill(work.spectrum.begin(), work.spectrum.end(), 0);
-        for (const correlation& sums : d_sums) {
-            add_scaled(work.spectrum.data(), (sums.*part).data(), 1.0F / float(d_grid.fft_len), d_grid.fft_len);
-        }
-        d_fft.inverse(work.time.data(), work.spectrum.data());
-        std::copy_n(work.time.data(), d_grid.lags, (result.*part).data());
-    };
-    by_lag(&correlation::direct);
-    if (with_image) {
-        by_lag(&correlation::image);
-    }
-    for (const correlation& sums : d_sums) {
-        result.sum += sums.sum;
     }
 }
 

@@ -8,8 +8,15 @@
 namespace gr::afdm_isac::kernel {
 
 //! A signal's correlation with the sent frame s, and with conj(s), at each lag of a grid.
-struct correlation {
+struct alignas(64) correlation {
     explicit correlation(int lags) : direct(lags), image(lags) {}
+
+    void clear()
+    {
+        std::fill(direct.begin(), direct.end(), 0);
+        std::fill(image.begin(), image.end(), 0);
+        sum = 0;
+    }
 
     samples direct;
     samples image;
@@ -63,21 +70,19 @@ private:
 
     struct scratch {
         samples time, spectrum;
+        correlation sums; // as spectra
     };
 
-    //! Correlates the signal whose blocks start at `signal`. prepare(block, member) runs first.
-    void correlate_blocks(correlation& result, const gr_complex* signal, bool with_image, callback<int, int> prepare);
-    void accumulate(correlation& sums, const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const;
-    void finish(correlation& result, bool with_image);
+    void sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block);
+    void accumulate(const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const;
 
     const grid d_grid;
     thread_team& d_team;
     const fft d_fft;
     samples d_spectra;
     samples d_seam;
-    samples d_seam_spectrum;
     correlation d_autocorrelation;
-    std::vector<correlation> d_sums; // by group, as spectra
+    std::vector<correlation> d_groups;
     std::vector<scratch> d_scratch;  // by member
 };
 

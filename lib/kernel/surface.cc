@@ -12,9 +12,10 @@ constexpr double shape_cells = 2.5; // Doppler cells on each side over which a s
 constexpr int doppler_taps = 12;    // exact to -75 dB on an axis oversampled 1.75 times
 } // namespace
 
-surface::surface(pulse& shape, int max_lag)
+surface::surface(pulse& shape, thread_team& team, int max_lag)
     : nulled(shape.layout().lags),
       d_pulse(shape),
+      d_team(team),
       d_grid(shape.layout()),
       d_max_lag(max_lag),
       d_doppler_limit((d_grid.max_bin + 1.999) * d_grid.doppler_step),
@@ -83,15 +84,14 @@ gr_complexd surface::response(const echo& e, int column) const
 double surface::add(const echo& e, float sign, bool peak_only)
 {
     d_pulse.profile(d_profile, e);
-    for (int column = 0; column < d_grid.columns; column++) {
-        d_response[column] = response(e, column);
-    }
-    const int end = peak_only ? e.first + e.count : d_grid.lags;
-    for (int row = peak_only ? e.first : 0; row < end; row++) {
-        if (power(d_profile[row]) > 0.25 * floor) {
+    // Each member computes a share of the response, then updates the rows that are in its cache.
+    d_team.for_each(d_grid.columns, [&](int column, int) { d_response[column] = response(e, column); });
+    d_team.for_each(d_grid.lags, [&](int row, int) {
+        const bool wanted = !peak_only || (row >= e.first && row < e.first + e.count);
+        if (wanted && power(d_profile[row]) > 0.25 * floor) {
             add_scaled(d_image.row(row), d_response.data(), sign * d_profile[row], d_grid.columns);
         }
-    }
+    });
     return inner_product(d_profile.data() + e.first, e.taps.data(), e.count).real();
 }
 

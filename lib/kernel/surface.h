@@ -3,6 +3,7 @@
 
 #include "cfar.h"
 #include "pulse.h"
+#include "thread_team.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -26,7 +27,7 @@ struct path {
 class surface
 {
 public:
-    surface(pulse& shape, int max_lag);
+    surface(pulse& shape, thread_team& team, int max_lag);
 
     const pulse& shape() const { return d_pulse; }
     const grid& layout() const { return d_grid; }
@@ -61,6 +62,7 @@ private:
     gr_complexd response(const echo& e, int column) const;
 
     pulse& d_pulse;
+    thread_team& d_team;
     const grid& d_grid;
     const int d_max_lag;
     const double d_doppler_limit;

@@ -4,6 +4,22 @@
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+//! Polls for a few microseconds, then lets another thread have the core.
+template <typename Condition>
+void pause_until(const Condition& holds)
+{
+    for (int poll = 0; poll < 4096; poll++) {
+        if (holds()) {
+            return;
+        }
+    }
+    std::this_thread::yield();
+}
+
+} // namespace
+
 thread_team::thread_team(int size) : d_size(size)
 {
     for (int member = 1; member < size; member++) {
@@ -24,7 +40,7 @@ void thread_team::for_each(int count, callback<int, int> body)
     start_round(&body, count);
     run_share(0);
     while (d_busy > 0) {
-        std::this_thread::yield();
+        pause_until([&] { return d_busy == 0; });
     }
 }
 
@@ -46,7 +62,7 @@ void thread_team::serve(int member)
     for (uint64_t done = 0;; done++) {
         const auto give_up = clock::now() + std::chrono::microseconds(500);
         while (d_round == done && clock::now() < give_up) {
-            std::this_thread::yield();
+            pause_until([&] { return d_round != done; });
         }
         if (d_round == done) {
             std::unique_lock lock(d_mutex);

@@ -1,6 +1,51 @@
-"""AFDM integrated sensing and communications for GNU Radio."""
+"""AFDM integrated sensing and communications for GNU Radio.
 
-from . import reference
-from .kernels import Channel, Estimator, demodulate, modulate, random_symbols, simulate
-from .scene import Clutter, FrontEnd, Leakage, PointTarget, Scene
-from .waveform import Waveform
+Names load on first use, so that `afdm-isac doctor` can run where the extension cannot.
+"""
+
+from __future__ import annotations
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from . import reference as reference
+    from .blocks import *  # noqa: F403
+    from .io.profiles import load_profile as load_profile
+    from .io.scenes import load_scene as load_scene
+    from .kernels import *  # noqa: F403
+    from .scene import *  # noqa: F403
+    from .sensing_types import *  # noqa: F403
+    from .tracking import *  # noqa: F403
+    from .waveform import *  # noqa: F403
+
+__version__ = "0.1.0"
+
+_EXPORTS = {
+    "waveform": "Waveform SPEED_OF_LIGHT",
+    "scene": "Scene PointTarget Leakage Clutter FrontEnd",
+    "sensing_types": "Target Image",
+    "kernels": "modulate demodulate random_symbols Estimator Channel simulate",
+    "tracking": "Tracker Track",
+    "io.profiles": "load_profile",
+    "io.scenes": "load_scene",
+    "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
+    "message_callback json_sink",
+}
+_SUBPACKAGES = ("blocks", "io", "reference")
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
+
+__all__ = [*_HOMES, "reference"]
+
+
+def __getattr__(name: str) -> Any:
+    if name in _SUBPACKAGES:
+        return importlib.import_module(f".{name}", __name__)
+    if name not in _HOMES:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    value = globals()[name] = getattr(importlib.import_module(f".{_HOMES[name]}", __name__), name)
+    return value
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *_HOMES, *_SUBPACKAGES})

@@ -1,0 +1,17 @@
+"""The GNU Radio blocks."""
+
+from ..afdm_isac_python import channel_simulator, cpp_insert, cpp_remove, demodulator, modulator
+from .radar import sensing, tracker
+from .sinks import json_sink, message_callback
+
+__all__ = [
+    "channel_simulator",
+    "cpp_insert",
+    "cpp_remove",
+    "demodulator",
+    "json_sink",
+    "message_callback",
+    "modulator",
+    "sensing",
+    "tracker",
+]

@@ -1,0 +1,74 @@
+"""The blocks' PDUs as Python objects."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+import pmt
+
+from ..io.reports import FrameReport
+from ..sensing_types import Image, Target
+from ..tracking import Track
+
+Pmt = Any
+
+
+def _entry(dictionary: Pmt, key: str) -> Pmt:
+    value = pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
+    if pmt.is_null(value):
+        raise ValueError(f"the message has no {key!r}: connect the port that it is meant for")
+    return value
+
+
+def _metadata(message: Pmt) -> Pmt:
+    if not pmt.is_pdu(message):
+        raise ValueError("the message is not a PDU: connect the port that it is meant for")
+    return pmt.car(message)
+
+
+def _records(meta: Pmt, key: str, kind: type[Any]) -> list[Any]:
+    vector = _entry(meta, key)
+    names = [field.name for field in dataclasses.fields(kind)]
+    records = (pmt.vector_ref(vector, index) for index in range(pmt.length(vector)))
+    return [kind(*(pmt.to_python(_entry(record, name)) for name in names)) for record in records]
+
+
+def to_report(message: Pmt) -> FrameReport:
+    """Read a "detections" or "tracks" PDU."""
+    meta = _metadata(message)
+    has_tracks = pmt.dict_has_key(meta, pmt.intern("tracks"))
+    return FrameReport(
+        frame=pmt.to_long(_entry(meta, "frame")),
+        time=pmt.to_double(_entry(meta, "time")),
+        targets=_records(meta, "targets", Target),
+        tracks=_records(meta, "tracks", Track) if has_tracks else None,
+    )
+
+
+def to_image(message: Pmt) -> Image:
+    """Read an "image" PDU."""
+    meta = _metadata(message)
+    rows, columns, delay_step, doppler_step, carrier_freq = (
+        pmt.to_python(_entry(meta, key))
+        for key in ("rows", "columns", "delay_step", "doppler_step", "carrier_freq")
+    )
+    power = np.array(pmt.f32vector_elements(pmt.cdr(message)), np.float32).reshape(rows, columns)
+    return Image.on_grid(power, delay_step, doppler_step, carrier_freq)
+
+
+def to_status(message: Pmt) -> dict[str, Any]:
+    """Read a "status" PDU: its metadata, and its text under "reason"."""
+    fields: dict[str, Any] = pmt.to_python(_metadata(message))
+    return {**fields, "reason": bytes(pmt.u8vector_elements(pmt.cdr(message))).decode()}
+
+
+def with_tracks(detections: Pmt, tracks: list[Track]) -> Pmt:
+    """Return the "tracks" PDU that follows from a "detections" PDU."""
+    records = pmt.make_vector(len(tracks), pmt.PMT_NIL)
+    for index, track in enumerate(tracks):
+        pmt.vector_set(records, index, pmt.to_pmt(dataclasses.asdict(track)))
+    table = [value for track in tracks for value in (track.id, track.range, track.velocity)]
+    meta = pmt.dict_add(pmt.car(detections), pmt.intern("tracks"), records)
+    return pmt.cons(meta, pmt.init_f32vector(len(table), table))

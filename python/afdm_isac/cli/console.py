@@ -1,0 +1,102 @@
+"""What the commands print. Results go to standard output, and all else to standard error."""
+
+from __future__ import annotations
+
+import contextlib
+import dataclasses
+import math
+from collections.abc import Iterator, Sequence
+
+import click
+from rich.box import SIMPLE_HEAD
+from rich.console import Console
+from rich.progress import Progress
+from rich.table import Table
+
+from ..io.output import create
+from ..io.reports import CsvReports, FrameReport
+from ..tracking import Tracker
+from ..waveform import Waveform
+
+# File names and other users' text must not be read as markup.
+_log = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
+def note(message: str) -> None:
+    """Tell the user something that is no result."""
+    _log.print(message)
+
+
+def progress_bars() -> Progress:
+    """Return progress bars that show on a terminal and leave standard output alone."""
+    # Results that go to the same terminal are printed above the bars.
+    on_terminal = click.get_text_stream("stdout").isatty()
+    return Progress(console=_log, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal)
+
+
+def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
+    """Print a table of results, its first column to the left."""
+    table = Table(title=title or None, box=SIMPLE_HEAD, title_justify="left", pad_edge=False)
+    for index, name in enumerate(header):
+        table.add_column(name, justify="right" if index else "left", overflow="fold")
+    for row in rows:
+        table.add_row(*row)
+    console = Console(markup=False, highlight=False, emoji=False)
+    if not console.is_terminal:
+        console.width = 120
+    console.print(table)
+
+
+def describe(waveform: Waveform) -> str:
+    """Return a waveform in one line."""
+    return (
+        f"n = {waveform.n}, n_cpp = {waveform.n_cpp}, n_sym = {waveform.n_sym}, "
+        f"{waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz; cells of "
+        f"{waveform.range_resolution:.3g} m and {waveform.velocity_resolution:.3g} m/s"
+    )
+
+
+class ReportPrinter:
+    """Prints each frame's detections, and passes them to a tracker and a CSV file if wanted."""
+
+    def __init__(self, as_json: bool, tracker: Tracker | None, table: CsvReports | None) -> None:
+        self._as_json, self._tracker, self._table = as_json, tracker, table
+        self.frames = 0
+        self.detections = 0
+
+    def __call__(self, report: FrameReport) -> None:
+        """Take one frame."""
+        if self._tracker:
+            tracks = self._tracker.update(report.time, report.targets)
+            report = dataclasses.replace(report, tracks=tracks)
+        if self._table:
+            self._table.write(report)
+        self.frames += 1
+        self.detections += len(report.targets)
+        print(report.to_json() if self._as_json else _as_text(report), flush=True)
+
+
+def _as_text(report: FrameReport) -> str:
+    place = "" if report.sample is None else f", sample {report.sample}"
+    count = len(report.targets)
+    lines = [f"frame {report.frame} at {report.time:.6f} s{place}: {count} target{'s' * (count != 1)}"]
+    lines += [
+        f"  {target.range:10.2f} m {target.velocity:+10.2f} m/s {target.doppler:+11.1f} Hz "
+        f"{target.snr_db:6.1f} dB  gain {20 * math.log10(abs(target.gain)):6.1f} dB"
+        for target in report.targets
+    ]
+    lines += [
+        f"  {track.range:10.2f} m {track.velocity:+10.2f} m/s   track {track.id}"
+        for track in report.tracks or []
+    ]
+    return "\n".join(lines)
+
+
+@contextlib.contextmanager
+def report_printer(
+    waveform: Waveform, as_json: bool, track: bool, csv_path: str | None, overwrite: bool
+) -> Iterator[ReportPrinter]:
+    """Set up the output that --json, --track and --csv ask for."""
+    with contextlib.ExitStack() as files:
+        table = CsvReports(files.enter_context(create(csv_path, overwrite))) if csv_path else None
+        yield ReportPrinter(as_json, Tracker(waveform) if track else None, table)

@@ -1,0 +1,67 @@
+"""afdm-isac demo"""
+
+from __future__ import annotations
+
+import click
+
+from ..experiments.loopback import Loopback
+from ..experiments.scoring import match_targets
+from ..gui.picture import save_picture
+from ..io.output import require_free, unused_name
+from ..io.profiles import Profile
+from ..io.reports import FrameReport
+from ..scene import Scene
+from ..waveform import Waveform
+from . import console, options
+from .default_scene import scene_for
+
+
+@click.command("demo")
+@options.profile_options("waveform", "sensing")
+@options.scene_option
+@options.frames_option(4, "Frames to send.")
+@click.option("--picture", metavar="FILE", help="Where to save the picture. [default: afdm-demo.png]")
+@options.overwrite_option
+@options.json_option
+def command(
+    profile: Profile,
+    scene_path: str | None,
+    frames: int,
+    picture: str | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Sense targets and send data in a loopback flowgraph."""
+    waveform, scene = profile.waveform, scene_for(scene_path, profile)
+    if picture is None:
+        picture = "afdm-demo.png" if overwrite else str(unused_name("afdm-demo.png"))
+    picture_path = require_free(picture, overwrite)
+    flowgraph = Loopback(profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None)
+    console.note(f"Sending {frames} frames: {console.describe(waveform)}")
+    result = flowgraph.run_to_end()
+
+    say = console.note if as_json else click.echo
+    if not as_json:
+        _print_comparison(waveform, scene, result.first)
+    say(f"Data: {result.bit_errors} bit errors in {result.bits} bits, at a receiver with {result.link_snr_db:g} dB SNR")
+    truth = _truth(waveform, scene, result.first)
+    title = f"AFDM radar, frame 0: {waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz"
+    save_picture(picture_path, result.image, result.first.targets, title, truth)
+    say(f"Picture: {picture_path}")
+
+
+def _truth(waveform: Waveform, scene: Scene, report: FrameReport) -> list[tuple[float, float]]:
+    middle = report.time + waveform.frame_duration / 2
+    return [(scene.range_at(target, middle), target.velocity) for target in scene.targets]
+
+
+def _print_comparison(waveform: Waveform, scene: Scene, report: FrameReport) -> None:
+    truth = _truth(waveform, scene, report)
+    matched, others = match_targets(waveform, truth, report.targets)
+    rows = []
+    for number, ((distance, velocity), found) in enumerate(zip(truth, matched, strict=True), 1):
+        seen = (f"{found.range:.2f}", f"{found.velocity:+.2f}", f"{found.snr_db:.1f}") if found else ("missed", "", "")
+        rows.append((str(number), f"{distance:.2f}", seen[0], f"{velocity:+.2f}", *seen[1:]))
+    rows += [("other", "", f"{t.range:.2f}", "", f"{t.velocity:+.2f}", f"{t.snr_db:.1f}") for t in others]
+    header = ("target", "true range\n(m)", "estimate\n(m)", "true velocity\n(m/s)", "estimate\n(m/s)", "SNR\n(dB)")
+    console.print_table(header, rows, f"At the middle of frame {report.frame}")

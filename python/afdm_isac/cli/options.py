@@ -1,0 +1,86 @@
+"""The flags that several commands share."""
+
+from __future__ import annotations
+
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import click
+
+from ..checks import whole_number
+from ..io.profiles import TABLES, Profile, load_profile
+from ..io.quantities import parse_quantity
+
+Command = Callable[..., None]
+
+_HELP = {
+    "n": "Subcarriers in a symbol.",
+    "n_cpp": "Prefix length.",
+    "n_sym": "Symbols in a frame.",
+    "c1": "Chirp rate over time, such as 13/5120.",
+    "c2": "Chirp rate over subcarriers.",
+    "bandwidth": "Occupied bandwidth.",
+    "carrier_freq": "Carrier on the air.",
+    "oversampling": "Sample rate over bandwidth, such as 5/4.",
+    "max_doppler": "Largest Doppler shift searched.",
+    "max_delay": "Longest delay searched.",
+    "pfa": "False alarms per resolution cell.",
+    "clutter": "What to remove: none, leakage or static.",
+    "cfar": "Noise estimate: os or ca.",
+    "threads": "Threads that share a frame.",
+}
+
+
+class Quantity(click.ParamType):
+    """A number with an optional SI prefix and unit."""
+
+    def __init__(self, unit: str = "", least: int | None = None) -> None:
+        """With `least`, only whole numbers from there up pass."""
+        self.name = unit or "number"
+        self._unit, self._least = unit, least
+
+    def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
+        """Parse a flag's text. A mistake is a ValueError that names the flag."""
+        flag = param.opts[0] if param else "value"
+        number = parse_quantity(flag, value, self._unit)
+        return number if self._least is None else whole_number(flag, number, self._least, 2**62)
+
+
+def profile_options(*tables: str) -> Callable[[Command], Command]:
+    """Add --profile and a flag for each key of these tables. The command gets one `profile`."""
+
+    def decorate(command: Command) -> Command:
+        @functools.wraps(command)
+        def with_profile(profile: str | None, **flags: Any) -> None:
+            given = {
+                table: {key: value for key in TABLES[table] if (value := flags.pop(key)) is not None}
+                for table in tables
+            }
+            base = Profile() if profile is None else load_profile(profile)
+            command(profile=base.overridden_by(Profile(given)), **flags)
+
+        decorated: Command = with_profile
+        for table in reversed(tables):
+            for key, unit in reversed(list(TABLES[table].items())):
+                kind = str if unit is None else Quantity(unit)
+                flag = "--" + key.replace("_", "-")
+                decorated = click.option(flag, type=kind, help=_HELP[key])(decorated)
+        help_text = "A built-in name or a TOML file. Flags override it."
+        return click.option("--profile", metavar="NAME|FILE", help=help_text)(decorated)
+
+    return decorate
+
+
+def frames_option(default: int | None, help_text: str) -> Callable[[Command], Command]:
+    """Add --frames."""
+    return click.option(
+        "--frames", type=Quantity(least=1), default=default, show_default=True, help=help_text
+    )
+
+
+scene_option = click.option("--scene", "scene_path", metavar="FILE", help="The simulated air, as TOML.")
+json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON Lines.")
+overwrite_option = click.option("--overwrite", "--force", is_flag=True, help="Replace existing files.")
+csv_option = click.option("--csv", "csv_path", metavar="FILE", help="Also save the detections.")
+track_option = click.option("--track", is_flag=True, help="Also report confirmed tracks.")

@@ -1,0 +1,148 @@
+"""afdm-isac sense"""
+
+from __future__ import annotations
+
+import contextlib
+from typing import Any
+
+import click
+
+from .. import reference
+from ..checks import whole_number
+from ..io.open_recording import open_recording
+from ..io.output import require_free
+from ..io.pairing import FramePair, FramePairs, find_offset, profile_for
+from ..io.plain_readers import RAW_FORMATS
+from ..io.profiles import Profile
+from ..io.quantities import parse_quantity
+from ..io.recording import Recording
+from ..io.reports import FrameReport
+from ..kernels import Estimator
+from . import console, options
+
+
+@click.command("sense")
+@click.option("--tx", "tx_path", required=True, metavar="FILE", help="The sent samples.")
+@click.option("--rx", "rx_path", required=True, metavar="FILE", help="The received samples.")
+@click.option("--offset", default="0", metavar="N|auto", help="The RX sample that goes with TX's first. auto puts the strongest static path at range 0.")
+@click.option("--repeat/--no-repeat", default=None, help="Take TX as a loop. [default: if it is one frame]")
+@options.profile_options("waveform", "sensing")
+@click.option("--method", type=click.Choice(["fast", "twin", "algorithm1"]), default="fast", help="The C++ estimator, its NumPy twin, or the paper's.")
+@click.option("--format", "raw_format", type=click.Choice(list(RAW_FORMATS)), help="Of raw files.")
+@click.option("--tx-channel", type=options.Quantity(least=0), default=0, help="Of a SigMF file with several.")
+@click.option("--rx-channel", "--channel", type=options.Quantity(least=0), default=0, help="Likewise.")
+@click.option("--checksum/--no-checksum", default=True, help="Verify a stored checksum first.")
+@options.frames_option(None, "Stop after this many frames.")
+@options.track_option
+@options.csv_option
+@click.option("--picture", metavar="FILE", help="Save the first frame's range-velocity picture.")
+@options.overwrite_option
+@options.json_option
+def command(
+    profile: Profile,
+    tx_path: str,
+    rx_path: str,
+    offset: str,
+    repeat: bool | None,
+    raw_format: str | None,
+    tx_channel: int,
+    rx_channel: int,
+    checksum: bool,
+    **output: Any,
+) -> None:
+    """Find targets in a TX and an RX recording."""
+    for path in filter(None, (output["csv_path"], output["picture"])):
+        require_free(path, output["overwrite"])
+    with (
+        contextlib.closing(open_recording(tx_path, tx_channel, raw_format, "tx")) as tx,
+        contextlib.closing(open_recording(rx_path, rx_channel, raw_format, "rx")) as rx,
+    ):
+        profile = profile_for(tx, rx, profile)
+        waveform = profile.waveform
+        for message in (*tx.notes, *rx.notes, f"Waveform: {console.describe(waveform)}"):
+            console.note(message)
+        if checksum:
+            _verify(tx)
+            _verify(rx)
+        if offset.strip().lower() == "auto":
+            start = find_offset(tx, rx, waveform.frame_len)
+            console.note(f"The first frame starts at sample {start} of RX")
+        else:
+            start = whole_number("--offset", parse_quantity("--offset", offset), -(2**62), 2**62)
+        pairs = FramePairs(tx, rx, waveform.frame_len, start, repeat)
+        first_frame = whole_number("first_frame", rx.extension.get("first_frame", 0), 0)
+        _process(pairs, profile, first_frame, **output)
+
+
+def _verify(recording: Recording) -> None:
+    if recording.verify:
+        with console.progress_bars() as bars:
+            task = bars.add_task("Checksum")
+            recording.verify(lambda done, total: bars.update(task, advance=done, total=total))
+
+
+def _process(
+    pairs: FramePairs,
+    profile: Profile,
+    first_frame: int,
+    method: str,
+    frames: int | None,
+    track: bool,
+    csv_path: str | None,
+    picture: str | None,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    waveform = profile.waveform
+    estimator: Estimator | reference.Estimator
+    if method == "fast":
+        estimator = Estimator(waveform, **profile.sensing)
+    else:
+        kind = "fast" if method == "twin" else method
+        estimator = reference.Estimator(waveform, method=kind, **profile.sensing)
+
+    def sense(pair: FramePair, frame: int) -> FrameReport:
+        if pair.tx is None or pair.rx is None:
+            raise ValueError("it reaches into a gap in the recording")
+        targets = estimator.detect(pair.tx, pair.rx)
+        return FrameReport(frame, frame * waveform.frame_duration, targets, sample=pair.sample)
+
+    with (
+        console.report_printer(waveform, as_json, track, csv_path, overwrite) as printer,
+        console.progress_bars() as bars,
+    ):
+        task = bars.add_task("Sensing", total=min(pairs.end - pairs.first, frames or pairs.end))
+        fault = ""
+        for pair in pairs:
+            bars.update(task, completed=pair.index - pairs.first)
+            try:
+                report = sense(pair, first_frame + pair.index)
+            except ValueError as error:
+                fault = str(error)
+                console.note(f"Frame {first_frame + pair.index} skipped: {fault}")
+                continue
+            if picture and not printer.frames:
+                _draw(picture, estimator, pair)
+            printer(report)
+            if printer.frames == frames:
+                return
+    if not printer.frames:
+        raise ValueError(f"no frame could be processed: {fault}")
+    for message in pairs.notes:
+        console.note(f"Note: {message}")
+    if skipped := pairs.end - pairs.first - printer.frames:
+        console.note(f"{printer.frames} frames processed, {skipped} skipped")
+    if not printer.detections:
+        console.note(
+            "No echo of TX was found. If one is expected, RX does not hold this TX at this "
+            "offset: check the file names, or try --offset auto"
+        )
+
+
+def _draw(path: str, estimator: Estimator | reference.Estimator, pair: FramePair) -> None:
+    from ..gui.picture import save_picture
+
+    assert pair.tx is not None
+    assert pair.rx is not None
+    targets, image = estimator.detect_with_image(pair.tx, pair.rx)
+    save_picture(require_free(path, True), image, targets, f"Frame {pair.index}")

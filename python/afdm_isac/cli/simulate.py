@@ -1,0 +1,60 @@
+"""afdm-isac simulate"""
+
+from __future__ import annotations
+
+import contextlib
+import json
+import shutil
+
+import click
+import numpy as np
+
+from ..io.profiles import Profile
+from ..io.scenes import scene_to_toml
+from ..io.sigmf_writer import SigmfWriter, require_free_recording
+from ..kernels import Channel, modulate, random_symbols
+from . import console, options
+from .default_scene import scene_for
+
+
+@click.command("simulate")
+@options.profile_options("waveform", "sensing")
+@options.scene_option
+@options.frames_option(4, "Frames to write.")
+@click.option("--tx", "tx_path", default="afdm-tx", show_default=True, metavar="NAME", help="The sent recording.")
+@click.option("--rx", "rx_path", default="afdm-rx", show_default=True, metavar="NAME", help="The received recording.")
+@options.overwrite_option
+@options.json_option
+def command(
+    profile: Profile,
+    scene_path: str | None,
+    frames: int,
+    tx_path: str,
+    rx_path: str,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Write a scene as a TX and an RX SigMF recording."""
+    waveform, scene = profile.waveform, scene_for(scene_path, profile)
+    channel = Channel(waveform, scene)
+    names = [require_free_recording(path, overwrite)[0].resolve() for path in (tx_path, rx_path)]
+    if names[0] == names[1]:
+        raise ValueError("--tx and --rx name the same recording: give two names")
+    needed, free = 16 * frames * waveform.frame_len, shutil.disk_usage(names[1].parent).free
+    if needed > free:
+        raise ValueError(f"--frames = {frames} needs {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
+
+    stored = {"profile": Profile.of(waveform, **profile.sensing).tables, "scene": scene_to_toml(scene)}
+    rng = np.random.default_rng(scene.seed)
+    with contextlib.ExitStack() as files, console.progress_bars() as bars:
+        tx, rx = (
+            files.enter_context(contextlib.closing(SigmfWriter(path, waveform.sample_rate, waveform.carrier_freq, text, stored, overwrite)))
+            for path, text in ((tx_path, "Simulated AFDM, as sent"), (rx_path, "Simulated AFDM, as received"))
+        )
+        for frame in bars.track(range(frames), description="Simulating"):
+            sent = modulate(waveform, random_symbols(waveform, rng))
+            tx.write(sent)
+            rx.write(channel.process(sent, last=frame == frames - 1))
+    if as_json:
+        click.echo(json.dumps({"tx": str(tx.path), "rx": str(rx.path), "frames": frames}))
+    console.note(f"Wrote {frames} frames to {tx.path} and {rx.path}")

@@ -1,0 +1,1 @@
+"""Whole simulated runs, built from the product's own parts."""

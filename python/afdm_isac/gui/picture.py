@@ -1,0 +1,78 @@
+"""A range-velocity picture as a file. It needs no display."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..checks import Reals
+from ..sensing_types import Image, Target
+
+MOST_CELLS = 600  # on an axis; more are pooled, so that no peak falls between pixels
+MOST_LABELS = 12
+
+
+def decibels_over_floor(power: Reals, most_cells: int = MOST_CELLS) -> Reals:
+    """Return an image in dB over its noise floor, each pixel the largest of its cells."""
+    floor = max(float(np.median(power)) / np.log(2), 1e-12 * float(power.max()), 1e-38)
+    for axis, size in enumerate(power.shape):
+        edges = np.linspace(0, size, min(size, most_cells), endpoint=False).astype(int)
+        power = np.maximum.reduceat(power, edges, axis=axis)
+    levels: Reals = 10 * np.log10(np.maximum(power / floor, 1e-3))
+    return levels
+
+
+def edges(centres: Reals) -> tuple[float, float]:
+    """Return the outer edges of evenly spaced cells."""
+    half = float(centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
+    return float(centres[0]) - half, float(centres[-1]) + half
+
+
+def save_picture(
+    path: Path,
+    image: Image,
+    targets: Sequence[Target],
+    title: str,
+    truth: Sequence[tuple[float, float]] = (),
+) -> None:
+    """Draw an image with its detections, and with the true (range, velocity) pairs if known."""
+    figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
+    axes = figure.subplots()
+    levels = decibels_over_floor(image.power, MOST_CELLS // 2)
+    near, far = edges(image.ranges)
+    shown = axes.imshow(
+        levels.T,
+        origin="lower",
+        aspect="auto",
+        interpolation="nearest",
+        extent=(near, far, *edges(image.velocities)),
+        vmin=3,
+        vmax=min(max(float(levels.max()), 20), 45),
+        cmap="magma",
+    )
+    figure.colorbar(shown, label="power over the noise floor (dB)")
+    marks = {"markerfacecolor": "none", "linestyle": "none"}
+    if truth:
+        axes.plot(*zip(*truth, strict=True), "s", ms=22, color="#7fd4ff", label="truth", **marks)
+    if targets:
+        points = [(target.range, target.velocity) for target in targets]
+        axes.plot(*zip(*points, strict=True), "o", ms=15, color="#8dff9b", label="detection", **marks)
+    for target in targets[:MOST_LABELS]:
+        on_left = target.range < (near + far) / 2
+        axes.annotate(
+            f"{target.range:.1f} m, {target.velocity:+.1f} m/s",
+            (target.range, target.velocity),
+            xytext=(16 if on_left else -16, 0),
+            textcoords="offset points",
+            ha="left" if on_left else "right",
+            va="center",
+            color="white",
+        )
+    axes.set(xlabel="range (m)", ylabel="velocity (m/s, positive approaching)")
+    axes.set_title(title, parse_math=False)
+    if truth or targets:
+        axes.legend(loc="best", markerscale=0.5, facecolor="black", labelcolor="white")
+    figure.savefig(path)

@@ -1,0 +1,1 @@
+"""Settings, recordings and results on disk."""

@@ -1,0 +1,95 @@
+"""Profiles: a waveform and its settings, built in or from a TOML file."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from ..checks import suggestion
+from ..waveform import Waveform
+from .output import PathLike
+from .settings import Units, naming, parse_table, read_toml, require_known, toml_lines
+
+BUILT_IN = Path(__file__).parent.parent / "profiles"
+
+TABLES: dict[str, Units] = {
+    "waveform": {
+        "n": "",
+        "n_cpp": "",
+        "n_sym": "",
+        "c1": "",
+        "c2": "",
+        "bandwidth": "Hz",
+        "carrier_freq": "Hz",
+        "oversampling": "",
+    },
+    "sensing": {
+        "max_doppler": "Hz",
+        "max_delay": "s",
+        "pfa": "",
+        "clutter": None,
+        "cfar": None,
+        "threads": "",
+    },
+}
+
+
+@dataclasses.dataclass(frozen=True)
+class Profile:
+    """The settings that were given, by table. All others keep their defaults."""
+
+    tables: Mapping[str, Mapping[str, Any]] = dataclasses.field(default_factory=dict)
+
+    @classmethod
+    def parsed(cls, tables: Any) -> Profile:
+        """Build a profile from tables as a user wrote them."""
+        checked = {}
+        for name, table in require_known(tables, TABLES).items():
+            with naming(f"[{name}]"):
+                checked[name] = parse_table(table, TABLES[name])
+        return cls(checked)
+
+    @classmethod
+    def of(cls, waveform: Waveform, **sensing: Any) -> Profile:
+        """Build the profile of a waveform and of `Estimator` arguments."""
+        return cls.parsed({"waveform": dataclasses.asdict(waveform), "sensing": sensing})
+
+    def table(self, name: str) -> dict[str, Any]:
+        """Return the settings given in one table."""
+        return dict(self.tables.get(name, {}))
+
+    @property
+    def waveform(self) -> Waveform:
+        """The waveform."""
+        return Waveform(**self.table("waveform"))
+
+    @property
+    def sensing(self) -> dict[str, Any]:
+        """The keyword arguments for `Estimator` or the sensing block."""
+        return self.table("sensing")
+
+    def overridden_by(self, other: Profile) -> Profile:
+        """Return this profile with the settings given in `other` on top."""
+        names = [name for name in TABLES if name in self.tables or name in other.tables]
+        return Profile({name: self.table(name) | other.table(name) for name in names})
+
+    def to_toml(self) -> str:
+        """Return the text of a file that loads as this profile."""
+        return "\n".join(toml_lines(table, f"[{name}]") for name, table in self.tables.items())
+
+
+def built_in_names() -> list[str]:
+    """Return the names of the built-in profiles."""
+    return sorted(path.stem for path in BUILT_IN.glob("*.toml"))
+
+
+def load_profile(name: PathLike) -> Profile:
+    """Load a built-in profile by its name, or a TOML file by its path."""
+    names = built_in_names()
+    path = BUILT_IN / f"{name}.toml" if name in names else Path(name)
+    if not path.exists():
+        raise ValueError(f"profile {str(name)!r} is no file or built-in name: {suggestion(name, names)}")
+    with naming(path):
+        return Profile.parsed(read_toml(path))

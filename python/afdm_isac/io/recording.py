@@ -1,0 +1,101 @@
+"""A recording of complex samples, whatever its format, read a piece at a time."""
+
+from __future__ import annotations
+
+import bisect
+import dataclasses
+from collections.abc import Callable
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from ..checks import Samples
+
+# Given a first sample and a count, both within one segment, returns those samples.
+Reader = Callable[[int, int], Samples]
+
+
+@dataclasses.dataclass(frozen=True)
+class Segment:
+    """A run of samples with no gap, from `start` on the recording's time axis."""
+
+    start: int
+    count: int
+    read: Reader
+
+
+@dataclasses.dataclass
+class Recording:
+    """Samples on a time axis that may have gaps.
+
+    Attributes:
+        name: The file, for messages.
+        sample_rate, frequency: Hz, or None where the file does not say.
+        extension: The fields that this project wrote, without their "afdm_isac:" prefix.
+        notes: What the user should know about how the file was read.
+        verify: Checks a stored checksum, calling back with each count of bytes and their total.
+        close: Releases the file.
+    """
+
+    name: str
+    segments: list[Segment]
+    sample_rate: float | None = None
+    frequency: float | None = None
+    extension: dict[str, Any] = dataclasses.field(default_factory=dict)
+    notes: list[str] = dataclasses.field(default_factory=list)
+    verify: Callable[[Callable[[int, int], None]], None] | None = None
+    close: Callable[[], None] = lambda: None
+
+    def __len__(self) -> int:
+        """Return the samples from the first to the last, gaps included."""
+        return max((segment.start + segment.count for segment in self.segments[-1:]), default=0)
+
+    def _segment_at(self, sample: int) -> int:
+        return bisect.bisect_right(self.segments, sample, key=lambda segment: segment.start) - 1
+
+    def next_sample(self, sample: int) -> int:
+        """Return the first sample from `sample` on that lies in no gap."""
+        index = self._segment_at(sample)
+        if index >= 0 and sample < self.segments[index].start + self.segments[index].count:
+            return sample
+        later = self.segments[index + 1 : index + 2]
+        return later[0].start if later else max(sample, len(self))
+
+    def read(self, start: int, count: int) -> Samples | None:
+        """Return `count` samples, or None if any of them is missing."""
+        pieces = []
+        while count > 0:
+            if start >= len(self) or self.next_sample(start) != start:
+                return None
+            segment = self.segments[self._segment_at(start)]
+            taken = min(count, segment.start + segment.count - start)
+            pieces.append(segment.read(start - segment.start, taken))
+            start, count = start + taken, count - taken
+        return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, "F"), *pieces])
+
+
+def to_samples(parts: NDArray[Any]) -> Samples:
+    """Return (n, 2) values of I and Q as complex64. Integers are scaled to ±1."""
+    with np.errstate(over="ignore", invalid="ignore"):  # a frame with infinities is refused later
+        values = parts.astype(np.float64 if parts.dtype.itemsize > 2 and parts.dtype.kind == "u" else np.float32)
+    if parts.dtype.kind != "f":
+        half_range = 2 ** (8 * parts.dtype.itemsize - 1)
+        values = (values - half_range if parts.dtype.kind == "u" else values) / half_range
+    return np.ascontiguousarray(values, np.float32).view(np.complex64).reshape(-1)
+
+
+def interleaved_reader(
+    file: IO[bytes], offset: int, part: np.dtype[Any], channels: int = 1, channel: int = 0
+) -> Reader:
+    """Return a reader for samples stored as I and Q in turn, from byte `offset` of a file."""
+    stride = 2 * part.itemsize * channels
+
+    def read(start: int, count: int) -> Samples:
+        file.seek(offset + start * stride)
+        data = file.read(count * stride)
+        if len(data) < count * stride:
+            raise ValueError("the recording is shorter than when it was opened")
+        return to_samples(np.frombuffer(data, part).reshape(count, channels, 2)[:, channel])
+
+    return read

@@ -1,0 +1,66 @@
+"""Scene files."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from ..scene import Clutter, FrontEnd, Leakage, PointTarget, Scene
+from .output import PathLike
+from .quantities import parse_quantity
+from .settings import Units, naming, parse_table, read_toml, toml_lines
+
+_PARTS: dict[str, type[Any]] = {"leakage": Leakage, "clutter": Clutter, "front_end": FrontEnd}
+_TOP_LEVEL: Units = {
+    "snr_db": None,
+    "seed": "",
+    "range_walk": None,
+    "target": None,
+    **dict.fromkeys(_PARTS),
+}
+_UNITS_BY_ENDING = {"_db": "dB", "_deg": "deg", "range": "m", "velocity": "m/s", "bandwidth": "Hz"}
+
+
+def _unit(key: str) -> str | None:
+    if key == "swerling":
+        return None
+    return next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), "")
+
+
+def _build(kind: type[Any], table: Any) -> Any:
+    fields = dataclasses.fields(kind)
+    values = parse_table(table, {field.name: _unit(field.name) for field in fields})
+    for field in fields:
+        if field.default is dataclasses.MISSING and field.name not in values:
+            raise ValueError(f"{field.name} is missing")
+    if values.get("swerling", "paper") != "paper":
+        values["swerling"] = parse_quantity("swerling", values["swerling"])
+    return kind(**values)
+
+
+def load_scene(path: PathLike) -> Scene:
+    """Load a scene from a TOML file."""
+    with naming(path):
+        values = parse_table(read_toml(path), _TOP_LEVEL)
+        if "snr_db" in values:
+            snr_db = values["snr_db"]
+            noiseless = snr_db == float("inf")
+            values["snr_db"] = None if noiseless else parse_quantity("snr_db", snr_db, "dB")
+        tables = values.pop("target", [])
+        values["targets"] = []
+        for number, table in enumerate(tables if isinstance(tables, list) else [tables], 1):
+            with naming(f"[[target]] {number}"):
+                values["targets"].append(_build(PointTarget, table))
+        for name in _PARTS.keys() & values.keys():
+            with naming(f"[{name}]"):
+                values[name] = _build(_PARTS[name], values[name])
+        return Scene(**values)
+
+
+def scene_to_toml(scene: Scene) -> str:
+    """Return the text of a file that loads as this scene."""
+    snr_db = "inf" if scene.snr_db is None else scene.snr_db
+    top = f"snr_db = {snr_db}\n" + toml_lines({"seed": scene.seed, "range_walk": scene.range_walk})
+    tables = [("[[target]]", target) for target in scene.targets]
+    tables += [(f"[{name}]", getattr(scene, name)) for name in _PARTS]
+    return "\n".join([top, *(toml_lines(vars(part), head) for head, part in tables if part)])

@@ -1,0 +1,223 @@
+"""SigMF recordings: a pair of files or an archive, in any complex datatype."""
+
+from __future__ import annotations
+
+import contextlib
+import hashlib
+import json
+import lzma
+import re
+import tarfile
+import zipfile
+import zlib
+from collections.abc import Callable
+from fractions import Fraction
+from pathlib import Path
+from typing import IO, Any
+
+import numpy as np
+from sigmf.sigmffile import dtype_info
+
+from ..checks import positive_number, real_number, whole_number
+from .quantities import parse_quantity
+from .recording import Recording, Segment, interleaved_reader
+from .text import MAX_TEXT_BYTES, decode, read_text
+
+FORMAT_VERSION = 1  # of the "afdm_isac:" fields
+META, DATA = ".sigmf-meta", ".sigmf-data"
+ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
+
+_DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
+_DATETIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d+))?Z?")
+
+
+def stem_of(path: Path) -> str:
+    """Return the path without a SigMF ending. Other dots are part of the name."""
+    return re.sub(r"\.sigmf-(meta|data)$", "", str(path), flags=re.IGNORECASE)
+
+
+def locate(path: Path) -> Path | None:
+    """Return the metadata file or the archive that a name stands for, if it is SigMF."""
+    if path.name.lower().endswith((META, *ARCHIVES)) and path.is_file():
+        return path
+    named = (Path(stem_of(path) + ending) for ending in (META, META.upper(), *ARCHIVES))
+    return next((candidate for candidate in named if candidate.is_file()), None)
+
+
+def open_sigmf(path: Path, channel: int) -> Recording:
+    """Open what `locate` found."""
+    with contextlib.ExitStack() as files:
+        if path.name.lower().endswith(META):
+            meta = _parse(read_text(path))
+            data_path = _data_path(path, meta)
+            data: IO[bytes] = files.enter_context(data_path.open("rb"))
+            size = data_path.stat().st_size
+        else:
+            try:
+                meta, data, size = _open_archive(path, files)
+            except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
+                raise ValueError(f"not a readable SigMF archive ({error})") from None
+        recording = _describe(str(path), meta, data, size, channel)
+        recording.close = files.pop_all().close
+    return recording
+
+
+def _parse(text: str) -> dict[str, Any]:
+    try:
+        meta = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise ValueError(f"the metadata is not valid JSON: {error}") from None
+    if not isinstance(meta, dict) or not isinstance(meta.get("global"), dict):
+        raise ValueError('the metadata has no "global" object, so it is not SigMF')
+    captures = meta["captures"] = meta.get("captures") or [{}]
+    if not isinstance(captures, list) or not all(isinstance(each, dict) for each in captures):
+        raise ValueError('"captures" must be a list of objects')
+    return meta
+
+
+def _data_path(path: Path, meta: dict[str, Any]) -> Path:
+    named = meta["global"].get("core:dataset")
+    # The standard allows only a bare name, in the metadata's own folder.
+    choices = [path.with_name(Path(str(named)).name or "-")] if named else []
+    choices += [Path(stem_of(path) + ending) for ending in (DATA, DATA.upper())]
+    for choice in choices:
+        if choice.is_file():
+            return choice
+    raise ValueError(f"its samples, {choices[0]}, are missing")
+
+
+def _open_archive(path: Path, files: contextlib.ExitStack) -> tuple[dict[str, Any], IO[bytes], int]:
+    """Read members in place. Nothing is extracted."""
+    opened: Callable[[str], Any]
+    if path.name.lower().endswith(".zip"):
+        zipped = files.enter_context(zipfile.ZipFile(path))
+        sizes, opened = {each.filename: each.file_size for each in zipped.infolist()}, zipped.open
+    else:
+        tar = files.enter_context(tarfile.open(path))  # noqa: SIM115
+        sizes, opened = {each.name: each.size for each in tar if each.isfile()}, tar.extractfile
+    names = [name for name in sizes if name.endswith(META) and not Path(name).name.startswith("._")]
+    if len(names) != 1:
+        raise ValueError(f"the archive holds {len(names)} recordings: unpack it and name one")
+    data_name = names[0].removesuffix(META) + DATA
+    if data_name not in sizes:
+        raise ValueError(f"the archive lacks {data_name}")
+    meta = _parse(decode(opened(names[0]).read(MAX_TEXT_BYTES)))
+    return meta, opened(data_name), sizes[data_name]
+
+
+def _count(fields: dict[str, Any], key: str, default: int, low: int = 0) -> int:
+    value = fields.get(key)
+    return default if value is None else whole_number(key, parse_quantity(key, value), low, 2**62)
+
+
+def _part_type(datatype: Any) -> np.dtype[Any]:
+    name = str(datatype).strip().lower()
+    if not _DATATYPE.fullmatch(name):
+        raise ValueError(f"core:datatype = {datatype!r} is no SigMF type such as cf32_le or ci16_le")
+    if name.startswith("r"):
+        raise ValueError(f"its samples are real-valued ({name}), and sensing needs complex IQ")
+    part: np.dtype[Any] = dtype_info(name)["component_dtype"]
+    return part
+
+
+def _describe(name: str, meta: dict[str, Any], data: IO[bytes], size: int, channel: int) -> Recording:
+    fields, captures = meta["global"], meta["captures"]
+    recording = Recording(name, [])
+    recording.extension = {
+        key.removeprefix("afdm_isac:"): value
+        for key, value in fields.items()
+        if key.startswith("afdm_isac:")
+    }
+    if _count(fields, "afdm_isac:format_version", 1) > FORMAT_VERSION:
+        raise ValueError(
+            f"it has format version {fields['afdm_isac:format_version']}, and this release reads "
+            f"up to {FORMAT_VERSION}: update gr-afdm_isac"
+        )
+    if (rate := fields.get("core:sample_rate")) is not None:
+        recording.sample_rate = positive_number("core:sample_rate", parse_quantity("core:sample_rate", rate, "Hz"))
+    if (tuned := captures[0].get("core:frequency")) is not None:
+        frequency = real_number("core:frequency", parse_quantity("core:frequency", tuned, "Hz"))
+        recording.frequency = frequency if frequency > 0 else None
+    if len({str(each["core:frequency"]) for each in captures if "core:frequency" in each}) > 1:
+        recording.notes.append(f"{name} changes frequency; velocities assume one carrier")
+
+    part = _part_type(fields.get("core:datatype"))
+    channels = _count(fields, "core:num_channels", 1, low=1)
+    if channel >= channels:
+        raise ValueError(f"it has {channels} channel(s), counted from 0, so no channel {channel}")
+    if channels > 1:
+        recording.notes.append(f"{name} has {channels} channels; reading channel {channel}")
+    stride = 2 * part.itemsize * channels
+
+    end = size - _count(fields, "core:trailing_bytes", 0)
+    starts = [_count(capture, "core:sample_start", 0) for capture in captures]
+    if starts != sorted(starts):
+        raise ValueError("its captures are not in the order of core:sample_start")
+    if 0 < _count(fields, "core:offset", 0) <= starts[0]:
+        starts = [start - _count(fields, "core:offset", 0) for start in starts]
+    times = _time_axis(captures, starts, recording.sample_rate)
+    starts[0] = times[0] = 0  # samples before the first capture belong to it
+    headers = 0
+    for capture, start, after, time in zip(captures, starts, [*starts[1:], size], times, strict=True):
+        headers += _count(capture, "core:header_bytes", 0)
+        offset = headers + start * stride
+        count = min(after - start, (end - offset) // stride)
+        if count > 0:
+            read = interleaved_reader(data, offset, part, channels, channel)
+            recording.segments.append(Segment(time, count, read))
+    if (end - headers) % stride:
+        recording.notes.append(f"{name} ends in part of a sample, which is left out")
+    if digest := fields.get("core:sha512"):
+        recording.verify = lambda advance: _verify(name, data, size, str(digest), advance)
+    return recording
+
+
+def _seconds(capture: dict[str, Any]) -> tuple[Fraction, Fraction] | None:
+    """Return a capture's time and the time's resolution."""
+    match = _DATETIME.fullmatch(str(capture.get("core:datetime")))
+    if not match:
+        return None
+    whole = int(np.datetime64(match[1], "s").astype(np.int64))
+    digits = match[2] or ""
+    return whole + Fraction(f"0.{digits}0"), Fraction(1, 10 ** len(digits))
+
+
+def _time_axis(captures: list[dict[str, Any]], starts: list[int], rate: float | None) -> list[int]:
+    """Return where each capture starts once the gaps before it are counted."""
+    times = [starts[0]]
+    indices = [_count(capture, "core:global_index", -1) for capture in captures]
+    origin = (indices[0] if indices[0] >= 0 else starts[0]) - starts[0]
+    for at in range(1, len(captures)):
+        unbroken = time = times[-1] + starts[at] - starts[at - 1]
+        before, now = _seconds(captures[at - 1]), _seconds(captures[at])
+        if indices[at] >= 0:
+            time = indices[at] - origin
+        elif before and now and rate:
+            stamped = times[-1] + round((now[0] - before[0]) * Fraction(rate))
+            blur = min(now[1], before[1]) * Fraction(rate)
+            if blur <= 1:
+                time = stamped
+            elif abs(stamped - unbroken) > 2 * blur:
+                raise ValueError(
+                    f"there is a gap before capture {at}, and core:datetime is too coarse to give "
+                    "its length to the sample: add core:global_index"
+                )
+        if time < unbroken:
+            raise ValueError(f"capture {at} begins before capture {at - 1} has ended")
+        times.append(time)
+    return times
+
+
+def _verify(
+    name: str, data: IO[bytes], size: int, digest: str, advance: Callable[[int, int], None]
+) -> None:
+    found = hashlib.sha512()
+    data.seek(0)
+    while piece := data.read(2**22):
+        found.update(piece)
+        advance(len(piece), size)
+    if found.hexdigest() != digest.strip().lower():
+        raise ValueError(
+            f"{name}: the samples fail their SHA-512 checksum, so the file is damaged or was "
+            "changed. Give --no-checksum to read it anyway"
+        )

@@ -1,0 +1,72 @@
+#!/usr/bin/env bash
+# Sets up what is missing, then runs the tests (./run.sh test) or afdm-isac (./run.sh ARGS).
+set -euo pipefail
+
+root=$(dirname "$(readlink -f "${BASH_SOURCE[0]}")")
+venv=$root/.venv
+python=/usr/bin/python3 # the one that Debian's GNU Radio belongs to
+# shellcheck source=scripts/packages.sh
+source "$root/scripts/packages.sh"
+
+# Runs a step, and shows its output only if it fails.
+quietly() {
+    local log=$root/build/run.log
+    if ! "$@" >"$log" 2>&1; then
+        tail -n 40 "$log" >&2
+        say "This failed: $*"
+        exit 1
+    fi
+}
+
+# Succeeds if the fingerprint on standard input is not the one that `settle` stored for this name.
+has_changed() {
+    sha256sum >"$venv/$1.pending"
+    ! cmp -s "$venv/$1.pending" "$venv/$1.done"
+}
+settle() { mv "$venv/$1.pending" "$venv/$1.done"; }
+
+sources() {
+    cd "$root"
+    find CMakeLists.txt pyproject.toml cmake examples grc include lib python \
+        -type f -not -path '*/__pycache__/*' -print0 | sort -z | xargs -0 sha256sum
+    dpkg-query -W gnuradio pybind11-dev python3-numpy 2>/dev/null || true
+}
+
+set_up() {
+    install_packages "${BUILD_PACKAGES[@]}"
+    [[ ${1-} != test ]] || install_packages "${TEST_PACKAGES[@]}"
+
+    # An environment holds its own path, so a moved checkout needs a new one.
+    if [[ $(cat "$venv/home" 2>/dev/null) != "$root" ]]; then
+        say "Creating $venv"
+        rm -rf "$root/build/wheel"
+        quietly "$python" -m venv --clear --system-site-packages "$venv"
+        quietly "$venv/bin/pip" install 'scikit-build-core>=0.10'
+        echo "$root" >"$venv/home"
+    fi
+    if (sources) | has_changed sources; then
+        say "Building gr-afdm_isac (a minute or two the first time)"
+        quietly "$venv/bin/pip" install --no-build-isolation \
+            --config-settings=build-dir="$root/build/wheel" "$root"
+        settle sources
+    fi
+    if [[ ${1-} == test ]] && has_changed tools <"$root/requirements-dev.txt"; then
+        say "Installing the test tools into $venv"
+        quietly "$venv/bin/pip" install -r "$root/requirements-dev.txt"
+        settle tools
+    fi
+}
+
+mkdir -p "$root/build"
+(
+    flock 9 # two runs at once must not build into the same folder
+    set_up "$@"
+) 9>"$root/build/run.lock"
+
+export PATH=$venv/bin:$PATH
+if [[ ${1-} == test ]]; then
+    shift
+    cd "$root"
+    exec python -m pytest -n auto --maxprocesses 4 --timeout 300 "$@"
+fi
+exec afdm-isac "$@"
