@@ -67,6 +67,7 @@ export PATH=$venv/bin:$PATH
 if [[ ${1-} == test ]]; then
     shift
     cd "$root"
+    (($#)) || scripts/sanitize.sh
     exec python -m pytest -n auto --maxprocesses 4 --timeout 300 "$@"
 fi
 exec afdm-isac "$@"

@@ -12,7 +12,9 @@ class channel_simulator_impl : public channel_simulator
 {
 public:
     channel_simulator_impl(const waveform& wf, const scene& air)
-        : gr::block("afdm_channel_simulator", io_signature::make(1, 1, sizeof(gr_complex)), io_signature::make(1, 1, sizeof(gr_complex))),
+        : gr::block("afdm_channel_simulator",
+                    io_signature::make(1, 1, sizeof(gr_complex)),
+                    io_signature::make(1, 1, sizeof(gr_complex))),
           d_channel(air, wf.checked().sample_rate(), wf.carrier_freq, wf.frame_len())
     {
     }
@@ -25,13 +27,17 @@ public:
         required[0] = d_channel.ready() > 0 || owes_the_end ? 0 : 1;
     }
 
-    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& input_items, gr_vector_void_star& output_items) override
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override
     {
         auto* out = static_cast<gr_complex*>(output_items[0]);
         if (input_ends_within(*this, 0, 0)) {
             return d_channel.owed() > 0 ? d_channel.drain(out, noutput_items) : WORK_DONE;
         }
-        const auto done = d_channel.process(out, noutput_items, static_cast<const gr_complex*>(input_items[0]), ninput_items[0]);
+        const auto done = d_channel.process(
+            out, noutput_items, static_cast<const gr_complex*>(input_items[0]), ninput_items[0]);
         consume_each(done.consumed);
         return done.produced;
     }

@@ -7,7 +7,8 @@
 
 namespace gr::afdm_isac {
 
-inline pmt::pmt_t dict_of(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries, pmt::pmt_t dict = pmt::make_dict())
+inline pmt::pmt_t dict_of(std::initializer_list<std::pair<const char*, pmt::pmt_t>> entries,
+                          pmt::pmt_t dict = pmt::make_dict())
 {
     for (const auto& [key, value] : entries) {
         dict = pmt::dict_add(dict, pmt::intern(key), value);
@@ -20,7 +21,8 @@ inline pmt::pmt_t frame_tag_key() { return pmt::intern("afdm_frame"); }
 
 inline pmt::pmt_t frame_stamp(uint64_t frame, double time)
 {
-    return dict_of({ { "frame", pmt::from_long(long(frame)) }, { "time", pmt::from_double(time) } });
+    return dict_of(
+        { { "frame", pmt::from_long(long(frame)) }, { "time", pmt::from_double(time) } });
 }
 
 } // namespace gr::afdm_isac

@@ -14,7 +14,9 @@ class symbol_block_impl : public Block
 {
 public:
     symbol_block_impl(const std::string& name, const waveform& wf, int in_len, int out_len)
-        : gr::block(name, io_signature::make(1, 1, sizeof(gr_complex)), io_signature::make(1, 1, sizeof(gr_complex))),
+        : gr::block(name,
+                    io_signature::make(1, 1, sizeof(gr_complex)),
+                    io_signature::make(1, 1, sizeof(gr_complex))),
           d_kernel(wf),
           d_in_len(in_len),
           d_out_len(out_len)
@@ -28,7 +30,10 @@ public:
         required[0] = std::max(1, noutput_items / d_out_len) * d_in_len;
     }
 
-    int general_work(int noutput_items, gr_vector_int& ninput_items, gr_vector_const_void_star& input_items, gr_vector_void_star& output_items) override
+    int general_work(int noutput_items,
+                     gr_vector_int& ninput_items,
+                     gr_vector_const_void_star& input_items,
+                     gr_vector_void_star& output_items) override
     {
         const auto* in = static_cast<const gr_complex*>(input_items[0]);
         auto* out = static_cast<gr_complex*>(output_items[0]);

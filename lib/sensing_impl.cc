@@ -13,7 +13,9 @@ class sensing_impl : public sensing
 {
 public:
     sensing_impl(const waveform& wf, const sensing_options& options, int image_every)
-        : gr::sync_block("afdm_sensing", io_signature::make(2, 2, sizeof(gr_complex)), io_signature::make(0, 0, 0)),
+        : gr::sync_block("afdm_sensing",
+                         io_signature::make(2, 2, sizeof(gr_complex)),
+                         io_signature::make(0, 0, 0)),
           d_wf(wf),
           d_image_every(image_every),
           d_estimator(wf, options),
@@ -30,7 +32,9 @@ public:
     uint64_t frames_skipped() const override { return d_skipped; }
 
     // Frames gather in the block's own buffers, so that their length never meets the scheduler.
-    int work(int noutput_items, gr_vector_const_void_star& input_items, gr_vector_void_star& /*output_items*/) override
+    int work(int noutput_items,
+             gr_vector_const_void_star& input_items,
+             gr_vector_void_star& /*output_items*/) override
     {
         get_tags_in_window(d_tags, 1, 0, noutput_items, frame_tag_key());
         int count = std::min(noutput_items, d_wf.frame_len() - d_fill);
@@ -47,7 +51,8 @@ public:
             skip("the next frame began before this one ended");
         }
         if (d_fill == 0) {
-            d_stamp = stamp ? stamp : frame_stamp(d_frames, double(d_frames) * d_wf.frame_duration());
+            d_stamp =
+                stamp ? stamp : frame_stamp(d_frames, double(d_frames) * d_wf.frame_duration());
             d_frames++;
         }
         std::copy_n(static_cast<const gr_complex*>(input_items[0]), count, d_tx.data() + d_fill);
@@ -66,7 +71,8 @@ public:
 private:
     void process_frame()
     {
-        const bool wants_image = d_image_every > 0 && d_processed % d_image_every == 0 && !pmt::is_null(message_subscribers(d_image_port));
+        const bool wants_image = d_image_every > 0 && d_processed % d_image_every == 0 &&
+                                 !pmt::is_null(message_subscribers(d_image_port));
         const kernel::image_axes axes = d_estimator.axes_of_detect();
         size_t cells = size_t(axes.rows) * axes.columns;
         const pmt::pmt_t image = wants_image ? pmt::make_f32vector(cells, 0) : pmt::PMT_NIL;
@@ -94,20 +100,24 @@ private:
         for (size_t i = 0; i < targets.size(); i++) {
             const kernel::target& t = targets[i];
             const double range = t.delay * metres, velocity = t.doppler * metres_per_second;
-            pmt::vector_set(records, i,
-                            dict_of({ { "range", pmt::from_double(range) },
-                                      { "velocity", pmt::from_double(velocity) },
-                                      { "delay", pmt::from_double(t.delay) },
-                                      { "doppler", pmt::from_double(t.doppler) },
-                                      { "snr_db", pmt::from_double(t.snr_db) },
-                                      { "gain", pmt::from_complex(t.gain) },
-                                      { "range_std", pmt::from_double(t.delay_std * metres) },
-                                      { "velocity_std", pmt::from_double(t.doppler_std * metres_per_second) },
-                                      { "delay_std", pmt::from_double(t.delay_std) },
-                                      { "doppler_std", pmt::from_double(t.doppler_std) } }));
+            pmt::vector_set(
+                records,
+                i,
+                dict_of({ { "range", pmt::from_double(range) },
+                          { "velocity", pmt::from_double(velocity) },
+                          { "delay", pmt::from_double(t.delay) },
+                          { "doppler", pmt::from_double(t.doppler) },
+                          { "snr_db", pmt::from_double(t.snr_db) },
+                          { "gain", pmt::from_complex(t.gain) },
+                          { "range_std", pmt::from_double(t.delay_std * metres) },
+                          { "velocity_std", pmt::from_double(t.doppler_std * metres_per_second) },
+                          { "delay_std", pmt::from_double(t.delay_std) },
+                          { "doppler_std", pmt::from_double(t.doppler_std) } }));
             table.insert(table.end(), { float(range), float(velocity), float(t.snr_db) });
         }
-        message_port_pub(d_detections_port, pmt::cons(dict_of({ { "targets", records } }, d_stamp), pmt::init_f32vector(table.size(), table)));
+        message_port_pub(d_detections_port,
+                         pmt::cons(dict_of({ { "targets", records } }, d_stamp),
+                                   pmt::init_f32vector(table.size(), table)));
     }
 
     void skip(const std::string& reason)

@@ -1,2 +1,17 @@
+find_package(Boost COMPONENTS unit_test_framework)
+if(Boost_UNIT_TEST_FRAMEWORK_FOUND)
+    file(GLOB test_sources CONFIGURE_DEPENDS cpp/*.cc)
+    add_executable(kernel_tests ${test_sources})
+    target_link_libraries(kernel_tests afdm_kernel Boost::unit_test_framework)
+    add_test(NAME kernels COMMAND kernel_tests)
+endif()
+
+execute_process(COMMAND ${PYTHON_EXECUTABLE} -c "import hypothesis, pytest, sigmf"
+                RESULT_VARIABLE tools_missing ERROR_QUIET)
+add_test(NAME import COMMAND ${PYTHON_EXECUTABLE} -m gnuradio.afdm_isac.cli demo --overwrite)
 add_test(NAME python COMMAND ${PYTHON_EXECUTABLE} -m pytest ${CMAKE_CURRENT_SOURCE_DIR})
-set_tests_properties(python PROPERTIES ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/staged")
+set_tests_properties(import python PROPERTIES ENVIRONMENT "PYTHONPATH=${PROJECT_BINARY_DIR}/staged")
+if(tools_missing)
+    message(STATUS "ctest leaves out the Python tests, which need pytest, hypothesis and sigmf")
+    set_tests_properties(python PROPERTIES DISABLED ON)
+endif()

@@ -28,11 +28,20 @@ ambiguity::ambiguity(const sent_frame& sent, thread_team& team)
             if (weights.values.empty()) {
                 weights.first_column = column;
             }
-            weights.values.emplace_back(phasor(shift * block_centre / d_grid.fft_len + to_centre) * fit.weights[i] / std::max(fit.captured, 0.5));
+            weights.values.emplace_back(phasor(shift * block_centre / d_grid.fft_len + to_centre) *
+                                        fit.weights[i] / std::max(fit.captured, 0.5));
         }
     }
     const samples block(d_grid.fft_len);
-    d_scratch.assign(team.size(), { block, block, block, block, block, samples(size_t(tile) * d_slow_stride), samples(d_grid.slow_len), samples(size_t(tile) * d_grid.columns) });
+    d_scratch.assign(team.size(),
+                     { block,
+                       block,
+                       block,
+                       block,
+                       block,
+                       samples(size_t(tile) * d_slow_stride),
+                       samples(d_grid.slow_len),
+                       samples(size_t(tile) * d_grid.columns) });
 }
 
 void ambiguity::compute(const gr_complex* tx, double energy, block_source source, row_sink sink)
@@ -68,7 +77,9 @@ void ambiguity::correlate_block(const gr_complex* sent, int block, scratch& work
         volk_32fc_x2_multiply_conjugate_32fc_u(product + n - turn, received, sent + n - turn, turn);
         d_sent.transform().inverse(work.by_lag.data(), product);
         for (int index = 0; index < d_tiles; index++) {
-            std::memcpy(d_by_block.data() + tile_start(shift, index) + block * tile, work.by_lag.data() + index * tile, tile * sizeof(gr_complex));
+            std::memcpy(d_by_block.data() + tile_start(shift, index) + block * tile,
+                        work.by_lag.data() + index * tile,
+                        tile * sizeof(gr_complex));
         }
     }
 }
@@ -81,18 +92,24 @@ void ambiguity::finish_tile(int index, float scale, scratch& work) const
         gr_complex* to = work.slow_in.data();
         for (int block = 0, stride = d_slow_stride; block < d_grid.blocks; block++) {
             for (int lag = 0; lag < tile; lag++) {
-                std::memcpy(to + lag * stride + block, from + block * tile + lag, sizeof(gr_complex));
+                std::memcpy(
+                    to + lag * stride + block, from + block * tile + lag, sizeof(gr_complex));
             }
         }
         const shift_weights& weights = d_weights[shift];
         const auto count = int(weights.values.size());
         for (int lag = 0; lag < tile; lag++) {
             d_slow_fft.forward(work.slow_out.data(), to + lag * d_slow_stride);
-            gr_complex* row = work.rows.data() + ptrdiff_t(lag) * d_grid.columns + weights.first_column;
+            gr_complex* row =
+                work.rows.data() + ptrdiff_t(lag) * d_grid.columns + weights.first_column;
             int bin = wrapped(weights.first_column - d_grid.zero_column, d_grid.slow_len);
             for (int done = 0; done < count; bin = 0) {
                 const int run = std::min(count - done, d_grid.slow_len - bin);
-                add_product(row + done, work.slow_out.data() + bin, weights.values.data() + done, scale, run);
+                add_product(row + done,
+                            work.slow_out.data() + bin,
+                            weights.values.data() + done,
+                            scale,
+                            run);
                 done += run;
             }
         }

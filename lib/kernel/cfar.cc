@@ -11,7 +11,8 @@ constexpr int area_delay_cells = 12;
 constexpr int area_doppler_cells = 8;
 constexpr int arm_cells = 18;
 constexpr size_t fewest_cells = 8;
-constexpr double ridge_ratio = 1.7; // an arm this far above the area sets the threshold
+constexpr double ridge_ratio = 1.7;     // an arm this far above the area sets the threshold
+constexpr double effective_band = 0.85; // what the filters leave of the band, as peaks count it
 constexpr ptrdiff_t floor_samples = 2048;
 
 //! Visits the indices from `closest` to `farthest` cells on both sides of `centre`.
@@ -33,13 +34,16 @@ double threshold_factor(double pfa, double training_cells)
 {
     double factor = -std::log(pfa);
     for (int i = 0; i < 30; i++) {
-        const double peaks = pi / 6 * (2 * factor / (1 + factor / training_cells) - 1);
-        factor = training_cells * std::expm1((std::log(std::max(peaks, 1.0)) - std::log(pfa)) / training_cells);
+        const double peaks =
+            effective_band * pi / 6 * (2 * factor / (1 + factor / training_cells) - 1);
+        factor = training_cells *
+                 std::expm1((std::log(std::max(peaks, 1.0)) - std::log(pfa)) / training_cells);
     }
     return factor;
 }
 
-cfar::cfar(double pfa, bool ordered) : d_pfa(pfa), d_ordered(ordered), d_factor(threshold_factor(pfa))
+cfar::cfar(double pfa, bool ordered)
+    : d_pfa(pfa), d_ordered(ordered), d_factor(threshold_factor(pfa))
 {
     d_powers.reserve(2 * floor_samples);
 }
@@ -82,12 +86,14 @@ cfar::estimate cfar::estimate_gathered()
     return { d_powers[rank] / mean, square(mean) / variance };
 }
 
-cfar::surroundings cfar::judge(const image_view& image, int row, int column, double cell_rows, double cell_columns)
+cfar::surroundings
+cfar::judge(const image_view& image, int row, int column, double cell_rows, double cell_columns)
 {
     const auto take = [&](int r, int c) { d_powers.push_back(image.power_at(r, c)); };
     d_powers.clear();
     for_cells(row, cell_rows, 2, area_delay_cells, image.rows, [&](int r) {
-        for_cells(column, cell_columns, 2, area_doppler_cells, image.columns, [&](int c) { take(r, c); });
+        for_cells(
+            column, cell_columns, 2, area_doppler_cells, image.columns, [&](int c) { take(r, c); });
     });
     if (d_powers.size() < fewest_cells) {
         gather_evenly(image);
@@ -97,11 +103,13 @@ cfar::surroundings cfar::judge(const image_view& image, int row, int column, dou
 
     const auto judge_arm = [&](int centre, double spacing, int size, const auto& power_at) {
         d_powers.clear();
-        for_cells(centre, spacing, 3, arm_cells, size, [&](int i) { d_powers.push_back(power_at(i)); });
+        for_cells(
+            centre, spacing, 3, arm_cells, size, [&](int i) { d_powers.push_back(power_at(i)); });
         if (d_powers.size() >= fewest_cells) {
             const estimate arm = estimate_gathered();
             if (arm.noise > ridge_ratio * area.noise) {
-                result.threshold = std::max(result.threshold, arm.noise * threshold_factor(d_pfa, arm.cells));
+                result.threshold =
+                    std::max(result.threshold, arm.noise * threshold_factor(d_pfa, arm.cells));
             }
         }
         const auto reach = int(std::ceil(arm_cells * spacing));

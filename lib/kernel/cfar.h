@@ -48,7 +48,8 @@ public:
      * The area leaves out the cell's own row and column. Those two arms are judged apart, since
      * phase noise and sidelobes make ridges along them.
      */
-    surroundings judge(const image_view& image, int row, int column, double cell_rows, double cell_columns);
+    surroundings
+    judge(const image_view& image, int row, int column, double cell_rows, double cell_columns);
 
 private:
     struct estimate {

@@ -15,7 +15,8 @@ constexpr double room_to_recede = 1 << 16;
 
 std::vector<reflector> scatter(const clutter_field& field, uint64_t seed)
 {
-    require(field.count >= 1 && field.count <= 10000 && field.min_range <= field.max_range, "clutter needs a count from 1 to 10000, and min_range at most max_range");
+    require(field.count >= 1 && field.count <= 10000 && field.min_range <= field.max_range,
+            "clutter needs a count from 1 to 10000, and min_range at most max_range");
     const random_stream places(seed, 2), gains(seed, 3);
     double total = 0;
     for (int i = 0; i < field.count; i++) {
@@ -23,7 +24,8 @@ std::vector<reflector> scatter(const clutter_field& field, uint64_t seed)
     }
     std::vector<reflector> reflectors(field.count);
     for (int i = 0; i < field.count; i++) {
-        reflectors[i].range = field.min_range + (field.max_range - field.min_range) * places.uniform(i).first;
+        reflectors[i].range =
+            field.min_range + (field.max_range - field.min_range) * places.uniform(i).first;
         reflectors[i].gain_db = field.gain_db + 10 * std::log10(power(gains.gaussian(i)) / total);
         reflectors[i].phase_deg = std::arg(gains.gaussian(i)) * 180 / pi;
     }
@@ -40,7 +42,8 @@ channel::channel(const scene& air, double sample_rate, double carrier_freq, int6
       d_echo(segment_len),
       d_output(segment_len)
 {
-    require(sample_rate > 0 && carrier_freq > 0 && dwell > 0, "the sample rate, the carrier and the frame's length must be above zero");
+    require(sample_rate > 0 && carrier_freq > 0 && dwell > 0,
+            "the sample rate, the carrier and the frame's length must be above zero");
     if (const auto passband = air.hardware.passband) {
         require(*passband > 0 && *passband <= 1, "passband must be above 0 and at most 1");
         d_filter = sinc_kernel(half_len, *passband, kaiser_beta).taps(0);
@@ -61,19 +64,39 @@ channel::channel(const scene& air, double sample_rate, double carrier_freq, int6
     d_history.resize(2 * size_t(d_history_kept));
 }
 
-void channel::add_tap(const reflector& source, const scene& air, double sample_rate, double carrier_freq)
+void channel::add_tap(const reflector& source,
+                      const scene& air,
+                      double sample_rate,
+                      double carrier_freq)
 {
     const double delay = 2 * source.range / speed_of_light * sample_rate;
     const double closing = 2 * source.velocity / speed_of_light;
     const double doppler = closing * carrier_freq / sample_rate;
-    require(delay >= 0 && delay <= longest_start, "range = ", source.range, " m must be from 0 to ", longest_start * speed_of_light / (2 * sample_rate), " m at this sample rate");
-    require(std::abs(doppler) < 0.5, "velocity = ", source.velocity, " m/s shifts the echo out of the band: use less than ", speed_of_light * sample_rate / (4 * carrier_freq), " m/s");
-    require(std::isfinite(source.gain_db + source.phase_deg), "gain_db and phase_deg must be finite");
+    require(delay >= 0 && delay <= longest_start,
+            "range = ",
+            source.range,
+            " m must be from 0 to ",
+            longest_start * speed_of_light / (2 * sample_rate),
+            " m at this sample rate");
+    require(std::abs(doppler) < 0.5,
+            "velocity = ",
+            source.velocity,
+            " m/s shifts the echo out of the band: use less than ",
+            speed_of_light * sample_rate / (4 * carrier_freq),
+            " m/s");
+    require(std::isfinite(source.gain_db + source.phase_deg),
+            "gain_db and phase_deg must be finite");
     samples rotation(segment_len);
     for (int i = 0; i < segment_len; i++) {
         rotation[i] = phasor(doppler * i);
     }
-    d_taps.push_back({ delay, air.range_walk ? -closing : 0, doppler, amplitude_of(source.gain_db) * phasor(source.phase_deg / 360), source.swerling, random_stream(air.seed, 4 + d_taps.size()), rotation });
+    d_taps.push_back({ delay,
+                       air.range_walk ? -closing : 0,
+                       doppler,
+                       amplitude_of(source.gain_db) * phasor(source.phase_deg / 360),
+                       source.swerling,
+                       random_stream(air.seed, 4 + d_taps.size()),
+                       rotation });
     d_longest_delay = std::max(d_longest_delay, delay);
 }
 
@@ -117,13 +140,19 @@ int channel::drain(gr_complex* out, int n_out)
 void channel::run_segment()
 {
     if (d_history_end + segment_len > int(d_history.size())) {
-        std::copy_n(d_history.data() + d_history_end - d_history_kept, d_history_kept, d_history.data());
+        std::copy_n(
+            d_history.data() + d_history_end - d_history_kept, d_history_kept, d_history.data());
         d_history_end = d_history_kept;
     }
     d_impairments.transmit(d_input.data() + lookahead, segment_len);
     gr_complex* filtered = d_history.data() + d_history_end;
     if (d_filter) {
-        filter(filtered, d_input.data() + half_len + d_filter->first, 1, d_filter->values.data(), 2 * half_len - 1, segment_len);
+        filter(filtered,
+               d_input.data() + half_len + d_filter->first,
+               1,
+               d_filter->values.data(),
+               2 * half_len - 1,
+               segment_len);
     } else {
         std::copy_n(d_input.data() + half_len, segment_len, filtered);
     }
@@ -155,7 +184,10 @@ void channel::add_echo(const tap& echo, int64_t time)
     if (echo.swerling != fluctuation::swerling0) {
         fluctuate(echo, time);
     }
-    add_scaled(d_output.data(), d_echo.data(), gr_complex(echo.gain * phasor(echo.doppler * double(time))), segment_len);
+    add_scaled(d_output.data(),
+               d_echo.data(),
+               gr_complex(echo.gain * phasor(echo.doppler * double(time))),
+               segment_len);
 }
 
 void channel::fluctuate(const tap& echo, int64_t time)

@@ -51,7 +51,8 @@ private:
         samples rotation; // over one segment
     };
 
-    void add_tap(const reflector& source, const scene& air, double sample_rate, double carrier_freq);
+    void
+    add_tap(const reflector& source, const scene& air, double sample_rate, double carrier_freq);
     void run_segment();
     void add_echo(const tap& echo, int64_t time);
     void fluctuate(const tap& echo, int64_t time);

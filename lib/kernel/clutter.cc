@@ -28,7 +28,16 @@ static_fit::static_fit(sent_frame& sent)
       d_spectrum(d_fft.size()),
       d_seam_rows(d_fft.size())
 {
-    for (pair* vectors : { &d_toeplitz[0], &d_toeplitz[1], &d_seam, &d_inverse_spectrum, &d_sums, &d_solution, &d_residual, &d_direction, &d_product, &d_spectra }) {
+    for (pair* vectors : { &d_toeplitz[0],
+                           &d_toeplitz[1],
+                           &d_seam,
+                           &d_inverse_spectrum,
+                           &d_sums,
+                           &d_solution,
+                           &d_residual,
+                           &d_direction,
+                           &d_product,
+                           &d_spectra }) {
         vectors->fill(d_time);
     }
 }
@@ -105,7 +114,8 @@ void static_fit::multiply(pair& out, const pair& in)
     d_fft.forward(d_seam_rows.data(), d_time.data());
 
     for (int i = 0; i < d_parts; i++) {
-        volk_32fc_x2_multiply_conjugate_32fc(d_spectrum.data(), d_seam_rows.data(), d_seam[i].data(), n);
+        volk_32fc_x2_multiply_conjugate_32fc(
+            d_spectrum.data(), d_seam_rows.data(), d_seam[i].data(), n);
         for (int j = 0; j < d_parts; j++) {
             add_product(d_spectrum.data(), d_spectra[j].data(), d_toeplitz[i][j].data(), 1, n);
         }
@@ -119,7 +129,8 @@ void static_fit::precondition(pair& out, const pair& in)
 {
     for (int i = 0; i < d_parts; i++) {
         d_fft.forward(d_spectrum.data(), in[i].data());
-        volk_32fc_x2_multiply_32fc(d_spectrum.data(), d_spectrum.data(), d_inverse_spectrum[i].data(), d_fft.size());
+        volk_32fc_x2_multiply_32fc(
+            d_spectrum.data(), d_spectrum.data(), d_inverse_spectrum[i].data(), d_fft.size());
         to_lags(out[i], d_spectrum);
     }
 }
@@ -146,7 +157,10 @@ void static_fit::operator()(static_channel& channel, const gr_complex* window)
     for (int i = 0; i < 2; i++) {
         clear(d_solution[i]);
         clear(d_residual[i]);
-        add_scaled(d_residual[i].data(), (i == 0 ? d_projection.direct : d_projection.image).data(), d_scale, d_lags);
+        add_scaled(d_residual[i].data(),
+                   (i == 0 ? d_projection.direct : d_projection.image).data(),
+                   d_scale,
+                   d_lags);
     }
     const double root = std::sqrt(double(d_scale) * d_width);
     const gr_complexd mean = d_projection.sum / double(d_width);
@@ -182,7 +196,9 @@ direct_path::direct_path(pulse& shape, int max_lag)
 {
 }
 
-void direct_path::isolate(static_channel& channel, row_marks& rows, const std::vector<double>& targets)
+void direct_path::isolate(static_channel& channel,
+                          row_marks& rows,
+                          const std::vector<double>& targets)
 {
     const int lags = d_pulse.layout().lags, zero = -d_pulse.layout().first_lag;
 
@@ -198,9 +214,14 @@ void direct_path::isolate(static_channel& channel, row_marks& rows, const std::v
     const auto weaker = [](gr_complex a, gr_complex b) { return power(a) < power(b); };
     auto delay = double(std::max_element(from, from + reach + 1, weaker) - from);
     for (const double step : climb_steps) {
-        climb([&](double at) { return power(gr_complexd(d_pulse.read(d_profile, at))); }, delay, step * d_pulse.cell(), d_pulse.earliest_delay(), d_max_lag + 0.999);
+        climb([&](double at) { return power(gr_complexd(d_pulse.read(d_profile, at))); },
+              delay,
+              step * d_pulse.cell(),
+              d_pulse.earliest_delay(),
+              d_max_lag + 0.999);
     }
-    const echo ideal = d_pulse.ideal_echo(delay, d_pulse.read(d_profile, delay) / float(d_pulse.peak()));
+    const echo ideal =
+        d_pulse.ideal_echo(delay, d_pulse.read(d_profile, delay) / float(d_pulse.peak()));
     d_pulse.profile(d_other, ideal);
     add_scaled(d_profile.data(), d_other.data(), -1, lags);
 

@@ -47,8 +47,8 @@ private:
     const int d_lags;
     const int d_width;
     const fft d_fft;
-    int d_parts = 2;    // 1 for a real-valued reference, which is its own image
-    float d_scale = 1;  // brings the equations' diagonal near 1
+    int d_parts = 2;                // 1 for a real-valued reference, which is its own image
+    float d_scale = 1;              // brings the equations' diagonal near 1
     std::array<pair, 2> d_toeplitz; // spectra
     pair d_seam;                    // spectra
     pair d_inverse_spectrum;

@@ -2,15 +2,30 @@
 #pragma once
 
 #include <gnuradio/gr_complex.h>
-#include <new>
-#include <vector>
+#include <sys/mman.h>
 #include <cmath>
+#include <cstdint>
+#include <new>
 #include <sstream>
 #include <stdexcept>
 #include <type_traits>
 #include <utility>
+#include <vector>
 
 namespace gr::afdm_isac::kernel {
+
+//! Long frames are walked in many streams at once, which overflows the TLB with small pages.
+inline void advise_huge_pages([[maybe_unused]] void* memory, [[maybe_unused]] size_t bytes)
+{
+#ifdef MADV_HUGEPAGE
+    constexpr size_t page = 1 << 21;
+    const size_t skipped = -reinterpret_cast<uintptr_t>(memory) % page;
+    if (bytes >= skipped + page) {
+        madvise(
+            static_cast<char*>(memory) + skipped, (bytes - skipped) / page * page, MADV_HUGEPAGE);
+    }
+#endif
+}
 
 /*!
  * Allocates on a cache line, and leaves a gap behind.
@@ -24,7 +39,13 @@ struct spaced_allocator {
     static constexpr std::align_val_t cache_line{ 64 };
     static constexpr size_t gap = 4096 + 576; // no whole page, lest buffers share cache sets
 
-    T* allocate(size_t n) { return static_cast<T*>(::operator new(n * sizeof(T) + gap, cache_line)); }
+    T* allocate(size_t n)
+    {
+        void* memory = ::operator new(n * sizeof(T) + gap, cache_line);
+        advise_huge_pages(memory, n * sizeof(T));
+        return static_cast<T*>(memory);
+    }
+    static size_t max_size() { return (PTRDIFF_MAX - gap) / sizeof(T); }
     void deallocate(T* values, size_t /*n*/) { ::operator delete(values, cache_line); }
     bool operator==(const spaced_allocator& /*other*/) const { return true; }
     bool operator!=(const spaced_allocator& /*other*/) const { return false; }

@@ -10,7 +10,8 @@ namespace {
 constexpr int filter_fft_len = 1024;
 } // namespace
 
-conditioner::conditioner(sent_frame& sent, pulse& shape, thread_team& team, clutter_mode mode, int max_lag)
+conditioner::conditioner(
+    sent_frame& sent, pulse& shape, thread_team& team, clutter_mode mode, int max_lag)
     : d_sent(sent),
       d_grid(sent.layout()),
       d_pulse(shape),
@@ -79,7 +80,8 @@ void conditioner::cancel(const echo& e)
         if (d_window != d_cancelled.data()) {
             std::copy_n(d_window + first, count, d_cancelled.data() + first);
         }
-        add_scaled(d_cancelled.data() + first, replica, gr_complex(-phasor(e.doppler * time)), count);
+        add_scaled(
+            d_cancelled.data() + first, replica, gr_complex(-phasor(e.doppler * time)), count);
     });
     d_window = d_cancelled.data();
 }
@@ -103,7 +105,8 @@ void conditioner::write_block(gr_complex* to, int block, int member)
 {
     const gr_complex* from = d_window + block * d_grid.block_len;
     if (d_fit) {
-        const gr_complex* clutter = d_sent.filter_block(block, member, d_taps_spectrum.data(), d_image_spectrum.data());
+        const gr_complex* clutter =
+            d_sent.filter_block(block, member, d_taps_spectrum.data(), d_image_spectrum.data());
         subtract(to, from, clutter, d_channel.dc, d_sent.block_size(block));
     } else {
         std::copy_n(from, d_sent.block_size(block), to);

@@ -21,8 +21,10 @@ constexpr int shares = 8; // of a sum, whatever the number of threads, so that i
 const sensing_options& checked(const sensing_options& options, const waveform& wf)
 {
     require(wf.frame_len() >= 64, "sensing needs a frame of 64 samples or more");
-    require(options.max_doppler >= 0 && options.max_doppler < wf.bandwidth / 2, "max_doppler must be from 0 to under half the bandwidth");
-    require(options.max_delay >= 0 && options.max_delay < 0.51 * wf.frame_duration() && options.max_delay * wf.sample_rate() <= longest_lag,
+    require(options.max_doppler >= 0 && options.max_doppler < wf.bandwidth / 2,
+            "max_doppler must be from 0 to under half the bandwidth");
+    require(options.max_delay >= 0 && options.max_delay < 0.51 * wf.frame_duration() &&
+                options.max_delay * wf.sample_rate() <= longest_lag,
             "max_delay must be from 0 to half a frame, and at most 2^24 samples");
     require(options.pfa > 0 && options.pfa <= 0.1, "pfa must be above 0 and at most 0.1");
     require(options.cfar == "os" || options.cfar == "ca", "cfar must be os or ca");
@@ -45,7 +47,11 @@ void check_level(const char* name, const gr_complex* frame, int n, double mean_p
         require_finite(name, frame, n);
     }
     const double rms = std::sqrt(mean_power);
-    require(rms == 0 || (rms >= 1 / level_limit && rms <= level_limit), name, " has an RMS level of ", rms, ": scale it nearer to 1");
+    require(rms == 0 || (rms >= 1 / level_limit && rms <= level_limit),
+            name,
+            " has an RMS level of ",
+            rms,
+            ": scale it nearer to 1");
 }
 
 } // namespace
@@ -76,7 +82,12 @@ grid estimator::checked_grid() const
     const double doppler = d_options.max_doppler / d_wf.sample_rate();
     const double installed = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
     const auto require_memory = [&](double bytes) {
-        require(bytes <= installed, "this search needs ", std::ceil(bytes / 1e9), " GB or more, and the machine has ", std::floor(installed / 1e9), " GB: lower max_delay, max_doppler or n_sym");
+        require(bytes <= installed,
+                "this search needs ",
+                std::ceil(bytes / 1e9),
+                " GB or more, and the machine has ",
+                std::floor(installed / 1e9),
+                " GB: lower max_delay, max_doppler or n_sym");
     };
     // A rough bound first, since the grid's own sizes would overflow beyond it.
     require_memory(32 * doppler * d_wf.frame_len() * (d_max_lag + 2 * d_half_len));
@@ -84,7 +95,13 @@ grid estimator::checked_grid() const
     const grid layout(d_wf.frame_len(), -(5 * d_half_len / 4), d_max_lag + d_half_len, doppler);
     require_memory(layout.memory());
     require(d_mode == clutter_mode::none || layout.width >= 4 * layout.lags,
-            "clutter removal over ", layout.lags, " lags needs a frame of at least ", 5 * layout.lags, " samples, not ", layout.frame_len, ": raise n_sym or lower max_delay");
+            "clutter removal over ",
+            layout.lags,
+            " lags needs a frame of at least ",
+            5 * layout.lags,
+            " samples, not ",
+            layout.frame_len,
+            ": raise n_sym or lower max_delay");
     return layout;
 }
 
@@ -119,11 +136,15 @@ estimator::levels estimator::measure(const gr_complex* tx, const gr_complex* rx)
     return level;
 }
 
-void estimator::write_power(float* power, const grid& layout, const gr_complex* values, int row) const
+void estimator::write_power(float* power,
+                            const grid& layout,
+                            const gr_complex* values,
+                            int row) const
 {
     const int lag = row + layout.first_lag, columns = 2 * layout.max_bin + 1;
     if (lag >= 0 && lag <= d_max_lag) {
-        volk_32fc_magnitude_squared_32f_u(power + ptrdiff_t(lag) * columns, values + grid::doppler_margin, columns);
+        volk_32fc_magnitude_squared_32f_u(
+            power + ptrdiff_t(lag) * columns, values + layout.margin, columns);
     }
 }
 
@@ -159,7 +180,8 @@ void estimator::image(float* power, const gr_complex* tx, const gr_complex* rx)
         tx,
         level.tx * layout.width,
         [&](gr_complex* to, int block, int) {
-            std::copy_n(rx + layout.start + block * layout.block_len, d_plain->sent.block_size(block), to);
+            std::copy_n(
+                rx + layout.start + block * layout.block_len, d_plain->sent.block_size(block), to);
         },
         [&](const gr_complex* values, int row) { write_power(power, layout, values, row); });
 }
@@ -182,17 +204,26 @@ void estimator::run_pass(const levels& level)
     d_correlator.compute(
         nullptr,
         level.tx * d_grid.width,
-        [&](gr_complex* to, int block, int member) { d_conditioner.write_block(to, block, member); },
-        [&](const gr_complex* values, int row) { std::copy_n(values, d_grid.columns, d_surface.image().row(row)); });
+        [&](gr_complex* to, int block, int member) {
+            d_conditioner.write_block(to, block, member);
+        },
+        [&](const gr_complex* values, int row) {
+            std::copy_n(values, d_grid.columns, d_surface.image().row(row));
+        });
 }
 
-const std::vector<target>& estimator::detect(const gr_complex* tx, const gr_complex* rx, float* power)
+const std::vector<target>&
+estimator::detect(const gr_complex* tx, const gr_complex* rx, float* power)
 {
     const levels level = measure(tx, rx);
     load(tx, rx);
-    const extraction::context frame{ d_wf.sample_rate() / (d_pulse.cell() * d_wf.carrier_freq), likeness_of_symbols(tx) };
-    const double least_floor = dynamic_range * level.rx * d_pulse.cell() / (level.tx * d_grid.width);
-    const auto measured_floor = [&] { return std::max(d_cfar.floor(d_surface.image()), least_floor); };
+    const extraction::context frame{ d_wf.sample_rate() / (d_pulse.cell() * d_wf.carrier_freq),
+                                     likeness_of_symbols(tx) };
+    const double least_floor =
+        dynamic_range * level.rx * d_pulse.cell() / (level.tx * d_grid.width);
+    const auto measured_floor = [&] {
+        return std::max(d_cfar.floor(d_surface.image()), least_floor);
+    };
 
     double floor_before = std::numeric_limits<double>::infinity();
     for (int pass = 0; pass < (frame.ambiguity > 0 ? max_passes_ambiguous : max_passes); pass++) {
@@ -240,7 +271,8 @@ double estimator::likeness_of_symbols(const gr_complex* tx)
         sums[share] = sum;
     });
     const double symbol_energy = double(d_sent.autocorrelation().direct[0].real()) / d_wf.n_sym;
-    const double likeness = std::accumulate(sums.begin(), sums.end(), 0.0) / double(pairs) / square(symbol_energy);
+    const double likeness =
+        std::accumulate(sums.begin(), sums.end(), 0.0) / double(pairs) / square(symbol_energy);
     return likeness > 8 * d_pulse.cell() / length ? std::sqrt(likeness) : 0;
 }
 
@@ -259,7 +291,8 @@ void estimator::report(double noise)
         }
         // power / noise is the log-likelihood, so its curvature is the Fisher information.
         const double delay_variance = noise / std::max(p.delay_curvature, noise);
-        const double doppler_variance = noise / std::max(p.doppler_curvature, noise * square<double>(d_grid.width));
+        const double doppler_variance =
+            noise / std::max(p.doppler_curvature, noise * square<double>(d_grid.width));
         d_targets.push_back({ p.delay / rate,
                               p.doppler * rate,
                               10 * std::log10(p.power / noise),
@@ -267,7 +300,9 @@ void estimator::report(double noise)
                               std::sqrt(delay_variance) / rate,
                               std::sqrt(doppler_variance) * rate });
     }
-    std::sort(d_targets.begin(), d_targets.end(), [](const target& a, const target& b) { return a.snr_db > b.snr_db; });
+    std::sort(d_targets.begin(), d_targets.end(), [](const target& a, const target& b) {
+        return a.snr_db > b.snr_db;
+    });
 }
 
 } // namespace gr::afdm_isac::kernel

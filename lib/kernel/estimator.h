@@ -10,7 +10,7 @@ namespace gr::afdm_isac::kernel {
 
 //! One detection, in SI units.
 struct target {
-    double delay;     //!< at the middle of the frame
+    double delay; //!< at the middle of the frame
     double doppler;
     double snr_db;    //!< the peak over the image's noise floor
     gr_complexd gain; //!< the echo is gain·s(t - delay)·exp(j2π·doppler·t)
@@ -49,7 +49,8 @@ public:
     void image(float* power, const gr_complex* tx, const gr_complex* rx);
 
     //! Returns the targets, strongest first. If asked, writes their clean peaks over what is left.
-    const std::vector<target>& detect(const gr_complex* tx, const gr_complex* rx, float* power = nullptr);
+    const std::vector<target>&
+    detect(const gr_complex* tx, const gr_complex* rx, float* power = nullptr);
 
 private:
     struct levels {
@@ -59,7 +60,10 @@ private:
 
     //! Imaging with no margins and no filter, which is all that `image` needs without clutter.
     struct plain_imager {
-        plain_imager(const grid& layout, thread_team& team) : sent(layout, team), correlator(sent, team) {}
+        plain_imager(const grid& layout, thread_team& team)
+            : sent(layout, team), correlator(sent, team)
+        {
+        }
         sent_frame sent;
         ambiguity correlator;
     };

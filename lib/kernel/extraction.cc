@@ -11,7 +11,8 @@ constexpr double candidate_level = 0.3; // of the threshold: a peak between cell
 constexpr double pair_level = 0.55;     // the same for a cell plus its stronger neighbour in delay
 constexpr double rough_level = 0.7;     // the same for a peak placed by two parabolas
 constexpr double carrier_ratio = 10;    // amplitude over a candidate that suggests phase noise
-constexpr double strong_share = 0.5;    // of the floor: echoes above it are worth cancelling
+constexpr double crowded_cells = 3;
+constexpr double strong_share = 0.5; // of the floor: echoes above it are worth cancelling
 
 //! How far a sinc has fallen, `cells` from its peak.
 double falloff(double cells) { return std::max(1.0, pi * cells); }
@@ -68,6 +69,7 @@ void extraction::run(const context& frame, const samples& removed)
 
     search();
     relax();
+    prune();
     if (take_out_ringing()) {
         search();
     }
@@ -75,13 +77,15 @@ void extraction::run(const context& frame, const samples& removed)
 
 void extraction::gather_candidates(double level)
 {
-    const int left = grid::doppler_margin, right = d_grid.columns - grid::doppler_margin;
+    const int left = d_grid.margin, right = d_grid.columns - d_grid.margin;
     const auto least = float(candidate_level * level);
     d_team.for_each(d_surface.max_lag() + 1, [&](int lag, int member) {
         const int row = lag - d_grid.first_lag;
         const gr_complex* values = d_surface.image().row(row);
-        for (int column = left - 1; (column = find_above(values, column + 1, right, least)) < right;) {
-            d_shares[member].cells.push_back({ row, column, power(values[column]), is_promising(row, column, level) });
+        for (int column = left - 1;
+             (column = find_above(values, column + 1, right, least)) < right;) {
+            d_shares[member].cells.push_back(
+                { row, column, power(values[column]), is_promising(row, column, level) });
         }
     });
     d_candidates.clear();
@@ -105,16 +109,23 @@ bool extraction::is_promising(int row, int column, double level) const
             return false;
         }
     }
-    const double across = vertex(image.power_at(row, column - 1), here, image.power_at(row, column + 1));
-    const gr_complex rough = d_surface.value(row + d_grid.first_lag + vertex(above, here, below), d_grid.doppler_of(column) + across * d_grid.doppler_step);
+    const double across =
+        vertex(image.power_at(row, column - 1), here, image.power_at(row, column + 1));
+    const gr_complex rough =
+        d_surface.value(row + d_grid.first_lag + vertex(above, here, below),
+                        d_grid.doppler_of(column) + across * d_grid.doppler_step);
     return power(rough) >= rough_level * level;
 }
 
 void extraction::search()
 {
     const double level = d_cfar.factor() * d_surface.floor;
-    const auto weaker = [](const candidate& a, const candidate& b) { return std::pair(a.promising, a.power) < std::pair(b.promising, b.power); };
-    const auto has_sunk = [&](const candidate& cell) { return cell.power <= candidate_level * level; };
+    const auto weaker = [](const candidate& a, const candidate& b) {
+        return std::pair(a.promising, a.power) < std::pair(b.promising, b.power);
+    };
+    const auto has_sunk = [&](const candidate& cell) {
+        return cell.power <= candidate_level * level;
+    };
     gather_candidates(level);
     while (!d_candidates.empty() && d_paths.size() < max_paths) {
         const auto highest = std::max_element(d_candidates.begin(), d_candidates.end(), weaker);
@@ -127,8 +138,14 @@ void extraction::search()
         if (!found) {
             continue;
         }
-        d_surface.add(d_surface.echo_of(*found), -1);
+        const bool is_crowded = std::any_of(d_paths.begin(), d_paths.end(), [&](const path& other) {
+            const offset apart = between(*found, other);
+            return !other.shaped && std::max(apart.delay, apart.doppler) < crowded_cells;
+        });
         d_paths.push_back(*found);
+        if (is_crowded) {
+            relax(); // or the error of the two fits would pass for a third target
+        }
         d_team.for_each(int(d_candidates.size()), [&](int index, int) {
             candidate& cell = d_candidates[index];
             const float now = d_surface.image().power_at(cell.row, cell.column);
@@ -136,32 +153,36 @@ void extraction::search()
                 cell = { cell.row, cell.column, now, is_promising(cell.row, cell.column, level) };
             }
         });
-        d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk), d_candidates.end());
+        d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk),
+                           d_candidates.end());
     }
 }
 
+// Returns the echo at a peak, and takes it out of the image, if there is one.
 std::optional<path> extraction::judge(int row, int column, double level)
 {
     const image_view& image = d_surface.image();
     const float here = image.power_at(row, column);
-    const path p = d_surface.refine(row + d_grid.first_lag, d_grid.doppler_of(column), d_surface.nulled[row] != 0);
-    if (p.power < 0.85 * level) {
+    const path p = d_surface.refine(
+        row + d_grid.first_lag, d_grid.doppler_of(column), d_surface.nulled[row] != 0);
+    const double margin = std::sqrt(p.power) - sidelobe_guard(p) - phase_noise_guard(p);
+    if (p.power < level || margin < std::sqrt(0.5 * level) || d_surface.is_band_edge(p)) {
         return {};
     }
-    const auto around = d_cfar.judge(image, row, column, d_surface.shape().cell(), 1 / (d_grid.doppler_step * d_grid.width));
+    // Its own sidelobes must not count as noise.
+    const echo own = d_surface.echo_of(p);
+    d_surface.add(own, -1);
+    const auto around = d_cfar.judge(
+        image, row, column, d_surface.shape().cell(), 1 / (d_grid.doppler_step * d_grid.width));
     // A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-    if (around.highest > 1.01 * here) {
-        return {};
-    }
-    const double needed = std::sqrt(std::max(around.threshold, 0.5 * level));
-    if (std::sqrt(p.power) < needed + sidelobe_guard(p) + phase_noise_guard(p)) {
-        return {};
-    }
-    if (d_frame.ambiguity > 0 && p.power < square(2 * d_frame.ambiguity) * fresh_power()) {
+    if (around.highest < here && square(margin) >= around.threshold) {
+        if (d_frame.ambiguity == 0 || p.power >= square(2 * d_frame.ambiguity) * fresh_power()) {
+            return p;
+        }
         d_deferred = true;
-        return {};
     }
-    return p;
+    d_surface.add(own, 1);
+    return {};
 }
 
 // The amplitude that stronger echoes may have left here, not being ideal points.
@@ -172,7 +193,8 @@ double extraction::sidelobe_guard(const path& p) const
         const double smear = d_frame.migration * std::abs(other.doppler) * d_grid.width;
         const double ceiling = std::min(2.0, 0.2 + 0.7 * smear);
         const offset apart = between(p, other);
-        const double envelope = std::max(0.75, ceiling) / falloff(apart.delay - smear / 2) / falloff(apart.doppler - smear / 2);
+        const double envelope = std::max(0.75, ceiling) / falloff(apart.delay - smear / 2) /
+                                falloff(apart.doppler - smear / 2);
         const double left = other.shaped ? std::min(1.0, 0.03 + 0.2 * std::pow(smear, 3)) : 1;
         guard += std::sqrt(other.power) * std::min(ceiling, envelope) * left;
     }
@@ -185,7 +207,8 @@ double extraction::phase_noise_guard(const path& p) const
     double guard = 0;
     const auto mirror_about = [&](double carrier) {
         if (std::abs(p.doppler - carrier) * d_grid.width > slowest_cells) {
-            guard = std::max<double>(guard, std::abs(d_surface.value(p.delay, 2 * carrier - p.doppler)));
+            guard = std::max<double>(guard,
+                                     std::abs(d_surface.value(p.delay, 2 * carrier - p.doppler)));
         }
     };
     const double least = carrier_ratio * std::sqrt(p.power);
@@ -198,14 +221,14 @@ double extraction::phase_noise_guard(const path& p) const
             mirror_about(other.doppler);
         }
     }
-    return guard;
+    return guard * std::sqrt(p.power) / std::abs(d_surface.value(p.delay, p.doppler));
 }
 
 // Fits again, with the others taken out, each echo that lay on another's sidelobes.
 void extraction::relax()
 {
     bool moved = true;
-    for (int sweep = 0; sweep < 8 && moved; sweep++) {
+    for (int sweep = 0; sweep < 20 && moved; sweep++) {
         moved = false;
         for (size_t index = 0; index < d_paths.size(); index++) {
             path& p = d_paths[index];
@@ -215,13 +238,25 @@ void extraction::relax()
                 const double amplitude = other == index ? 0 : std::sqrt(d_paths[other].power);
                 pull += amplitude / (falloff(apart.delay) * falloff(apart.doppler));
             }
-            if (square(pull) < 0.25 * d_surface.floor) {
+            if (p.shaped || square(pull) < 0.25 * d_surface.floor) {
                 continue;
             }
             d_surface.add(d_surface.echo_of(p), 1);
             const path before = std::exchange(p, d_surface.refine(p.delay, p.doppler, p.nulled));
             d_surface.add(d_surface.echo_of(p), -1);
             moved = moved || change(p, before) > 0.25 * d_surface.floor;
+        }
+    }
+}
+
+// Drops the echoes that the joint fit has shown to be part of others.
+void extraction::prune()
+{
+    const double least = 0.5 * d_cfar.factor() * d_surface.floor;
+    for (size_t index = d_paths.size(); index-- > 0;) {
+        if (d_paths[index].power < least) {
+            d_surface.add(d_surface.echo_of(d_paths[index]), 1);
+            d_paths.erase(d_paths.begin() + ptrdiff_t(index));
         }
     }
 }
@@ -246,7 +281,8 @@ bool extraction::take_out_ringing()
 
 extraction::offset extraction::between(const path& a, const path& b) const
 {
-    return { std::abs(a.delay - b.delay) / d_surface.shape().cell(), std::abs(a.doppler - b.doppler) * d_grid.width };
+    return { std::abs(a.delay - b.delay) / d_surface.shape().cell(),
+             std::abs(a.doppler - b.doppler) * d_grid.width };
 }
 
 // Whether the data sidelobes of echoes with this much |gain|² make most of the floor.

@@ -69,6 +69,7 @@ private:
     double sidelobe_guard(const path& p) const;
     double phase_noise_guard(const path& p) const;
     void relax();
+    void prune();
     bool take_out_ringing();
 
     offset between(const path& a, const path& b) const;

@@ -13,7 +13,6 @@ namespace gr::afdm_isac::kernel {
  * echoes of the neighbouring frames. Lags are in samples and Doppler in cycles per sample.
  */
 struct grid {
-    static constexpr int doppler_margin = 8; //!< bins past max_doppler, for interpolation
     static constexpr int nearest_shifts = 7; //!< shifts that serve one Doppler bin
 
     //! exp(j2π·doppler·t) over one block, as a sum of the nearest whole-bin shifts.
@@ -47,6 +46,7 @@ struct grid {
     int slow_len; //!< of the FFT across blocks
     double doppler_step;
     int max_bin;
+    int margin; //!< bins past max_bin, for interpolation and for the noise estimate
     int zero_column;
     int columns;
     int max_shift;

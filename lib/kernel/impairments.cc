@@ -16,7 +16,8 @@ impairments::impairments(const scene& air, double sample_rate)
       d_phase_memory(std::exp(-2 * pi * air.hardware.phase_noise_bandwidth / sample_rate))
 {
     const auto bits = d_hardware.adc_bits;
-    require(!bits || (*bits >= 1 && *bits <= 24 && d_hardware.full_scale_db), "adc_bits must be from 1 to 24, and needs full_scale_db");
+    require(!bits || (*bits >= 1 && *bits <= 24 && d_hardware.full_scale_db),
+            "adc_bits must be from 1 to 24, and needs full_scale_db");
     require(d_hardware.phase_noise_bandwidth > 0, "phase_noise_bandwidth must be above zero");
     require(std::isfinite(d_noise_amplitude), "snr_db must be finite");
 }
@@ -37,14 +38,16 @@ void impairments::receive(gr_complex* values, int64_t time, int n)
         values[i] += d_noise_amplitude * d_noise.gaussian(time + i);
     }
     if (d_hardware.phase_noise_deg > 0) {
-        const double step = radians(d_hardware.phase_noise_deg) * std::sqrt(2 * (1 - square(d_phase_memory)));
+        const double step =
+            radians(d_hardware.phase_noise_deg) * std::sqrt(2 * (1 - square(d_phase_memory)));
         for (int i = 0; i < n; i++) {
             d_phase = d_phase_memory * d_phase + step * d_phase_steps.gaussian(time + i).real();
             values[i] *= std::polar(1.0F, float(d_phase));
         }
     }
     if (d_hardware.iq_gain_db != 0 || d_hardware.iq_phase_deg != 0) {
-        const gr_complex skew(std::polar(amplitude_of(d_hardware.iq_gain_db), -radians(d_hardware.iq_phase_deg)));
+        const gr_complex skew(
+            std::polar(amplitude_of(d_hardware.iq_gain_db), -radians(d_hardware.iq_phase_deg)));
         for (int i = 0; i < n; i++) {
             values[i].imag((values[i] * skew).imag());
         }

@@ -28,7 +28,8 @@ sinc_kernel::sinc_kernel(int half_len, double band, double beta)
         for (int tap = 1 - half_len; tap <= half_len; tap++) {
             const double offset = tap - double(phase) / phases;
             const double height = std::sqrt(std::max(0.0, 1 - square(offset / half_len)));
-            d_table.push_back(float(band * sinc(band * offset) * bessel_i0_less_one(beta * height) / top));
+            d_table.push_back(
+                float(band * sinc(band * offset) * bessel_i0_less_one(beta * height) / top));
         }
     }
 }
@@ -39,8 +40,8 @@ sinc_kernel sinc_kernel::inside_nyquist(int half_len)
     const double attenuation_db = std::clamp(8 + 2.87 * half_len, 30.0, 74.0);
     const double transition = (attenuation_db - 8) / (28.7 * half_len);
     const double excess = attenuation_db - 21;
-    const double beta = excess > 29 ? 0.1102 * (excess + 12.3)
-                                    : 0.5842 * std::pow(excess, 0.4) + 0.07886 * excess;
+    const double beta =
+        excess > 29 ? 0.1102 * (excess + 12.3) : 0.5842 * std::pow(excess, 0.4) + 0.07886 * excess;
     return { half_len, 1 - transition, beta };
 }
 

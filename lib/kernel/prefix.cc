@@ -18,8 +18,10 @@ void period_resampler::operator()(gr_complex* out, const gr_complex* in)
     const auto scaled = [scale = 1.0F / float(from)](gr_complex z) { return z * scale; };
     std::copy_n(in, from, d_points.data());
     d_from.forward(d_spectrum.data(), d_points.data());
-    std::transform(d_spectrum.begin(), d_spectrum.begin() + (kept - negative), d_resized.begin(), scaled);
-    std::transform(d_spectrum.end() - negative, d_spectrum.end(), d_resized.end() - negative, scaled);
+    std::transform(
+        d_spectrum.begin(), d_spectrum.begin() + (kept - negative), d_resized.begin(), scaled);
+    std::transform(
+        d_spectrum.end() - negative, d_spectrum.end(), d_resized.end() - negative, scaled);
     d_to.inverse(d_points.data(), d_resized.data());
     std::copy_n(d_points.data(), to, out);
 }

@@ -9,29 +9,15 @@ namespace gr::afdm_isac::kernel {
 namespace {
 constexpr float ringing_ratio = 6;  // a lag with this much more power than its mirror is a target
 constexpr double ringing_level = 6; // power over the floor below which ringing is left alone
-constexpr double mirror_slack = 3; // cells; ringing beats, and its nulls differ between the sides
+constexpr double inner_band = 0.7;  // of the sample rate; no radio rings inside it
+constexpr double mirror_slack = 6;  // cells; ringing beats, and its nulls differ between the sides
 } // namespace
-
-gr_complexd doppler_response(int order, double cells)
-{
-    // sqrt(2p + 1)·(-j)^p times the spherical Bessel function j_p, by its series near zero
-    const double x = pi * cells;
-    const double j0 = sinc(cells);
-    if (order == 0) {
-        return j0;
-    }
-    const bool near_zero = std::abs(x) < 0.01;
-    const double j1 = near_zero ? x / 3 : (j0 - std::cos(x)) / x;
-    if (order == 1) {
-        return { 0, -std::sqrt(3.0) * j1 };
-    }
-    return -std::sqrt(5.0) * (near_zero ? x * x / 15 : 3 * j1 / x - j0);
-}
 
 pulse::pulse(const grid& layout, int half_len)
     : d_grid(layout),
       d_kernel(sinc_kernel::inside_nyquist(half_len)),
       d_full_band(half_len, 1, d_kernel.beta()),
+      d_inner_band(half_len, inner_band, d_kernel.beta()),
       d_autocorrelation(2 * layout.lags - 1),
       d_profile(layout.lags),
       d_mirrored(layout.lags),
@@ -49,6 +35,7 @@ void pulse::set_autocorrelation(const samples& one_sided)
     d_cell = 1 + 2 * energy(centre + 1, d_kernel.half_len());
     profile(d_profile, ideal_echo(0, 1));
     d_peak = read(d_profile, 0).real();
+    d_inner_share = d_inner_band.read(d_profile.data(), -d_grid.first_lag).real() / d_peak;
 }
 
 echo pulse::ideal_echo(double delay, gr_complex gain) const
@@ -67,7 +54,10 @@ void pulse::profile(samples& out, const gr_complex* taps, int first, int count) 
 {
     std::fill(out.begin(), out.end(), 0);
     for (int k = 0; k < count; k++) {
-        add_scaled(out.data(), d_autocorrelation.data() + d_grid.lags - 1 - first - k, taps[k], d_grid.lags);
+        add_scaled(out.data(),
+                   d_autocorrelation.data() + d_grid.lags - 1 - first - k,
+                   taps[k],
+                   d_grid.lags);
     }
 }
 
@@ -92,8 +82,11 @@ void pulse::mark_ringing(row_marks& marks, const samples& profile, double delay,
     std::fill(marks.begin(), marks.end(), 0);
     for (int row = top; row <= bottom; row++) {
         const int above = std::max(0, row - 1), below = std::min(last, row + 1);
-        const float here = std::max({ power(profile[above]), power(profile[row]), power(profile[below]) });
-        const float mirrored = *std::max_element(d_mirrored.begin() + std::max(0, row - slack), d_mirrored.begin() + std::min(last, row + slack) + 1);
+        const float here =
+            std::max({ power(profile[above]), power(profile[row]), power(profile[below]) });
+        const float mirrored =
+            *std::max_element(d_mirrored.begin() + std::max(0, row - slack),
+                              d_mirrored.begin() + std::min(last, row + slack) + 1);
         const bool rings = here <= ringing_ratio * mirrored && here > ringing_level * floor;
         marks[row] = uint8_t(rings || std::abs(row - centre) <= core_cells * d_cell);
     }

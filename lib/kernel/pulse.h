@@ -28,8 +28,22 @@ inline float legendre(int order, float x)
     return order == 0 ? 1 : order == 1 ? 1.7320508F * x : 1.118034F * (3 * x * x - 1);
 }
 
-//! The spectrum of that polynomial, `cells` from its centre.
-gr_complexd doppler_response(int order, double cells);
+//! The spectrum of that polynomial, `cells` from its centre. `turn` is exp(jπ·cells).
+inline gr_complexd doppler_response(int order, double cells, gr_complexd turn)
+{
+    // sqrt(2p + 1)·(-j)^p times the spherical Bessel function j_p, by its series near zero
+    const double x = pi * cells;
+    const bool near_zero = std::abs(x) < 0.01;
+    const double j0 = near_zero ? 1 - x * x / 6 : turn.imag() / x;
+    if (order == 0) {
+        return j0;
+    }
+    const double j1 = near_zero ? x / 3 : (j0 - turn.real()) / x;
+    if (order == 1) {
+        return { 0, -std::sqrt(3.0) * j1 };
+    }
+    return -std::sqrt(5.0) * (near_zero ? x * x / 15 : 3 * j1 / x - j0);
+}
 
 //! One flag for each row of a grid.
 using row_marks = std::vector<uint8_t>;
@@ -48,13 +62,19 @@ public:
     const sinc_kernel& kernel() const { return d_kernel; }
     double cell() const { return d_cell; } //!< samples in a resolution cell; 1 if white
     double peak() const { return d_peak; } //!< what a unit echo reads at its own delay
+    //! A kernel that leaves out the band's edges, and the share of an echo's peak that it reads.
+    const sinc_kernel& inner_kernel() const { return d_inner_band; }
+    double inner_share() const { return d_inner_share; }
     double earliest_delay() const { return d_grid.first_lag + d_kernel.half_len(); }
 
     echo ideal_echo(double delay, gr_complex gain) const;
 
     //! Writes the image's column, at its own Doppler, of an echo with these taps.
     void profile(samples& out, const gr_complex* taps, int first, int count) const;
-    void profile(samples& out, const echo& e) const { profile(out, e.taps.data(), e.first, e.count); }
+    void profile(samples& out, const echo& e) const
+    {
+        profile(out, e.taps.data(), e.first, e.count);
+    }
 
     gr_complex read(const samples& profile, double delay) const
     {
@@ -76,9 +96,11 @@ private:
     const grid d_grid;
     const sinc_kernel d_kernel;
     const sinc_kernel d_full_band;
+    const sinc_kernel d_inner_band;
     samples d_autocorrelation; // lag 0 in the middle
     double d_cell = 1;
     double d_peak = 1;
+    double d_inner_share = 1;
     samples d_profile;
     std::vector<float> d_mirrored;
     std::vector<gr_complexd> d_gram;

@@ -23,7 +23,10 @@ int sent_frame::block_size(int block) const
     return std::min(d_grid.block_len, d_grid.width - block * d_grid.block_len);
 }
 
-void sent_frame::compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block, gr_complex* scratch) const
+void sent_frame::compute_spectrum(gr_complex* spectrum,
+                                  const gr_complex* tx,
+                                  int block,
+                                  gr_complex* scratch) const
 {
     // Copying also keeps the result free of the alignment of `tx`.
     const int first = block * d_grid.block_len;
@@ -44,18 +47,22 @@ void sent_frame::load(const gr_complex* tx, bool with_image)
             accumulate(tx, overlap, sent, with_image, work);
         }
         compute_spectrum(sent, tx, block, work.time.data());
-        accumulate(tx + overlap + block * d_grid.block_len, block_size(block), sent, with_image, work);
+        accumulate(
+            tx + overlap + block * d_grid.block_len, block_size(block), sent, with_image, work);
     });
 }
 
 void sent_frame::correlate(correlation& result, const gr_complex* window)
 {
     sum_over_blocks(result, true, [&](int block, scratch& work) {
-        accumulate(window + block * d_grid.block_len, block_size(block), spectrum(block), true, work);
+        accumulate(
+            window + block * d_grid.block_len, block_size(block), spectrum(block), true, work);
     });
 }
 
-void sent_frame::sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block)
+void sent_frame::sum_over_blocks(correlation& result,
+                                 bool with_image,
+                                 callback<int, scratch&> add_block)
 {
     const std::array parts{ &correlation::direct, &correlation::image };
     const int used = with_image ? 2 : 1;
@@ -76,12 +83,16 @@ void sent_frame::sum_over_blocks(correlation& result, bool with_image, callback<
     for (const correlation& group : d_groups) {
         result.sum += group.sum;
         for (int i = 0; i < used; i++) {
-            add_scaled((result.*parts[i]).data(), (group.*parts[i]).data(), 1.0F / float(d_grid.fft_len), d_grid.lags);
+            add_scaled((result.*parts[i]).data(),
+                       (group.*parts[i]).data(),
+                       1.0F / float(d_grid.fft_len),
+                       d_grid.lags);
         }
     }
 }
 
-void sent_frame::accumulate(const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const
+void sent_frame::accumulate(
+    const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const
 {
     const int n = d_grid.fft_len;
     correlation& sums = work.sums;
@@ -104,7 +115,10 @@ void sent_frame::tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int 
     d_fft.forward(spectrum, time.data());
 }
 
-gr_complex* sent_frame::filter_block(int block, int member, const gr_complex* taps, const gr_complex* image_taps)
+gr_complex* sent_frame::filter_block(int block,
+                                     int member,
+                                     const gr_complex* taps,
+                                     const gr_complex* image_taps)
 {
     const int n = d_grid.fft_len;
     scratch& work = d_scratch[member];

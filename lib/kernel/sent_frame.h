@@ -41,7 +41,10 @@ public:
     int block_size(int block) const;
 
     //! Writes a block's spectrum, using `scratch` of fft_len values.
-    void compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block, gr_complex* scratch) const;
+    void compute_spectrum(gr_complex* spectrum,
+                          const gr_complex* tx,
+                          int block,
+                          gr_complex* scratch) const;
 
     //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation.
     void load(const gr_complex* tx, bool with_image);
@@ -62,7 +65,8 @@ public:
     void tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count);
 
     //! One block of taps * s + image_taps * conj(s), valid until this member's next call.
-    gr_complex* filter_block(int block, int member, const gr_complex* taps, const gr_complex* image_taps);
+    gr_complex*
+    filter_block(int block, int member, const gr_complex* taps, const gr_complex* image_taps);
 
 private:
     // Sums are split the same way for any number of threads, so that they round the same.
@@ -74,7 +78,11 @@ private:
     };
 
     void sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block);
-    void accumulate(const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const;
+    void accumulate(const gr_complex* block,
+                    int size,
+                    const gr_complex* sent,
+                    bool with_image,
+                    scratch& work) const;
 
     const grid d_grid;
     thread_team& d_team;
@@ -83,7 +91,7 @@ private:
     samples d_seam;
     correlation d_autocorrelation;
     std::vector<correlation> d_groups;
-    std::vector<scratch> d_scratch;  // by member
+    std::vector<scratch> d_scratch; // by member
 };
 
 } // namespace gr::afdm_isac::kernel

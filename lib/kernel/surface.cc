@@ -27,20 +27,36 @@ surface::surface(pulse& shape, thread_team& team, int max_lag)
       d_marks(d_grid.lags)
 {
     d_profiles.fill(d_profile);
+    for (int column = 0; column < d_grid.columns; column++) {
+        const double cells = d_grid.doppler_of(column) * d_grid.width;
+        d_columns.push_back({ cells, sinc(cells), phasor(cells / 2) });
+    }
 }
 
-gr_complex surface::value(double delay, double doppler) const
+gr_complex surface::value(const sinc_kernel& kernel, double delay, double doppler) const
 {
     if (std::abs(doppler) > d_doppler_limit) {
         return 0;
     }
-    const auto down = d_pulse.kernel().taps(delay - d_grid.first_lag);
+    const auto down = kernel.taps(delay - d_grid.first_lag);
     const auto across = d_doppler_kernel.taps(doppler / d_grid.doppler_step + d_grid.zero_column);
     std::array<gr_complex, doppler_taps> line;
-    filter(line.data(), d_image.row(down.first) + across.first, d_grid.columns, down.values.data(), d_pulse.kernel().size(), doppler_taps);
+    filter(line.data(),
+           d_image.row(down.first) + across.first,
+           d_grid.columns,
+           down.values.data(),
+           kernel.size(),
+           doppler_taps);
     gr_complex sum;
     filter(&sum, line.data(), 1, across.values.data(), doppler_taps, 1);
     return sum;
+}
+
+bool surface::is_band_edge(const path& p) const
+{
+    const double inner = std::abs(value(d_pulse.inner_kernel(), p.delay, p.doppler));
+    const double share = d_pulse.inner_share();
+    return share > 0.3 && inner < 0.5 * share * std::abs(value(p.delay, p.doppler));
 }
 
 path surface::refine(double delay, double doppler, bool is_nulled) const
@@ -53,8 +69,16 @@ path surface::refine(double delay, double doppler, bool is_nulled) const
     };
     path p;
     for (const double step : climb_steps) {
-        p.delay_curvature = climb([&](double at) { return height(at, doppler); }, delay, step * d_pulse.cell(), d_pulse.earliest_delay(), d_max_lag + 0.999);
-        p.doppler_curvature = climb([&](double at) { return height(delay, at); }, doppler, step / d_grid.width, -d_doppler_limit, d_doppler_limit);
+        p.delay_curvature = climb([&](double at) { return height(at, doppler); },
+                                  delay,
+                                  step * d_pulse.cell(),
+                                  d_pulse.earliest_delay(),
+                                  d_max_lag + 0.999);
+        p.doppler_curvature = climb([&](double at) { return height(delay, at); },
+                                    doppler,
+                                    step / d_grid.width,
+                                    -d_doppler_limit,
+                                    d_doppler_limit);
     }
     const gr_complexd top = value(delay, doppler);
     p.delay = delay;
@@ -73,19 +97,22 @@ echo surface::echo_of(const path& p) const
     return result;
 }
 
-gr_complexd surface::response(const echo& e, int column) const
+void surface::respond(gr_complex* out, const echo& e, int first, int count) const
 {
-    const double cells = d_grid.doppler_of(column) * d_grid.width;
     const double centre = e.doppler * d_grid.width;
-    const gr_complexd whole = doppler_response(e.order, cells - centre);
-    return e.nulled ? whole - doppler_response(e.order, -centre) * sinc(cells) : whole;
+    const gr_complexd back = phasor(-centre / 2);
+    const gr_complexd at_zero = e.nulled ? doppler_response(e.order, -centre, back) : 0;
+    for (int i = 0; i < count; i++) {
+        const column_phase& column = d_columns[first + i];
+        out[i] = doppler_response(e.order, column.cells - centre, column.turn * back) -
+                 at_zero * column.sinc;
+    }
 }
 
 double surface::add(const echo& e, float sign, bool peak_only)
 {
     d_pulse.profile(d_profile, e);
-    // Each member computes a share of the response, then updates the rows that are in its cache.
-    d_team.for_each(d_grid.columns, [&](int column, int) { d_response[column] = response(e, column); });
+    respond(d_response.data(), e, 0, d_grid.columns);
     d_team.for_each(d_grid.lags, [&](int row, int) {
         const bool wanted = !peak_only || (row >= e.first && row < e.first + e.count);
         if (wanted && power(d_profile[row]) > 0.25 * floor) {
@@ -106,7 +133,9 @@ void surface::find_ringing(std::vector<echo>& found, const path& p)
     const auto basis_at = [&](int column) {
         std::array<gr_complexd, echo_orders> basis;
         for (shape.order = 0; shape.order < echo_orders; shape.order++) {
-            basis[shape.order] = std::conj(response(shape, column));
+            gr_complex response;
+            respond(&response, shape, column, 1);
+            basis[shape.order] = std::conj(response);
         }
         return basis;
     };

@@ -36,7 +36,13 @@ public:
     int row_of(double delay) const { return nearest(delay) - d_grid.first_lag; }
 
     //! The matched filter's output, or zero outside the image.
-    gr_complex value(double delay, double doppler) const;
+    gr_complex value(double delay, double doppler) const
+    {
+        return value(d_pulse.kernel(), delay, doppler);
+    }
+
+    //! Whether a peak lies only at the band's edges, as a filter's ringing does.
+    bool is_band_edge(const path& p) const;
 
     //! The maximum-likelihood echo near a starting point.
     path refine(double delay, double doppler, bool is_nulled) const;
@@ -59,7 +65,16 @@ public:
     double floor = 0; //!< noise power
 
 private:
-    gr_complexd response(const echo& e, int column) const;
+    //! Kept so that no sine is computed for each column of each echo.
+    struct column_phase {
+        double cells;
+        double sinc;
+        gr_complexd turn; //!< exp(jπ·cells)
+    };
+
+    gr_complex value(const sinc_kernel& kernel, double delay, double doppler) const;
+    //! Writes an echo's shape along Doppler, for `count` columns from `first`.
+    void respond(gr_complex* out, const echo& e, int first, int count) const;
 
     pulse& d_pulse;
     thread_team& d_team;
@@ -67,6 +82,7 @@ private:
     const int d_max_lag;
     const double d_doppler_limit;
     const sinc_kernel d_doppler_kernel;
+    std::vector<column_phase> d_columns;
     samples d_values;
     image_view d_image;
     samples d_profile;

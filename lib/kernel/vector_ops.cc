@@ -107,7 +107,8 @@ DISPATCHED void add_correlation(gr_complex* sum, const gr_complex* a, const gr_c
 
 // Bin 0 is its own mirror image, so these two take the first pack one value at a time.
 
-DISPATCHED void add_correlations(gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n)
+DISPATCHED void add_correlations(
+    gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n)
 {
     for (int m = 0; m < lanes; m++) {
         sum[m] += a[m] * std::conj(b[m]);
@@ -120,7 +121,11 @@ DISPATCHED void add_correlations(gr_complex* sum, gr_complex* image, const gr_co
     }
 }
 
-DISPATCHED void apply_with_image(gr_complex* out, const gr_complex* s, const gr_complex* taps, const gr_complex* image_taps, int n)
+DISPATCHED void apply_with_image(gr_complex* out,
+                                 const gr_complex* s,
+                                 const gr_complex* taps,
+                                 const gr_complex* image_taps,
+                                 int n)
 {
     for (int m = 0; m < lanes; m++) {
         out[m] = s[m] * taps[m] + std::conj(s[m == 0 ? 0 : n - m]) * image_taps[m];

@@ -16,10 +16,15 @@ void add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, floa
 void add_correlation(gr_complex* sum, const gr_complex* a, const gr_complex* b, int n);
 
 //! The same, and image[m] += a[m] · b[-m mod n]: the correlation with b's conjugate signal
-void add_correlations(gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n);
+void add_correlations(
+    gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n);
 
 //! out[m] = s[m] · taps[m] + conj(s[-m mod n]) · image_taps[m]
-void apply_with_image(gr_complex* out, const gr_complex* s, const gr_complex* taps, const gr_complex* image_taps, int n);
+void apply_with_image(gr_complex* out,
+                      const gr_complex* s,
+                      const gr_complex* taps,
+                      const gr_complex* image_taps,
+                      int n);
 
 //! The index of the first value from `from` on whose power is over `least`, or n.
 int find_above(const gr_complex* values, int from, int n, float least);
@@ -34,7 +39,8 @@ void subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_comp
 void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n);
 
 //! out[i] = Σ taps[k] · in[i + k·stride], for i < n
-void filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n);
+void filter(
+    gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n);
 
 //! Σ |a|², added up in double precision every few thousand samples
 double energy(const gr_complex* a, int n);

@@ -138,6 +138,7 @@ class Scene:
     """Targets, leakage, clutter, noise and hardware.
 
     Attributes:
+        targets: Each a `PointTarget`, or a tuple of its arguments.
         snr_db: Per sample, of a target with gain_db = 0. None leaves out the noise.
         seed: Fixes the noise, the clutter and the fluctuations.
         range_walk: Whether range moves with velocity.
@@ -152,9 +153,16 @@ class Scene:
     range_walk: bool = True
 
     def __post_init__(self) -> None:
-        targets = tuple(self.targets)
-        if not all(isinstance(target, PointTarget) for target in targets):
-            raise ValueError("targets must be a list of PointTarget")
+        given: Sequence[Any] = self.targets
+        try:
+            targets = tuple(t if isinstance(t, PointTarget) else PointTarget(*t) for t in given)
+        except TypeError:
+            raise ValueError(
+                "targets must be a list of PointTarget or of (range, velocity)"
+            ) from None
+        for name, kind in (("leakage", Leakage), ("clutter", Clutter)):
+            if not isinstance(getattr(self, name), kind | None):
+                raise ValueError(f"{name} must be None or a {kind.__name__}")
         if not isinstance(self.range_walk, bool):
             raise ValueError(f"range_walk = {self.range_walk!r} must be true or false")
         whole_number("the number of targets", len(targets), 0, MAX_REFLECTORS)

@@ -139,7 +139,9 @@ class Tracker:
                 distance, velocity = each.state.tolist()
                 range_std, velocity_std = np.sqrt(np.diag(each.covariance)).tolist()
                 tracks.append(
-                    Track(each.id, distance, velocity, range_std, velocity_std, each.hits, each.misses)
+                    Track(
+                        each.id, distance, velocity, range_std, velocity_std, each.hits, each.misses
+                    )
                 )
         return sorted(tracks, key=lambda track: track.id)
 

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .checks import Samples, complex_array, positive_number, real_number, whole_number
+from .checks import Samples, complex_array, one_of, positive_number, real_number, whole_number
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 
@@ -16,6 +16,13 @@ MAX_SUBCARRIERS = 2**20
 MAX_SYMBOLS = 2**24
 MAX_FRAME_SAMPLES = 2**30
 MAX_OVERSAMPLING = 16
+
+# Each preset, and the parameters that it fixes.
+PRESETS = {
+    "afdm": (),
+    **dict.fromkeys(("ofdm", "ocdm", "lfm"), ("c1", "c2")),
+    "single_carrier": ("n", "n_cpp", "c1", "c2"),
+}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -92,6 +99,13 @@ class Waveform:
     def single_carrier(cls, n_sym: int = 81920, **more: Any) -> Waveform:
         """Single carrier: each symbol is one sample. With no prefix, sensing needs `max_delay`."""
         return cls(1, 0, n_sym, 0.0, 0.0, **more)
+
+    @classmethod
+    def preset(cls, name: str, **parameters: Any) -> Waveform:
+        """Build one of `PRESETS` by name. The parameters that it fixes are ignored."""
+        fixed = PRESETS[one_of("preset", name, PRESETS)]
+        free = {key: value for key, value in parameters.items() if key not in fixed}
+        return cls(**free) if name == "afdm" else getattr(cls, name)(**free)
 
     def replace(self, **changes: Any) -> Waveform:
         """Return a copy with some parameters changed."""

@@ -27,7 +27,8 @@ void read(T& field, py::handle source, const char* name)
 inline waveform to_waveform(py::handle source)
 {
     if (!py::hasattr(source, "n_cpp")) {
-        throw py::type_error("waveform must be an afdm_isac.Waveform, not " + std::string(py::repr(source)));
+        throw py::type_error("waveform must be an afdm_isac.Waveform, not " +
+                             std::string(py::repr(source)));
     }
     waveform wf;
     read(wf.n, source, "n");

@@ -15,7 +15,8 @@ void bind_modem(py::module& m)
     using modem = locked<kernel::modem>;
     py::class_<modem>(m, "Modem")
         .def(py::init([](py::handle wf) { return std::make_unique<modem>(to_waveform(wf)); }))
-        .def("modulate", [](modem& self, const complex_array& symbols) {
+        .def("modulate",
+             [](modem& self, const complex_array& symbols) {
                  const waveform& wf = self.fixed().wf();
                  require_size(symbols, py::ssize_t(wf.n_sym) * wf.n);
                  complex_array frame(wf.frame_len());
@@ -40,30 +41,44 @@ void bind_modem(py::module& m)
 void bind_estimator(py::module& m)
 {
     using estimator = locked<kernel::estimator>;
-    const auto require_frames = [](const estimator& self, const complex_array& tx, const complex_array& rx) {
-        require_size(tx, self.fixed().wf().frame_len());
-        require_size(rx, self.fixed().wf().frame_len());
-    };
+    const auto require_frames =
+        [](const estimator& self, const complex_array& tx, const complex_array& rx) {
+            require_size(tx, self.fixed().wf().frame_len());
+            require_size(rx, self.fixed().wf().frame_len());
+        };
     py::class_<estimator>(m, "Estimator")
-        .def(py::init([](py::handle wf, py::handle options) { return std::make_unique<estimator>(to_waveform(wf), to_options(options)); }))
-        .def("image", [=](estimator& self, const complex_array& tx, const complex_array& rx) {
+        .def(py::init([](py::handle wf, py::handle options) {
+            return std::make_unique<estimator>(to_waveform(wf), to_options(options));
+        }))
+        .def("image",
+             [=](estimator& self, const complex_array& tx, const complex_array& rx) {
                  require_frames(self, tx, rx);
                  const kernel::image_axes axes = self.fixed().axes_of_image();
                  py::array_t<float> power({ axes.rows, axes.columns });
-                 self.run([&, out = power.mutable_data()](kernel::estimator& k) { k.image(out, tx.data(), rx.data()); });
+                 self.run([&, out = power.mutable_data()](kernel::estimator& k) {
+                     k.image(out, tx.data(), rx.data());
+                 });
                  return py::make_tuple(power, axes.delay_step, axes.doppler_step);
              })
-        .def("detect", [=](estimator& self, const complex_array& tx, const complex_array& rx, bool with_image) {
-            require_frames(self, tx, rx);
-            const kernel::image_axes axes = self.fixed().axes_of_detect();
-            py::array_t<float> power({ with_image ? axes.rows : 0, axes.columns });
-            float* out = with_image ? power.mutable_data() : nullptr;
-            py::list targets;
-            for (const kernel::target& t : self.run([&](kernel::estimator& k) { return k.detect(tx.data(), rx.data(), out); })) {
-                targets.append(py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std));
-            }
-            return py::make_tuple(targets, py::make_tuple(power, axes.delay_step, axes.doppler_step));
-        });
+        .def("detect",
+             [=](estimator& self,
+                 const complex_array& tx,
+                 const complex_array& rx,
+                 bool with_image) {
+                 require_frames(self, tx, rx);
+                 const kernel::image_axes axes = self.fixed().axes_of_detect();
+                 py::array_t<float> power({ with_image ? axes.rows : 0, axes.columns });
+                 float* out = with_image ? power.mutable_data() : nullptr;
+                 py::list targets;
+                 for (const kernel::target& t : self.run([&](kernel::estimator& k) {
+                          return k.detect(tx.data(), rx.data(), out);
+                      })) {
+                     targets.append(py::make_tuple(
+                         t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std));
+                 }
+                 return py::make_tuple(targets,
+                                       py::make_tuple(power, axes.delay_step, axes.doppler_step));
+             });
 }
 
 void bind_channel(py::module& m)
@@ -73,10 +88,12 @@ void bind_channel(py::module& m)
     py::class_<channel>(m, "Channel")
         .def(py::init([](py::handle waveform_object, py::handle air) {
             const waveform wf = to_waveform(waveform_object);
-            return std::make_unique<channel>(to_scene(air), wf.sample_rate(), wf.carrier_freq, wf.frame_len());
+            return std::make_unique<channel>(
+                to_scene(air), wf.sample_rate(), wf.carrier_freq, wf.frame_len());
         }))
         .def("process", [](channel& self, const complex_array& tx, bool last) {
-            kernel::require(tx.size() <= 1 << 30, "give the channel at most 2^30 samples at a time");
+            kernel::require(tx.size() <= 1 << 30,
+                            "give the channel at most 2^30 samples at a time");
             const auto count = int(tx.size());
             complex_array rx(count + held_back);
             const int given = self.run([&, out = rx.mutable_data()](kernel::channel& k) {

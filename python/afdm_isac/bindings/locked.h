@@ -35,7 +35,8 @@ private:
 inline void require_size(const py::array& values, py::ssize_t size)
 {
     if (values.size() != size) {
-        throw py::value_error("expected " + std::to_string(size) + " values, not " + std::to_string(values.size()));
+        throw py::value_error("expected " + std::to_string(size) + " values, not " +
+                              std::to_string(values.size()));
     }
 }
 

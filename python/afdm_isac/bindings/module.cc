@@ -34,7 +34,8 @@ front_end to_front_end(py::handle source)
 scene to_scene(py::handle source)
 {
     if (!py::hasattr(source, "front_end")) {
-        throw py::type_error("scene must be an afdm_isac.Scene, not " + std::string(py::repr(source)));
+        throw py::type_error("scene must be an afdm_isac.Scene, not " +
+                             std::string(py::repr(source)));
     }
     scene air;
     for (const py::handle target : source.attr("targets")) {

@@ -31,7 +31,9 @@ def progress_bars() -> Progress:
     """Return progress bars that show on a terminal and leave standard output alone."""
     # Results that go to the same terminal are printed above the bars.
     on_terminal = click.get_text_stream("stdout").isatty()
-    return Progress(console=_log, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal)
+    return Progress(
+        console=_log, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal
+    )
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
@@ -79,7 +81,9 @@ class ReportPrinter:
 def _as_text(report: FrameReport) -> str:
     place = "" if report.sample is None else f", sample {report.sample}"
     count = len(report.targets)
-    lines = [f"frame {report.frame} at {report.time:.6f} s{place}: {count} target{'s' * (count != 1)}"]
+    lines = [
+        f"frame {report.frame} at {report.time:.6f} s{place}: {count} target{'s' * (count != 1)}"
+    ]
     lines += [
         f"  {target.range:10.2f} m {target.velocity:+10.2f} m/s {target.doppler:+11.1f} Hz "
         f"{target.snr_db:6.1f} dB  gain {20 * math.log10(abs(target.gain)):6.1f} dB"

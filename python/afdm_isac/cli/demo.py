@@ -20,7 +20,9 @@ from .default_scene import scene_for
 @options.profile_options("waveform", "sensing")
 @options.scene_option
 @options.frames_option(4, "Frames to send.")
-@click.option("--picture", metavar="FILE", help="Where to save the picture. [default: afdm-demo.png]")
+@click.option(
+    "--picture", metavar="FILE", help="Where to save the picture. [default: afdm-demo.png]"
+)
 @options.overwrite_option
 @options.json_option
 def command(
@@ -36,16 +38,21 @@ def command(
     if picture is None:
         picture = "afdm-demo.png" if overwrite else str(unused_name("afdm-demo.png"))
     picture_path = require_free(picture, overwrite)
-    flowgraph = Loopback(profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None)
+    flowgraph = Loopback(
+        profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None
+    )
     console.note(f"Sending {frames} frames: {console.describe(waveform)}")
     result = flowgraph.run_to_end()
 
     say = console.note if as_json else click.echo
     if not as_json:
         _print_comparison(waveform, scene, result.first)
-    say(f"Data: {result.bit_errors} bit errors in {result.bits} bits, at a receiver with {result.link_snr_db:g} dB SNR")
+    say(
+        f"Data: {result.bit_errors} bit errors in {result.bits} bits, "
+        f"at a receiver with {result.link_snr_db:g} dB SNR"
+    )
     truth = _truth(waveform, scene, result.first)
-    title = f"AFDM radar, frame 0: {waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz"
+    title = f"AFDM radar: {waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz"
     save_picture(picture_path, result.image, result.first.targets, title, truth)
     say(f"Picture: {picture_path}")
 
@@ -60,8 +67,21 @@ def _print_comparison(waveform: Waveform, scene: Scene, report: FrameReport) -> 
     matched, others = match_targets(waveform, truth, report.targets)
     rows = []
     for number, ((distance, velocity), found) in enumerate(zip(truth, matched, strict=True), 1):
-        seen = (f"{found.range:.2f}", f"{found.velocity:+.2f}", f"{found.snr_db:.1f}") if found else ("missed", "", "")
+        seen = (
+            (f"{found.range:.2f}", f"{found.velocity:+.2f}", f"{found.snr_db:.1f}")
+            if found
+            else ("missed", "", "")
+        )
         rows.append((str(number), f"{distance:.2f}", seen[0], f"{velocity:+.2f}", *seen[1:]))
-    rows += [("other", "", f"{t.range:.2f}", "", f"{t.velocity:+.2f}", f"{t.snr_db:.1f}") for t in others]
-    header = ("target", "true range\n(m)", "estimate\n(m)", "true velocity\n(m/s)", "estimate\n(m/s)", "SNR\n(dB)")
+    rows += [
+        ("other", "", f"{t.range:.2f}", "", f"{t.velocity:+.2f}", f"{t.snr_db:.1f}") for t in others
+    ]
+    header = (
+        "target",
+        "true range\n(m)",
+        "estimate\n(m)",
+        "true velocity\n(m/s)",
+        "estimate\n(m/s)",
+        "SNR\n(dB)",
+    )
     console.print_table(header, rows, f"At the middle of frame {report.frame}")

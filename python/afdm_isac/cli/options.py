@@ -54,7 +54,9 @@ def profile_options(*tables: str) -> Callable[[Command], Command]:
         @functools.wraps(command)
         def with_profile(profile: str | None, **flags: Any) -> None:
             given = {
-                table: {key: value for key in TABLES[table] if (value := flags.pop(key)) is not None}
+                table: {
+                    key: value for key in TABLES[table] if (value := flags.pop(key)) is not None
+                }
                 for table in tables
             }
             base = Profile() if profile is None else load_profile(profile)
@@ -79,8 +81,12 @@ def frames_option(default: int | None, help_text: str) -> Callable[[Command], Co
     )
 
 
-scene_option = click.option("--scene", "scene_path", metavar="FILE", help="The simulated air, as TOML.")
+scene_option = click.option(
+    "--scene", "scene_path", metavar="FILE", help="The simulated air, as TOML."
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print only JSON Lines.")
-overwrite_option = click.option("--overwrite", "--force", is_flag=True, help="Replace existing files.")
+overwrite_option = click.option(
+    "--overwrite", "--force", is_flag=True, help="Replace existing files."
+)
 csv_option = click.option("--csv", "csv_path", metavar="FILE", help="Also save the detections.")
 track_option = click.option("--track", is_flag=True, help="Also report confirmed tracks.")

@@ -24,13 +24,29 @@ from . import console, options
 @click.command("sense")
 @click.option("--tx", "tx_path", required=True, metavar="FILE", help="The sent samples.")
 @click.option("--rx", "rx_path", required=True, metavar="FILE", help="The received samples.")
-@click.option("--offset", default="0", metavar="N|auto", help="The RX sample that goes with TX's first. auto puts the strongest static path at range 0.")
-@click.option("--repeat/--no-repeat", default=None, help="Take TX as a loop. [default: if it is one frame]")
+@click.option(
+    "--offset",
+    default="0",
+    metavar="N|auto",
+    help="The RX sample that goes with TX's first. auto puts the strongest static path at range 0.",
+)
+@click.option(
+    "--repeat/--no-repeat", default=None, help="Take TX as a loop. [default: if it is one frame]"
+)
 @options.profile_options("waveform", "sensing")
-@click.option("--method", type=click.Choice(["fast", "twin", "algorithm1"]), default="fast", help="The C++ estimator, its NumPy twin, or the paper's.")
+@click.option(
+    "--method",
+    type=click.Choice(["fast", "twin", "algorithm1"]),
+    default="fast",
+    help="The C++ estimator, its NumPy twin, or the paper's.",
+)
 @click.option("--format", "raw_format", type=click.Choice(list(RAW_FORMATS)), help="Of raw files.")
-@click.option("--tx-channel", type=options.Quantity(least=0), default=0, help="Of a SigMF file with several.")
-@click.option("--rx-channel", "--channel", type=options.Quantity(least=0), default=0, help="Likewise.")
+@click.option(
+    "--tx-channel", type=options.Quantity(least=0), default=0, help="Of a SigMF file with several."
+)
+@click.option(
+    "--rx-channel", "--channel", type=options.Quantity(least=0), default=0, help="Likewise."
+)
 @click.option("--checksum/--no-checksum", default=True, help="Verify a stored checksum first.")
 @options.frames_option(None, "Stop after this many frames.")
 @options.track_option

@@ -21,8 +21,22 @@ from .default_scene import scene_for
 @options.profile_options("waveform", "sensing")
 @options.scene_option
 @options.frames_option(4, "Frames to write.")
-@click.option("--tx", "tx_path", default="afdm-tx", show_default=True, metavar="NAME", help="The sent recording.")
-@click.option("--rx", "rx_path", default="afdm-rx", show_default=True, metavar="NAME", help="The received recording.")
+@click.option(
+    "--tx",
+    "tx_path",
+    default="afdm-tx",
+    show_default=True,
+    metavar="NAME",
+    help="The sent recording.",
+)
+@click.option(
+    "--rx",
+    "rx_path",
+    default="afdm-rx",
+    show_default=True,
+    metavar="NAME",
+    help="The received recording.",
+)
 @options.overwrite_option
 @options.json_option
 def command(
@@ -42,14 +56,28 @@ def command(
         raise ValueError("--tx and --rx name the same recording: give two names")
     needed, free = 16 * frames * waveform.frame_len, shutil.disk_usage(names[1].parent).free
     if needed > free:
-        raise ValueError(f"--frames = {frames} needs {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free")
+        raise ValueError(
+            f"--frames = {frames} needs {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
+        )
 
-    stored = {"profile": Profile.of(waveform, **profile.sensing).tables, "scene": scene_to_toml(scene)}
+    stored = {
+        "profile": Profile.of(waveform, **profile.sensing).tables,
+        "scene": scene_to_toml(scene),
+    }
     rng = np.random.default_rng(scene.seed)
     with contextlib.ExitStack() as files, console.progress_bars() as bars:
         tx, rx = (
-            files.enter_context(contextlib.closing(SigmfWriter(path, waveform.sample_rate, waveform.carrier_freq, text, stored, overwrite)))
-            for path, text in ((tx_path, "Simulated AFDM, as sent"), (rx_path, "Simulated AFDM, as received"))
+            files.enter_context(
+                contextlib.closing(
+                    SigmfWriter(
+                        path, waveform.sample_rate, waveform.carrier_freq, text, stored, overwrite
+                    )
+                )
+            )
+            for path, text in (
+                (tx_path, "Simulated AFDM, as sent"),
+                (rx_path, "Simulated AFDM, as received"),
+            )
         )
         for frame in bars.track(range(frames), description="Simulating"):
             sent = modulate(waveform, random_symbols(waveform, rng))

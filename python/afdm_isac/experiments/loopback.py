@@ -48,18 +48,29 @@ class Loopback(gr.top_block):
         data = stock.head(1, frames * waveform.n_sym * waveform.n)
         sent = blocks.cpp_insert(waveform)
         mapper = digital.chunks_to_symbols_bc([point / abs(point) for point in qpsk.points()])
-        self.connect(analog.random_uniform_source_b(0, 4, 1), data, mapper, blocks.modulator(waveform), sent)
+        self.connect(
+            analog.random_uniform_source_b(0, 4, 1), data, mapper, blocks.modulator(waveform), sent
+        )
 
         radar = blocks.sensing(waveform, image_every=2**30, **profile.sensing)
         self.connect(sent, (radar, 0))
         self.connect(sent, blocks.channel_simulator(waveform, scene), (radar, 1))
-        self._sinks = [blocks.message_callback(self._take_report), blocks.message_callback(self._take_image)]
+        self._sinks = [
+            blocks.message_callback(self._take_report),
+            blocks.message_callback(self._take_image),
+        ]
         for port, sink in zip(("detections", "image"), self._sinks, strict=True):
             self.msg_connect(radar, port, sink, "in")
 
         path = Scene(leakage=Leakage(0), snr_db=LINK_SNR_DB, seed=scene.seed + 1)
         decided = digital.constellation_decoder_cb(qpsk)
-        self.connect(sent, blocks.channel_simulator(waveform, path), blocks.cpp_remove(waveform), blocks.demodulator(waveform), decided)
+        self.connect(
+            sent,
+            blocks.channel_simulator(waveform, path),
+            blocks.cpp_remove(waveform),
+            blocks.demodulator(waveform),
+            decided,
+        )
         self._data, self._decided = stock.vector_sink_b(), stock.vector_sink_b()
         self.connect(data, self._data)
         self.connect(decided, self._decided)
@@ -74,7 +85,9 @@ class Loopback(gr.top_block):
             raise KeyboardInterrupt
         pairs = list(zip(self._data.data(), self._decided.data(), strict=False))
         errors = sum((a ^ b).bit_count() for a, b in pairs)
-        return LoopbackResult(self._reports[0], self._images[0], 2 * len(pairs), errors, LINK_SNR_DB)
+        return LoopbackResult(
+            self._reports[0], self._images[0], 2 * len(pairs), errors, LINK_SNR_DB
+        )
 
     def _take_report(self, message: messages.Pmt) -> None:
         report = messages.to_report(message)

@@ -59,7 +59,9 @@ def save_picture(
         axes.plot(*zip(*truth, strict=True), "s", ms=22, color="#7fd4ff", label="truth", **marks)
     if targets:
         points = [(target.range, target.velocity) for target in targets]
-        axes.plot(*zip(*points, strict=True), "o", ms=15, color="#8dff9b", label="detection", **marks)
+        axes.plot(
+            *zip(*points, strict=True), "o", ms=15, color="#8dff9b", label="detection", **marks
+        )
     for target in targets[:MOST_LABELS]:
         on_left = target.range < (near + far) / 2
         axes.annotate(

@@ -21,7 +21,11 @@ MATCH_OVER_MEDIAN = 60.0  # noise passes this once in 10^18 positions
 
 def profile_for(tx: Recording, rx: Recording, given: Profile) -> Profile:
     """Return what the user has `given`, completed from the recordings' metadata."""
-    if tx.sample_rate and rx.sample_rate and not math.isclose(tx.sample_rate, rx.sample_rate, rel_tol=1e-6):
+    if (
+        tx.sample_rate
+        and rx.sample_rate
+        and not math.isclose(tx.sample_rate, rx.sample_rate, rel_tol=1e-6)
+    ):
         raise ValueError(
             f"the sample rates disagree: {tx.name} has {tx.sample_rate:.10g} S/s and {rx.name} "
             f"has {rx.sample_rate:.10g} S/s. This RX cannot hold this TX: check both file names"
@@ -51,14 +55,23 @@ def _match(pattern: Samples, received: Samples) -> Reals:
     products = scipy.signal.oaconvolve(received, pattern[::-1].conj(), "valid")
     running = np.concatenate([[0], np.cumsum(np.abs(received).astype(float) ** 2)])
     energy = running[len(pattern) :] - running[: -len(pattern)]
-    score: Reals = np.abs(products).astype(float) ** 2 / np.maximum(energy, 1e-6 * energy.max() + 1e-300)
+    score: Reals = np.abs(products).astype(float) ** 2 / np.maximum(
+        energy, 1e-6 * energy.max() + 1e-300
+    )
     score[energy == 0] = 0
     return score
 
 
 def _search(pattern: Samples, rx: Recording, frame_len: int) -> int | None:
     step = max(2**20, 2 * frame_len)
-    run_end = next((a.start + a.count for a, b in zip(rx.segments, rx.segments[1:], strict=False) if a.start + a.count < b.start), len(rx))
+    run_end = next(
+        (
+            a.start + a.count
+            for a, b in zip(rx.segments, rx.segments[1:], strict=False)
+            if a.start + a.count < b.start
+        ),
+        len(rx),
+    )
     for start in range(0, min(max(SEARCH_SAMPLES, step), run_end - len(pattern) + 1), step):
         received = rx.read(start, min(step + len(pattern) + 64, run_end - start))
         if received is None:
@@ -121,7 +134,10 @@ class FramePairs:
                 )
         repeat = len(tx) == frame_len if repeat is None else repeat
         if repeat and len(tx) % frame_len:
-            raise ValueError(f"{tx.name} cannot be repeated: {len(tx)} samples are no whole number of frames of {frame_len}")
+            raise ValueError(
+                f"{tx.name} cannot be repeated: {len(tx)} samples are no whole number of "
+                f"frames of {frame_len}"
+            )
         self.end = received if repeat else min(received, self._sent)
         if self.end <= self.first:
             raise ValueError(f"at an offset of {offset}, RX begins after TX has ended")
@@ -130,7 +146,9 @@ class FramePairs:
         if self.end < received:
             self.notes.append(f"TX ends {unused} samples before RX; --repeat takes it as a loop")
         elif unused:
-            self.notes.append(f"the last {unused} samples of RX are a partial frame, and are left out")
+            self.notes.append(
+                f"the last {unused} samples of RX are a partial frame, and are left out"
+            )
 
     def __iter__(self) -> Iterator[FramePair]:
         index = self.first

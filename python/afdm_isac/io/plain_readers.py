@@ -116,7 +116,9 @@ def _open_mat_hdf5(path: Path, variable: str | None, role: str) -> Recording:
     count = _require_complex_vector(array.shape, kinds[name])
 
     def read(start: int, n: int) -> Any:
-        values = array[tuple(slice(start, start + n) if size > 1 else slice(1) for size in array.shape)]
+        values = array[
+            tuple(slice(start, start + n) if size > 1 else slice(1) for size in array.shape)
+        ]
         return to_samples(np.stack([values["real"].ravel(), values["imag"].ravel()], axis=1))
 
     return Recording(str(path), [Segment(0, count, read)], close=file.close)

@@ -90,6 +90,8 @@ def load_profile(name: PathLike) -> Profile:
     names = built_in_names()
     path = BUILT_IN / f"{name}.toml" if name in names else Path(name)
     if not path.exists():
-        raise ValueError(f"profile {str(name)!r} is no file or built-in name: {suggestion(name, names)}")
+        raise ValueError(
+            f"profile {str(name)!r} is no file or built-in name: {suggestion(name, names)}"
+        )
     with naming(path):
         return Profile.parsed(read_toml(path))

@@ -8,8 +8,9 @@ import unicodedata
 from fractions import Fraction
 from typing import Any
 
-_PREFIXES = {"": 0, "T": 12, "G": 9, "g": 9, "M": 6, "k": 3, "K": 3, "m": -3, "u": -6, "μ": -6, "n": -9, "p": -12}  # fmt: skip
-_SPELLINGS = {
+_PREFIXES = {"": 0, "T": 12, "G": 9, "g": 9, "M": 6, "k": 3, "K": 3}
+_PREFIXES |= {"m": -3, "u": -6, "μ": -6, "n": -9, "p": -12}
+_SPELLINGS: dict[str, dict[str, Fraction | int]] = {
     "Hz": {"hz": 1, "s/s": 1, "sps": 1},
     "m": {"m": 1},
     "s": {"s": 1, "sec": 1},
@@ -45,7 +46,11 @@ def parse_quantity(name: str, value: Any, unit: str = "") -> Any:
         comma = ", with a point and no comma" if "," in text else ""
         raise ValueError(f"{name} = {value!r} is not a number: write it like {advice}{comma}")
     try:
-        exact = scale * Fraction(match[1].replace("_", "")) / Fraction((match[2] or "1").replace("_", ""))
+        exact = (
+            scale
+            * Fraction(match[1].replace("_", ""))
+            / Fraction((match[2] or "1").replace("_", ""))
+        )
         number = float(exact)
     except (ZeroDivisionError, OverflowError):
         number = math.inf

@@ -78,7 +78,9 @@ class Recording:
 def to_samples(parts: NDArray[Any]) -> Samples:
     """Return (n, 2) values of I and Q as complex64. Integers are scaled to ±1."""
     with np.errstate(over="ignore", invalid="ignore"):  # a frame with infinities is refused later
-        values = parts.astype(np.float64 if parts.dtype.itemsize > 2 and parts.dtype.kind == "u" else np.float32)
+        values = parts.astype(
+            np.float64 if parts.dtype.itemsize > 2 and parts.dtype.kind == "u" else np.float32
+        )
     if parts.dtype.kind != "f":
         half_range = 2 ** (8 * parts.dtype.itemsize - 1)
         values = (values - half_range if parts.dtype.kind == "u" else values) / half_range

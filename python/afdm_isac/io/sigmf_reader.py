@@ -55,7 +55,13 @@ def open_sigmf(path: Path, channel: int) -> Recording:
         else:
             try:
                 meta, data, size = _open_archive(path, files)
-            except (tarfile.TarError, zipfile.BadZipFile, EOFError, zlib.error, lzma.LZMAError) as error:
+            except (
+                tarfile.TarError,
+                zipfile.BadZipFile,
+                EOFError,
+                zlib.error,
+                lzma.LZMAError,
+            ) as error:
                 raise ValueError(f"not a readable SigMF archive ({error})") from None
         recording = _describe(str(path), meta, data, size, channel)
         recording.close = files.pop_all().close
@@ -88,7 +94,7 @@ def _data_path(path: Path, meta: dict[str, Any]) -> Path:
 
 def _open_archive(path: Path, files: contextlib.ExitStack) -> tuple[dict[str, Any], IO[bytes], int]:
     """Read members in place. Nothing is extracted."""
-    opened: Callable[[str], Any]
+    opened: Any
     if path.name.lower().endswith(".zip"):
         zipped = files.enter_context(zipfile.ZipFile(path))
         sizes, opened = {each.filename: each.file_size for each in zipped.infolist()}, zipped.open
@@ -113,14 +119,18 @@ def _count(fields: dict[str, Any], key: str, default: int, low: int = 0) -> int:
 def _part_type(datatype: Any) -> np.dtype[Any]:
     name = str(datatype).strip().lower()
     if not _DATATYPE.fullmatch(name):
-        raise ValueError(f"core:datatype = {datatype!r} is no SigMF type such as cf32_le or ci16_le")
+        raise ValueError(
+            f"core:datatype = {datatype!r} is no SigMF type such as cf32_le or ci16_le"
+        )
     if name.startswith("r"):
         raise ValueError(f"its samples are real-valued ({name}), and sensing needs complex IQ")
     part: np.dtype[Any] = dtype_info(name)["component_dtype"]
     return part
 
 
-def _describe(name: str, meta: dict[str, Any], data: IO[bytes], size: int, channel: int) -> Recording:
+def _describe(
+    name: str, meta: dict[str, Any], data: IO[bytes], size: int, channel: int
+) -> Recording:
     fields, captures = meta["global"], meta["captures"]
     recording = Recording(name, [])
     recording.extension = {
@@ -134,7 +144,9 @@ def _describe(name: str, meta: dict[str, Any], data: IO[bytes], size: int, chann
             f"up to {FORMAT_VERSION}: update gr-afdm_isac"
         )
     if (rate := fields.get("core:sample_rate")) is not None:
-        recording.sample_rate = positive_number("core:sample_rate", parse_quantity("core:sample_rate", rate, "Hz"))
+        recording.sample_rate = positive_number(
+            "core:sample_rate", parse_quantity("core:sample_rate", rate, "Hz")
+        )
     if (tuned := captures[0].get("core:frequency")) is not None:
         frequency = real_number("core:frequency", parse_quantity("core:frequency", tuned, "Hz"))
         recording.frequency = frequency if frequency > 0 else None
@@ -158,7 +170,9 @@ def _describe(name: str, meta: dict[str, Any], data: IO[bytes], size: int, chann
     times = _time_axis(captures, starts, recording.sample_rate)
     starts[0] = times[0] = 0  # samples before the first capture belong to it
     headers = 0
-    for capture, start, after, time in zip(captures, starts, [*starts[1:], size], times, strict=True):
+    for capture, start, after, time in zip(
+        captures, starts, [*starts[1:], size], times, strict=True
+    ):
         headers += _count(capture, "core:header_bytes", 0)
         offset = headers + start * stride
         count = min(after - start, (end - offset) // stride)

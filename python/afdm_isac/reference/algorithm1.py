@@ -100,7 +100,7 @@ class Algorithm1:
         ]
 
     def _sidelobe(self, offset: NDArray[np.intp]) -> float:
-        """Bound a peak's sidelobes, which the paper leaves open, by those of an echo off the grid."""
+        """Bound a peak's sidelobes, which the paper leaves open, as for an echo off the grid."""
         n_sym = self._waveform.n_sym
         across_k = 1.0
         if offset[2] % n_sym:

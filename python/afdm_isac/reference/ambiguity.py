@@ -18,16 +18,14 @@ import numpy as np
 
 from ..checks import Complexes, Reals
 
-DOPPLER_MARGIN = 8  # bins past max_doppler, for interpolation
 NEAREST_SHIFTS = 7  # shifts that serve one Doppler bin
 MIN_CAPTURED = 0.99  # share of an echo's energy that the shifts must capture at max_doppler
+MIN_CAPTURED_IN_MARGIN = 0.9
 
 
-def fast_length(at_least: float) -> int:
-    """Return the smallest 2^k, 3·2^k or 5·2^k that is `at_least` or more, and at least 4."""
-    return min(
-        factor * 2 ** max(0, math.ceil(math.log2(at_least / factor))) for factor in (4, 5, 6)
-    )
+def fast_length(at_least: float, factors: tuple[int, ...] = (4, 5, 6)) -> int:
+    """Return the smallest of the `factors` times a power of two that is `at_least` or more."""
+    return min(factor * 2 ** max(0, math.ceil(math.log2(at_least / factor))) for factor in factors)
 
 
 class Grid:
@@ -45,19 +43,23 @@ class Grid:
         self.width = frame_len - self.lags + 1
         self.centre = self.start + (self.width - 1) / 2
 
-        self.fft_len = 2 ** math.ceil(math.log2(max(256, 2.6 * self.lags)))
+        self.fft_len = fast_length(max(256, 3.3 * self.lags), factors=(4, 5))
         self.block_len = min(self.fft_len - self.lags + 1, 3 * self.fft_len // 4)
         self.blocks = -(-self.width // self.block_len)
 
         self.slow_len = fast_length(1.75 * self.blocks)
         self.doppler_step = 1 / (self.slow_len * self.block_len)
         self.max_bin = math.ceil(max_doppler / self.doppler_step - 1e-9)
-        self.zero_column = self.max_bin + DOPPLER_MARGIN
+        # The margin serves interpolation and the noise estimate.
+        self.zero_column = self.max_bin + max(8, int(4 / (self.doppler_step * self.width)))
         self.dopplers = np.arange(-self.zero_column, self.zero_column + 1) * self.doppler_step
 
         edge = (self.max_bin + 1) * self.doppler_step
         self.max_shift = math.floor(edge * self.fft_len)
-        while self.shift_weights(edge)[2] < MIN_CAPTURED:
+        while (
+            self.shift_weights(edge)[2] < MIN_CAPTURED
+            or self.shift_weights(self.dopplers[0])[2] < MIN_CAPTURED_IN_MARGIN
+        ):
             self.max_shift += 1
 
     def shift_weights(self, doppler: float) -> tuple[int, Reals, float]:

@@ -14,6 +14,7 @@ AREA_DELAY_CELLS = 12
 AREA_DOPPLER_CELLS = 8
 ARM_CELLS = 18
 RIDGE_RATIO = 1.7  # an arm this far above the area is a ridge, and sets the threshold
+EFFECTIVE_BAND = 0.85  # what the filters leave of the band, as peaks count it
 FLOOR_SAMPLES = 2048
 
 
@@ -27,7 +28,7 @@ def threshold_factor(pfa: float, training_cells: float = 1e9) -> float:
     factor = -math.log(pfa)
     for _ in range(30):
         spread = 1 + factor / training_cells
-        peaks = math.pi / 6 * (2 * factor / spread - 1)
+        peaks = EFFECTIVE_BAND * math.pi / 6 * (2 * factor / spread - 1)
         factor = training_cells * math.expm1(math.log(max(peaks, 1) / pfa) / training_cells)
     return factor
 

@@ -99,7 +99,9 @@ class Estimator:
             migration=self.waveform.sample_rate / (pulse.cell * self.waveform.carrier_freq),
             ambiguity=self._ambiguity(sent, pulse.cell),
         )
-        least_floor = DYNAMIC_RANGE * np.mean(np.abs(received) ** 2) * pulse.cell / grid.energy(sent)
+        least_floor = (
+            DYNAMIC_RANGE * np.mean(np.abs(received) ** 2) * pulse.cell / grid.energy(sent)
+        )
 
         paths: list[Path] = []
         ringing: list[Echo] = []
@@ -149,7 +151,12 @@ class Estimator:
         return self._grid.window(scipy.signal.oaconvolve(rx, taps, "same"))
 
     def _remove_clutter(
-        self, fit: StaticFit | None, pulse: Pulse, tx: Complexes, window: Complexes, known: list[Path]
+        self,
+        fit: StaticFit | None,
+        pulse: Pulse,
+        tx: Complexes,
+        window: Complexes,
+        known: list[Path],
     ) -> tuple[Complexes, Complexes, NDArray[np.bool_]]:
         """Return what is left, the profile of what was removed, and the rows that it was in."""
         nulled = np.full(self._grid.lags, self.options.clutter == "static")

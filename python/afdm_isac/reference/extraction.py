@@ -18,6 +18,7 @@ CANDIDATE_LEVEL = 0.3  # of the threshold: a peak halfway between cells keeps 0.
 PAIR_LEVEL = 0.55  # the same for a cell plus its stronger neighbour in delay
 ROUGH_LEVEL = 0.7  # the same for a peak placed by two parabolas
 CARRIER_RATIO = 10.0  # amplitude over a candidate at which a path's phase noise is suspected
+CROWDED_CELLS = 3.0
 STRONG_SHARE = 0.5  # of the image's floor: above it, echoes are worth cancelling in the samples
 
 
@@ -68,6 +69,7 @@ class Extraction:
 
         self._search()
         self._relax()
+        self._prune()
         self.rings_strongly = self._is_strong(self._take_out_ringing())
         if any(path.shaped for path in self.paths):
             self._search()
@@ -90,8 +92,10 @@ class Extraction:
             for cell in sorted(peaks, key=lambda peak: -abs(image[peak])):
                 cells.remove(cell)
                 if path := self._judge(*cell, level):
-                    self._surface.add(self._surface.echo_of(path), -1)
+                    apart = [max(self._offset(path, p)) for p in self.paths if not p.shaped]
                     self.paths.append(path)
+                    if any(distance < CROWDED_CELLS for distance in apart):
+                        self._relax()  # or the error of the two fits would pass for a third target
                     break
             else:
                 return
@@ -107,25 +111,26 @@ class Extraction:
         return abs(self._surface.value(delay, doppler)) ** 2 >= ROUGH_LEVEL * level
 
     def _judge(self, row: int, column: int, level: float) -> Path | None:
-        """Return the echo at a peak, if there is one."""
+        """Return the echo at a peak, and take it out of the image, if there is one."""
         surface, criteria = self._surface, self._criteria
         power = abs(surface.image[row, column]) ** 2
-        path = surface.refine(row + self._grid.first_lag, self._grid.dopplers[column], bool(surface.nulled[row]))
-        if path.power < 0.85 * level:
+        path = surface.refine(
+            row + self._grid.first_lag, self._grid.dopplers[column], bool(surface.nulled[row])
+        )
+        margin = math.sqrt(path.power) - self._sidelobe_guard(path) - self._phase_noise_guard(path)
+        if path.power < level or margin < math.sqrt(0.5 * level) or surface.is_band_edge(path):
             return None
+        surface.add(surface.echo_of(path), -1)  # its own sidelobes must not count as noise
         around = cfar.surroundings(
             surface.image, row, column, self._cell, criteria.cfar, criteria.pfa
         )
         # A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-        if around.highest > 1.01 * power:
-            return None
-        needed = math.sqrt(max(around.threshold, 0.5 * level)) + self._sidelobe_guard(path)
-        if math.sqrt(path.power) < needed + self._phase_noise_guard(path):
-            return None
-        if path.power < 4 * criteria.ambiguity**2 * self._fresh_power():
+        if around.highest < power and margin**2 >= around.threshold:
+            if path.power >= 4 * criteria.ambiguity**2 * self._fresh_power():
+                return path
             self._deferred = True
-            return None
-        return path
+        surface.add(surface.echo_of(path), 1)
+        return None
 
     def _offset(self, path: Path, other: Path) -> tuple[float, float]:
         """Return the distance between two paths in cells of delay and of Doppler."""
@@ -163,12 +168,13 @@ class Extraction:
             for carrier in carriers
             if abs(path.doppler - carrier) * self._grid.width > SLOWEST_CELLS
         ]
-        return max(mirrors, default=0.0)
+        own = abs(self._surface.value(path.delay, path.doppler))
+        return max(mirrors, default=0.0) * math.sqrt(path.power) / own
 
     def _relax(self) -> None:
         """Fit again, with the others taken out, each echo that lay on another's sidelobes."""
         surface = self._surface
-        for sweep in range(8):
+        for sweep in range(20):
             moved = False
             for index, path in enumerate(self.paths):
                 pull = sum(
@@ -177,7 +183,7 @@ class Extraction:
                     for other in self.paths[0 if sweep else index :]
                     if other is not path
                 )
-                if pull**2 < 0.25 * surface.floor:
+                if path.shaped or pull**2 < 0.25 * surface.floor:
                     continue
                 surface.add(surface.echo_of(path), 1)
                 better = surface.refine(path.delay, path.doppler, path.nulled)
@@ -186,6 +192,13 @@ class Extraction:
                 moved |= self._change(better, path) > 0.25 * surface.floor
             if not moved:
                 return
+
+    def _prune(self) -> None:
+        """Drop the echoes that the joint fit has shown to be part of others."""
+        least = 0.5 * cfar.threshold_factor(self._criteria.pfa) * self._surface.floor
+        for path in [path for path in self.paths if path.power < least]:
+            self._surface.add(self._surface.echo_of(path), 1)
+            self.paths.remove(path)
 
     def _change(self, path: Path, before: Path) -> float:
         """Return the power, as |gain|², of the difference between two fits of one echo."""
@@ -209,5 +222,5 @@ class Extraction:
                 for echo in self._surface.ringing(path):
                     self._surface.add(echo, -1)
                     self.ringing.append(echo)
-                    power += np.vdot(echo.taps, self._surface.pulse.profile(echo.taps)).real
+                    power += float(np.vdot(echo.taps, self._surface.pulse.profile(echo.taps)).real)
         return power

@@ -37,7 +37,9 @@ class SincKernel:
         """Return the first index and the 2·half_len weights that read a sequence at `position`."""
         first = math.floor(position) - self.half_len + 1
         offsets = first + np.arange(2 * self.half_len) - position
-        window = scipy.special.i0(self.beta * np.sqrt(np.maximum(0, 1 - (offsets / self.half_len) ** 2)))
+        window = scipy.special.i0(
+            self.beta * np.sqrt(np.maximum(0, 1 - (offsets / self.half_len) ** 2))
+        )
         # Lowering the window to zero at its ends keeps the weights continuous in `position`.
         window = (window - 1) / (scipy.special.i0(self.beta) - 1)
         return first, self.band * np.sinc(self.band * offsets) * window

@@ -18,7 +18,8 @@ from .interpolation import SincKernel
 ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
 RINGING_RATIO = 6.0  # a lag with this much more power than its mirror image holds a target
 RINGING_LEVEL = 6.0  # power over the floor below which ringing is left alone
-MIRROR_SLACK = 3.0  # cells; ringing beats, and its nulls differ between the sides
+INNER_BAND = 0.7  # of the sample rate; no radio rings inside it
+MIRROR_SLACK = 6.0  # cells; ringing beats, and its nulls differ between the sides
 CORE_CELLS = 1.5  # this close to a path, everything belongs to it
 
 
@@ -38,7 +39,7 @@ class Echo:
             self.order, 2 * time / grid.width
         )
         filtered: Complexes = scipy.signal.oaconvolve(tx, self.taps, "valid")
-        return filtered * weight * np.exp(2j * np.pi * self.doppler * time)  # type: ignore[no-any-return]
+        return filtered * weight * np.exp(2j * np.pi * self.doppler * time)
 
 
 def doppler_response(order: int, cells: Reals | float) -> Complexes:
@@ -60,7 +61,12 @@ class Pulse:
         self._autocorrelation = np.concatenate([one_sided[:0:-1].conj(), one_sided])
         # Samples in a resolution cell: 1 for a white reference.
         self.cell = float(1 + 2 * np.sum(np.abs(one_sided[1 : kernel.half_len + 1]) ** 2))
-        self.peak = self.read(self.profile(self.delay_taps(0.0)), 0.0).real
+        unit = self.profile(self.delay_taps(0.0))
+        self.peak = self.read(unit, 0.0).real
+        # A kernel that leaves out the band's edges, and the share of an echo's peak that it reads.
+        self.inner_kernel = SincKernel(kernel.half_len, INNER_BAND, kernel.beta)
+        first, weights = self.inner_kernel.taps(-grid.first_lag)
+        self.inner_share = (unit[first : first + len(weights)] @ weights).real / self.peak
 
     def delay_taps(self, delay: float) -> Complexes:
         """Return the taps of a unit echo."""

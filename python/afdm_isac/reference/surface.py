@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Complexes
-from .interpolation import DOPPLER_KERNEL
+from .interpolation import DOPPLER_KERNEL, SincKernel
 from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
 
@@ -19,7 +19,7 @@ SHAPE_CELLS = 2.5  # Doppler cells on each side over which an echo's shape is fi
 
 @dataclasses.dataclass
 class Path:
-    """A fitted echo: delay in samples, Doppler in cycles per sample, gain at the window's centre."""
+    """A fitted echo: delay in samples, Doppler in cycles a sample, gain at the window's centre."""
 
     delay: float
     doppler: float
@@ -53,21 +53,29 @@ class Surface:
         """Return the row nearest to a delay."""
         return math.floor(delay + 0.5) - self.grid.first_lag
 
-    def value(self, delay: float, doppler: float) -> complex:
+    def value(self, delay: float, doppler: float, kernel: SincKernel | None = None) -> complex:
         """Return the matched filter's output, or zero outside the image."""
         if abs(doppler) > self._doppler_limit:
             return 0j
-        top, down = self.pulse.kernel.taps(delay - self.grid.first_lag)
+        top, down = (kernel or self.pulse.kernel).taps(delay - self.grid.first_lag)
         left, across = DOPPLER_KERNEL.taps(doppler / self.grid.doppler_step + self.grid.zero_column)
         patch = self.image[top : top + len(down), left : left + len(across)]
         return complex(np.einsum("i,ij,j", down, patch, across))
+
+    def is_band_edge(self, path: Path) -> bool:
+        """Whether a peak lies only at the band's edges, as a filter's ringing does."""
+        inner = abs(self.value(path.delay, path.doppler, self.pulse.inner_kernel))
+        share = self.pulse.inner_share
+        return bool(share > 0.3 and inner < 0.5 * share * abs(self.value(path.delay, path.doppler)))
 
     def refine(self, delay: float, doppler: float, nulled: bool) -> Path:
         """Return the maximum-likelihood echo near a starting point."""
         path = Path(delay, doppler, nulled=nulled)
 
         def kept(at: float) -> float:
-            return max(1 - np.sinc(at * self.grid.width) ** 2, MIN_KEPT) if path.nulled else 1.0
+            return (
+                max(1 - float(np.sinc(at * self.grid.width)) ** 2, MIN_KEPT) if path.nulled else 1.0
+            )
 
         for step in STEPS:
             path.delay, path.delay_curvature = climb(
@@ -111,7 +119,9 @@ class Surface:
         the frame. Only the orders that stand above the noise are returned.
         """
         near = np.abs(self.grid.dopplers - path.doppler) * self.grid.width <= SHAPE_CELLS
-        echoes = [Echo(np.empty(0, complex), path.doppler, order, path.nulled) for order in range(ORDERS)]
+        echoes = [
+            Echo(np.empty(0, complex), path.doppler, order, path.nulled) for order in range(ORDERS)
+        ]
         basis = np.array([self._response(echo)[near] for echo in echoes])
         gram = basis.conj() @ basis.T + 1e-3 * np.eye(ORDERS)
         profiles = np.linalg.solve(gram, basis.conj() @ self.image[:, near].T)

@@ -1,0 +1,71 @@
+id: afdm_isac_scene
+label: AFDM Scene
+category: '[AFDM ISAC]'
+flags: [show_id, python]
+
+parameters:
+- id: source
+  label: Source
+  dtype: enum
+  default: typed
+  options: [typed, file]
+  option_labels: [Typed here, Scene file]
+  hide: part
+- id: path
+  label: File
+  dtype: file_open
+  hide: ${ 'none' if source == 'file' else 'all' }
+- id: targets
+  label: Targets
+  dtype: raw
+  default: '[(48.8, 412, -8), (173, -9, -10)]'
+  hide: ${ 'all' if source == 'file' else 'none' }
+- id: snr_db
+  label: SNR (dB)
+  dtype: raw
+  default: '0'
+  hide: ${ 'all' if source == 'file' else 'none' }
+- id: leakage
+  label: Leakage
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: clutter
+  label: Clutter
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: front_end
+  label: Front end
+  dtype: raw
+  default: afdm_isac.FrontEnd()
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: seed
+  label: Seed
+  dtype: int
+  default: '0'
+  hide: ${ 'all' if source == 'file' else 'part' }
+
+value: >-
+  ${ afdm_isac.load_scene(path) if source == 'file' else
+  afdm_isac.Scene(targets, snr_db, leakage, clutter, front_end, seed) }
+
+templates:
+  imports: from gnuradio import afdm_isac
+  var_make: |-
+    % if source == 'file':
+    self.${id} = ${id} = afdm_isac.load_scene(${path})
+    % else:
+    self.${id} = ${id} = afdm_isac.Scene(${targets}, ${snr_db}, ${leakage}, ${clutter}, ${front_end}, ${seed})
+    % endif
+
+documentation: |-
+  What the simulated air holds, as a variable for the channel simulator. Levels in dB are relative to a sent signal of unit power.
+
+  Targets: a list of (range in m, velocity in m/s, gain in dB, Swerling model). Only the range is needed. The model is 0, 1, 3 or "paper".
+  SNR: per sample, of a target with a gain of 0 dB. None leaves out the noise.
+  Leakage: None, or afdm_isac.Leakage(gain_db=40, range=0.5).
+  Clutter: None, or afdm_isac.Clutter(gain_db=20, max_range=200, count=10).
+  Front end: for example afdm_isac.FrontEnd(passband=0.8, iq_gain_db=0.2, dc_db=10).
+
+file_format: 1

@@ -1,0 +1,22 @@
+#!/usr/bin/env bash
+# The C++ tests under AddressSanitizer with UBSan, and the threaded ones under ThreadSanitizer.
+set -euo pipefail
+cd "$(dirname "$0")/.."
+
+check() {
+    local folder=build/$1 sanitizers=$2
+    shift 2
+    cmake -S . -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE=None \
+        -DCMAKE_CXX_FLAGS="-O1 -g1 -fsanitize=$sanitizers -fno-sanitize-recover=all" >/dev/null
+    cmake --build "$folder" --target kernel_tests >"$folder/build.log" || { cat "$folder/build.log"; exit 1; }
+    echo "C++ tests with -fsanitize=$sanitizers"
+    "$@" "$folder/tests/kernel_tests"
+}
+
+# The sanitizers of GCC 12 cannot map their memory under the wide address randomisation of
+# newer kernels. Where it may be switched off, it is.
+fixed_addresses=(setarch "$(uname -m)" -R)
+"${fixed_addresses[@]}" true 2>/dev/null || fixed_addresses=(env)
+
+check asan address,undefined "${fixed_addresses[@]}"
+check tsan thread "${fixed_addresses[@]}"

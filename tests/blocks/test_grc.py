@@ -1,0 +1,66 @@
+"""The GRC definitions and the headless example, through grcc."""
+
+import subprocess
+
+import pytest
+import yaml
+from gnuradio import afdm_isac as afdm
+from gnuradio.afdm_isac.grc_support import grc_environment
+from signals import PAPER
+from support import ROOT, assert_targets, compile_grc, json_lines, run
+
+EXAMPLE = ROOT / "examples" / "loopback_headless.grc"
+TRUTH = [(48.8, 412), (173, -9), (280, -250)]
+
+
+def edited(tmp_path, **changes):
+    flowgraph = yaml.safe_load(EXAMPLE.read_text())
+    for block in flowgraph["blocks"]:
+        block["parameters"].update(changes.get(block["name"], {}))
+    (tmp_path / EXAMPLE.name).write_text(yaml.safe_dump(flowgraph))
+    return tmp_path / EXAMPLE.name
+
+
+def truth_in(line):
+    time = line["time"] + PAPER.frame_duration / 2
+    return [(distance - velocity * time, velocity) for distance, velocity in TRUTH]
+
+
+def test_the_headless_example_finds_and_tracks_its_scene():
+    lines = json_lines(run(*compile_grc(EXAMPLE)).stdout)
+    assert [line["frame"] for line in lines] == list(range(5))
+    for line in lines:
+        assert_targets(line["targets"][:3], truth_in(line), PAPER, cells=0.1)
+    assert_targets(lines[-1]["tracks"], truth_in(lines[-1]), PAPER, cells=0.1)
+
+
+@pytest.mark.parametrize(
+    "waveform", [{"preset": "profile", "profile": "paper"}, {"preset": "ocdm"}]
+)
+def test_the_variables_take_presets_and_files(tmp_path, waveform):
+    scene_file = tmp_path / "it's a scène.toml"
+    scene_file.write_bytes((ROOT / "examples" / "three_targets.toml").read_bytes())
+    path = edited(tmp_path, waveform=waveform, scene={"source": "file", "path": str(scene_file)})
+    (line,) = json_lines(run(*compile_grc(path), "--frames", 1).stdout)
+    assert_targets(line["targets"], truth_in(line), PAPER)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"waveform": {"n_cpp": "9999"}}, "longer than the symbol"),
+        ({"sensing": {"pfa": "2"}}, "pfa"),
+    ],
+)
+def test_grc_refuses_impossible_parameters(tmp_path, changes, message):
+    command = ["grcc", "-o", ".", edited(tmp_path, **changes)]
+    done = subprocess.run(command, env=grc_environment(), capture_output=True, text=True)
+    assert done.returncode != 0
+    assert message in done.stdout + done.stderr
+
+
+def test_every_block_has_a_documented_definition():
+    definitions = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")]
+    documented = {each["id"] for each in definitions if len(each["documentation"]) > 50}
+    names = set(afdm.blocks.__all__) - {"message_callback"}
+    assert {f"afdm_isac_{name}" for name in names} <= documented

@@ -1,0 +1,22 @@
+import os
+
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # the tests run side by side
+
+import hypothesis
+import pytest
+import signals
+
+hypothesis.settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+hypothesis.settings.load_profile("seeded")
+
+
+@pytest.fixture
+def captures():
+    if not signals.CAPTURES.is_dir():
+        pytest.skip("the real recordings are not in ../shared/captures")
+    return signals.CAPTURES
+
+
+@pytest.fixture(autouse=True)
+def _in_scratch_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)

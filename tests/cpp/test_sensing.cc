@@ -1,0 +1,126 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+// What Python cannot see: allocations, and (under the sanitizers) bounds and races.
+
+#include "allocations.h"
+#include "kernel/channel.h"
+#include "kernel/estimator.h"
+#include "kernel/modem.h"
+#include <boost/test/unit_test.hpp>
+
+using namespace gr::afdm_isac;
+
+namespace {
+
+//! One frame of random symbols through a scene with leakage and the given targets.
+struct loopback {
+    loopback(const waveform& shape, const std::vector<reflector>& targets)
+        : wf(shape),
+          modulator(wf),
+          air(scene_of(targets), wf.sample_rate(), wf.carrier_freq, wf.frame_len()),
+          symbols(size_t(wf.n) * wf.n_sym),
+          tx(wf.frame_len()),
+          rx(wf.frame_len())
+    {
+        const kernel::random_stream draws(1, 99);
+        for (size_t i = 0; i < symbols.size(); i++) {
+            symbols[i] = draws.gaussian(int64_t(i));
+        }
+        modulator.modulate(tx.data(), symbols.data(), wf.n_sym);
+        const int given =
+            air.process(rx.data(), wf.frame_len(), tx.data(), wf.frame_len()).produced;
+        air.drain(rx.data() + given, wf.frame_len());
+    }
+
+    static scene scene_of(const std::vector<reflector>& targets)
+    {
+        scene result;
+        result.targets = targets;
+        result.leakage = reflector{ 0.4, 0, 45 };
+        result.snr_db = 0;
+        result.hardware.passband = 0.95;
+        return result;
+    }
+
+    waveform wf;
+    kernel::modem modulator;
+    kernel::channel air;
+    kernel::samples symbols, tx, rx;
+};
+
+sensing_options options_for(const waveform& wf, const char* clutter, int threads)
+{
+    return { 2 * wf.bandwidth / wf.n, wf.n_cpp / wf.bandwidth, 1e-8, clutter, "os", threads };
+}
+
+} // namespace
+
+BOOST_AUTO_TEST_CASE(nothing_is_allocated_per_frame)
+{
+    const waveform wf;
+    loopback quiet(wf, {}), busy(wf, { { 50, 400, 25 }, { 170, -90, -15 } });
+    kernel::estimator estimator(wf, options_for(wf, "leakage", 2));
+    const kernel::image_axes axes = estimator.axes_of_detect();
+    std::vector<float> power(size_t(axes.rows) * axes.columns);
+    estimator.detect(quiet.tx.data(), quiet.rx.data());
+
+    const long before = allocations();
+    const size_t found = estimator.detect(busy.tx.data(), busy.rx.data(), power.data()).size();
+    estimator.image(power.data(), busy.tx.data(), busy.rx.data());
+    quiet.modulator.modulate(quiet.tx.data(), quiet.symbols.data(), wf.n_sym);
+    quiet.air.process(quiet.rx.data(), wf.frame_len(), quiet.tx.data(), wf.frame_len());
+    const long after = allocations();
+    BOOST_TEST(before > 0);
+    BOOST_TEST(after == before);
+    BOOST_TEST(found == 2U);
+}
+
+BOOST_AUTO_TEST_CASE(threads_find_the_targets_in_the_corners_of_the_search)
+{
+    const waveform wf{ 640, 96, 32 };
+    const double fastest = speed_of_light * wf.bandwidth / wf.n / wf.carrier_freq;
+    const loopback frame(wf, { { 117, fastest, 20 }, { 1, -fastest, -5 } });
+    kernel::estimator estimator(wf, options_for(wf, "static", 3));
+    const auto& targets = estimator.detect(frame.tx.data(), frame.rx.data());
+    BOOST_TEST_REQUIRE(targets.size() == 2U);
+    BOOST_TEST(targets[0].doppler == 384e3, boost::test_tools::tolerance(1e-3));
+    BOOST_TEST(targets[1].doppler == -384e3, boost::test_tools::tolerance(1e-3));
+}
+
+BOOST_AUTO_TEST_CASE(odd_shapes_find_the_leakage)
+{
+    for (const waveform& wf : { waveform{ 512, 0, 1 },
+                                waveform{ 99, 99, 3, 0.1, 0.2 },
+                                waveform{ 7, 1, 300 },
+                                waveform{ 101, 50, 9, 0.01 },
+                                waveform{ 64, 8, 20, 0.02, 0, 1e6, 1e9, 4 },
+                                waveform{ 16, 4, 24, 0, 0, 1e6, 1e9, 16 } }) {
+        const loopback frame(wf, {});
+        for (const double doppler_share : { 0.0, 1.0 }) {
+            sensing_options options = options_for(wf, "none", 2);
+            options.max_doppler *= doppler_share;
+            options.pfa = 1e-3;
+            kernel::estimator estimator(wf, options);
+            const kernel::image_axes axes = estimator.axes_of_image();
+            std::vector<float> power(size_t(axes.rows) * axes.columns);
+            estimator.image(power.data(), frame.tx.data(), frame.rx.data());
+            BOOST_TEST(power[axes.columns / 2] > 1e4);
+            const auto& targets = estimator.detect(frame.tx.data(), frame.rx.data());
+            BOOST_TEST_REQUIRE(!targets.empty(),
+                               "frame of " << wf.frame_len() << ", share " << doppler_share);
+            BOOST_TEST(std::abs(targets[0].delay - 0.8 / speed_of_light) * wf.bandwidth < 0.2);
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(the_modem_inverts_itself_and_refuses_nonsense)
+{
+    for (const double c1 : { 0.0, 0.0123 }) {
+        loopback frame({ 44, 12, 3, c1, 0.7, 1e6, 1e9, 1.25 }, {});
+        kernel::samples back(frame.symbols.size());
+        frame.modulator.demodulate(back.data(), frame.tx.data(), 3);
+        for (size_t i = 0; i < back.size(); i++) {
+            BOOST_TEST(std::abs(back[i] - frame.symbols[i]) < 1e-5);
+        }
+    }
+    BOOST_CHECK_THROW(kernel::modem({ 8, 9, 1 }), std::invalid_argument);
+}
