@@ -32,7 +32,7 @@ _EXPORTS = {
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
     "message_callback json_sink",
 }
-_SUBPACKAGES = ("blocks", "io", "reference")
+_SUBPACKAGES = ("blocks", "experiments", "io", "link", "radio", "reference", "theory")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 __all__ = [*_HOMES, "reference"]

@@ -12,7 +12,19 @@ import click
 from .. import __version__
 
 # Each is the `command` of the module of its name, which loads only when it is asked for.
-COMMANDS = ("demo", "simulate", "sense")
+COMMANDS = (
+    "demo",
+    "simulate",
+    "sense",
+    "design",
+    "link",
+    "usrp",
+    "calibrate",
+    "probe",
+    "reproduce",
+    "grc",
+    "doctor",
+)
 
 
 class UserError(click.ClickException):
