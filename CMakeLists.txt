@@ -39,6 +39,14 @@ endif()
 add_subdirectory(lib)
 add_subdirectory(python/afdm_isac)
 
+find_package(UHD 4.0 CONFIG QUIET)
+find_path(TOML_INCLUDE_DIR toml++/toml.h)
+if(UHD_FOUND AND TOML_INCLUDE_DIR)
+    add_subdirectory(lib/virtual_usrp)
+else()
+    message(WARNING "The virtual USRP is left out: it needs libuhd-dev and libtomlplusplus-dev")
+endif()
+
 install(DIRECTORY grc/ DESTINATION ${SHARE_DIR}/gnuradio/grc/blocks)
 install(DIRECTORY examples/ DESTINATION ${SHARE_DIR}/gnuradio/examples/afdm_isac
         FILES_MATCHING PATTERN *.grc PATTERN *.toml)

@@ -25,4 +25,12 @@ inline pmt::pmt_t frame_stamp(uint64_t frame, double time)
         { { "frame", pmt::from_long(long(frame)) }, { "time", pmt::from_double(time) } });
 }
 
+//! A "status" PDU: the event's name joins the metadata, and the reason is its text.
+inline pmt::pmt_t status_pdu(const char* event, const std::string& reason, const pmt::pmt_t& meta)
+{
+    const auto* text = reinterpret_cast<const uint8_t*>(reason.data());
+    return pmt::cons(dict_of({ { "event", pmt::intern(event) } }, meta),
+                     pmt::init_u8vector(reason.size(), text));
+}
+
 } // namespace gr::afdm_isac

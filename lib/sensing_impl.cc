@@ -69,6 +69,12 @@ public:
     }
 
 private:
+    double stamped(const char* key, double otherwise) const
+    {
+        const pmt::pmt_t value = pmt::dict_ref(d_stamp, pmt::intern(key), pmt::PMT_NIL);
+        return pmt::is_real(value) && pmt::to_double(value) > 0 ? pmt::to_double(value) : otherwise;
+    }
+
     void process_frame()
     {
         const bool wants_image = d_image_every > 0 && d_processed % d_image_every == 0 &&
@@ -78,27 +84,35 @@ private:
         const pmt::pmt_t image = wants_image ? pmt::make_f32vector(cells, 0) : pmt::PMT_NIL;
         float* power = wants_image ? pmt::f32vector_writable_elements(image, cells) : nullptr;
 
-        publish_targets(d_estimator.detect(d_tx.data(), d_rx.data(), power));
+        // A radio may give another rate than was asked for, and may be retuned.
+        const double speed = stamped("sample_rate", d_wf.sample_rate()) / d_wf.sample_rate();
+        const double carrier = stamped("carrier_freq", d_wf.carrier_freq);
+        publish_targets(d_estimator.detect(d_tx.data(), d_rx.data(), power), speed, carrier);
         if (wants_image) {
-            const auto meta = dict_of({ { "rows", pmt::from_long(axes.rows) },
-                                        { "columns", pmt::from_long(axes.columns) },
-                                        { "delay_step", pmt::from_double(axes.delay_step) },
-                                        { "doppler_step", pmt::from_double(axes.doppler_step) },
-                                        { "carrier_freq", pmt::from_double(d_wf.carrier_freq) } },
-                                      d_stamp);
+            const auto meta =
+                dict_of({ { "rows", pmt::from_long(axes.rows) },
+                          { "columns", pmt::from_long(axes.columns) },
+                          { "delay_step", pmt::from_double(axes.delay_step / speed) },
+                          { "doppler_step", pmt::from_double(axes.doppler_step * speed) },
+                          { "carrier_freq", pmt::from_double(carrier) } },
+                        d_stamp);
             message_port_pub(d_image_port, pmt::cons(meta, image));
         }
         d_processed++;
         d_fill = 0;
     }
 
-    void publish_targets(const std::vector<kernel::target>& targets)
+    void publish_targets(const std::vector<kernel::target>& targets, double speed, double carrier)
     {
-        const double metres = speed_of_light / 2, metres_per_second = metres / d_wf.carrier_freq;
+        const double metres = speed_of_light / 2, metres_per_second = metres / carrier;
         const pmt::pmt_t records = pmt::make_vector(targets.size(), pmt::PMT_NIL);
         std::vector<float> table;
         for (size_t i = 0; i < targets.size(); i++) {
-            const kernel::target& t = targets[i];
+            kernel::target t = targets[i];
+            t.delay /= speed;
+            t.delay_std /= speed;
+            t.doppler *= speed;
+            t.doppler_std *= speed;
             const double range = t.delay * metres, velocity = t.doppler * metres_per_second;
             pmt::vector_set(
                 records,
@@ -127,9 +141,7 @@ private:
         if (const uint64_t count = ++d_skipped; count <= 5 || (count & (count - 1)) == 0) {
             d_logger->warn("frame skipped ({:d} so far): {:s}", count, reason);
         }
-        const auto meta = dict_of({ { "event", pmt::intern("bad_frame") } }, d_stamp);
-        const auto* text = reinterpret_cast<const uint8_t*>(reason.data());
-        message_port_pub(d_status_port, pmt::cons(meta, pmt::init_u8vector(reason.size(), text)));
+        message_port_pub(d_status_port, status_pdu("bad_frame", reason, d_stamp));
     }
 
     const pmt::pmt_t d_detections_port = pmt::intern("detections");

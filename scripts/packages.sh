@@ -2,11 +2,11 @@
 
 BUILD_PACKAGES=(
     cmake g++ ninja-build pkg-config
-    gnuradio gnuradio-dev libfftw3-dev libvolk2-dev pybind11-dev
+    gnuradio gnuradio-dev libfftw3-dev libtomlplusplus-dev libuhd-dev libvolk2-dev pybind11-dev
     python3-click python3-dev python3-matplotlib python3-numpy python3-rich python3-scipy
-    python3-venv
+    python3-uhd python3-venv
 )
-TEST_PACKAGES=(python3-h5py)
+TEST_PACKAGES=(python3-h5py xauth xvfb)
 LINT_PACKAGES=(clang-format clang-tidy)
 
 say() { echo "afdm-isac: $*" >&2; }

@@ -19,4 +19,5 @@ fixed_addresses=(setarch "$(uname -m)" -R)
 "${fixed_addresses[@]}" true 2>/dev/null || fixed_addresses=(env)
 
 check asan address,undefined "${fixed_addresses[@]}"
+export TSAN_OPTIONS=suppressions=$PWD/tests/cpp/tsan.supp
 check tsan thread "${fixed_addresses[@]}"

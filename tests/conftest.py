@@ -20,3 +20,5 @@ def captures():
 @pytest.fixture(autouse=True)
 def _in_scratch_folder(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
+    for name in ("XDG_DATA_HOME", "XDG_CONFIG_HOME"):  # calibrations and window sizes
+        monkeypatch.setenv(name, str(tmp_path / "home"))

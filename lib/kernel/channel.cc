@@ -34,10 +34,12 @@ std::vector<reflector> scatter(const clutter_field& field, uint64_t seed)
 
 } // namespace
 
-channel::channel(const scene& air, double sample_rate, double carrier_freq, int64_t dwell)
+channel::channel(
+    const scene& air, double sample_rate, double carrier_freq, int64_t dwell, uint64_t take)
     : d_dwell(dwell),
+      d_seed(air.seed + (take << 32)),
       d_delay_kernel(half_len, 1, kaiser_beta),
-      d_impairments(air, sample_rate),
+      d_impairments(air, sample_rate, d_seed),
       d_input(lookahead + segment_len),
       d_echo(segment_len),
       d_output(segment_len)
@@ -95,7 +97,7 @@ void channel::add_tap(const reflector& source,
                        doppler,
                        amplitude_of(source.gain_db) * phasor(source.phase_deg / 360),
                        source.swerling,
-                       random_stream(air.seed, 4 + d_taps.size()),
+                       random_stream(d_seed, 4 + d_taps.size()),
                        rotation });
     d_longest_delay = std::max(d_longest_delay, delay);
 }

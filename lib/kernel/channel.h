@@ -26,7 +26,12 @@ public:
     };
 
     //! `dwell` is the number of samples over which a Swerling gain holds.
-    channel(const scene& air, double sample_rate, double carrier_freq, int64_t dwell);
+    //! Another `take` keeps the scene, and draws other noise and fluctuations.
+    channel(const scene& air,
+            double sample_rate,
+            double carrier_freq,
+            int64_t dwell,
+            uint64_t take = 0);
 
     //! Takes and gives as many samples as it can.
     progress process(gr_complex* out, int n_out, const gr_complex* in, int n_in);
@@ -58,6 +63,7 @@ private:
     void fluctuate(const tap& echo, int64_t time);
 
     const int64_t d_dwell;
+    const uint64_t d_seed;
     const sinc_kernel d_delay_kernel;
     std::optional<sinc_kernel::weights> d_filter;
     impairments d_impairments;

@@ -8,11 +8,11 @@ namespace {
 double radians(double degrees) { return degrees * pi / 180; }
 } // namespace
 
-impairments::impairments(const scene& air, double sample_rate)
+impairments::impairments(const scene& air, double sample_rate, uint64_t seed)
     : d_hardware(air.hardware),
       d_noise_amplitude(air.snr_db ? float(amplitude_of(-*air.snr_db)) : 0),
-      d_noise(air.seed, 0),
-      d_phase_steps(air.seed, 1),
+      d_noise(seed, 0),
+      d_phase_steps(seed, 1),
       d_phase_memory(std::exp(-2 * pi * air.hardware.phase_noise_bandwidth / sample_rate))
 {
     const auto bits = d_hardware.adc_bits;

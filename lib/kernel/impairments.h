@@ -12,7 +12,7 @@ inline double amplitude_of(double level_db) { return std::pow(10, level_db / 20)
 class impairments
 {
 public:
-    impairments(const scene& air, double sample_rate);
+    impairments(const scene& air, double sample_rate, uint64_t seed);
 
     //! The power amplifier, by Rapp's model with smoothness 2.
     void transmit(gr_complex* values, int n) const;

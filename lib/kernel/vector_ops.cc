@@ -206,6 +206,16 @@ filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int
     }
 }
 
+DISPATCHED int count_outside(const gr_complex* values, int n, float limit)
+{
+    const auto* parts = reinterpret_cast<const float*>(values);
+    unsigned inside = 0;
+    for (ptrdiff_t i = 0; i < 2 * ptrdiff_t(n); i++) {
+        inside += unsigned(std::abs(parts[i]) <= limit);
+    }
+    return int(2 * unsigned(n) - inside);
+}
+
 double energy(const gr_complex* a, int n)
 {
     double total = 0;

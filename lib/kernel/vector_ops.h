@@ -48,6 +48,9 @@ double energy(const gr_complex* a, int n);
 //! Σ a · conj(b)
 gr_complexd inner_product(const gr_complex* a, const gr_complex* b, int n);
 
+//! How many of the real and imaginary parts are NaN or beyond ±limit.
+int count_outside(const gr_complex* values, int n, float limit);
+
 //! Throws std::invalid_argument, naming the first NaN or infinity, if there is one.
 void require_finite(const char* name, const gr_complex* values, int n);
 

@@ -29,13 +29,18 @@ _EXPORTS = {
     "tracking": "Tracker Track",
     "io.profiles": "load_profile",
     "io.scenes": "load_scene",
+    "blocks.recording": "recorder replay_source",
+    "radio.transceiver": "usrp_transceiver",
+    "radio.virtual": "device_args with_virtual_defaults",
+    "gui.live_view": "live_view",
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
     "message_callback json_sink",
 }
 _SUBPACKAGES = ("blocks", "experiments", "io", "link", "radio", "reference", "theory")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
-__all__ = [*_HOMES, "reference"]
+# A star import must load neither Qt nor UHD.
+__all__ = [name for name, home in _HOMES.items() if not home.startswith(("radio", "gui"))]
 
 
 def __getattr__(name: str) -> Any:

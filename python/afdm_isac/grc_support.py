@@ -17,6 +17,13 @@ def block_folder() -> Path:
     raise ValueError("the GRC block definitions are not installed: install gr-afdm_isac again")
 
 
+def example_folder() -> Path:
+    """Return the folder of the example flowgraphs."""
+    blocks = block_folder()
+    in_source = blocks.parent / "examples"
+    return in_source if in_source.is_dir() else blocks.parents[1] / "examples" / "afdm_isac"
+
+
 def grc_environment() -> dict[str, str]:
     """Return an environment in which GRC, grcc and their flowgraphs find this module."""
     environment = dict(os.environ)

@@ -66,6 +66,18 @@ class Target:
             velocity_std=waveform.doppler_to_velocity(float(doppler_std)),
         )
 
+    def on_carrier_of(self, waveform: Waveform) -> Target:
+        """Return this detection with the velocity that its Doppler means on another carrier."""
+        fields = (
+            self.delay,
+            self.doppler,
+            self.snr_db,
+            self.gain,
+            self.delay_std,
+            self.doppler_std,
+        )
+        return self.measured(waveform, *fields)
+
 
 @dataclasses.dataclass(frozen=True, eq=False)
 class Image:

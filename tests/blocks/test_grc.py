@@ -63,4 +63,5 @@ def test_every_block_has_a_documented_definition():
     definitions = [yaml.safe_load(path.read_text()) for path in (ROOT / "grc").glob("*.yml")]
     documented = {each["id"] for each in definitions if len(each["documentation"]) > 50}
     names = set(afdm.blocks.__all__) - {"message_callback"}
+    names |= {"usrp_transceiver", "live_view", "recorder", "replay_source"}
     assert {f"afdm_isac_{name}" for name in names} <= documented

@@ -1,5 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "casters.h"
+#include "kernel/loopback_meter.h"
+#include "locked.h"
+#include <gnuradio/afdm_isac/aligner.h>
 #include <gnuradio/afdm_isac/channel_simulator.h>
 #include <gnuradio/afdm_isac/modem_blocks.h>
 #include <gnuradio/afdm_isac/sensing.h>
@@ -19,10 +21,57 @@ void bind_symbol_block(py::module& m, const char* name, const char* doc)
              py::arg("waveform"));
 }
 
+void bind_aligner(py::module& m)
+{
+    py::class_<aligner, aligner::sptr>(m, "Aligner")
+        .def(py::init([](py::handle wf,
+                         double tuned_freq,
+                         double backoff_db,
+                         double leakage_delay,
+                         std::optional<double> stored_delay,
+                         bool skip_frames) {
+            return aligner::make(
+                to_waveform(wf),
+                { tuned_freq, backoff_db, leakage_delay, stored_delay, skip_frames });
+        }))
+        .def("make_sent_tap", &aligner::make_sent_tap)
+        .def("make_received_tap", &aligner::make_received_tap)
+        .def("make_frame_source", &aligner::make_frame_source)
+        .def("wants_start", &aligner::wants_start)
+        .def("start_at", &aligner::start_at)
+        .def("report_fault", &aligner::report_fault)
+        .def("set_changing", &aligner::set_changing)
+        .def("samples_received", &aligner::samples_received)
+        .def("counters", &aligner::counters);
+
+    using meter = kernel::loopback_meter;
+    m.attr("LOOPBACK_MARGINS") = py::make_tuple(meter::before, meter::after);
+    m.def("measure_loopback",
+          [](py::handle waveform_object,
+             const complex_array& tx,
+             const complex_array& rx) -> py::object {
+              const waveform wf = to_waveform(waveform_object);
+              require_size(tx, wf.frame_len());
+              require_size(rx, meter::before + wf.frame_len() + meter::after);
+              meter measuring(wf);
+              const auto path = measuring.measure(tx.data(), rx.data() + meter::before);
+              if (!path) {
+                  return py::none();
+              }
+              kernel::samples aligned(wf.frame_len());
+              measuring.advance(aligned.data(), rx.data() + meter::before, path->delay);
+              return py::make_tuple(path->delay,
+                                    path->gain,
+                                    path->share,
+                                    measuring.is_steady(tx.data(), aligned.data(), *path));
+          });
+}
+
 } // namespace
 
 void bind_blocks(py::module& m)
 {
+    bind_aligner(m);
     bind_symbol_block<modulator>(m, "modulator", "The inverse DAFT: n symbols to n samples.");
     bind_symbol_block<cpp_insert>(
         m, "cpp_insert", "Adds the chirp-periodic prefix and oversamples.");

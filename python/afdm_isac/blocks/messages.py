@@ -47,6 +47,11 @@ def to_report(message: Pmt) -> FrameReport:
     )
 
 
+def time_of(message: Pmt) -> float:
+    """Return the time of the frame that a PDU is about."""
+    return pmt.to_double(_entry(_metadata(message), "time"))
+
+
 def to_image(message: Pmt) -> Image:
     """Read an "image" PDU."""
     meta = _metadata(message)
@@ -60,6 +65,7 @@ def to_image(message: Pmt) -> Image:
 
 def to_status(message: Pmt) -> dict[str, Any]:
     """Read a "status" PDU: its metadata, and its text under "reason"."""
+    _entry(_metadata(message), "event")
     fields: dict[str, Any] = pmt.to_python(_metadata(message))
     return {**fields, "reason": bytes(pmt.u8vector_elements(pmt.cdr(message))).decode()}
 

@@ -69,6 +69,12 @@ class _Commands(click.Group):
             raise UserError("out of memory: lower n_sym, max_delay or max_doppler") from None
 
 
+# Read when the libraries load. GNU Radio would log to standard output, among the results.
+os.environ["GR_CONF_LOG_LOG_FILE"] = "stderr"
+os.environ.setdefault("GR_CONF_LOG_LOG_LEVEL", "warn")
+os.environ.setdefault("UHD_LOG_CONSOLE_LEVEL", "warning")
+
+
 @click.group(cls=_Commands, context_settings={"help_option_names": ["-h", "--help"]})
 @click.version_option(__version__, prog_name="afdm-isac")
 def main() -> None:

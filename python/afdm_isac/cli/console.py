@@ -15,6 +15,7 @@ from rich.table import Table
 
 from ..io.output import create
 from ..io.reports import CsvReports, FrameReport
+from ..radio.tuning import Device
 from ..tracking import Tracker
 from ..waveform import Waveform
 
@@ -56,6 +57,14 @@ def describe(waveform: Waveform) -> str:
         f"{waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz; cells of "
         f"{waveform.range_resolution:.3g} m and {waveform.velocity_resolution:.3g} m/s"
     )
+
+
+def note_radio(device: Device, asked: Waveform, given: Waveform) -> None:
+    """Say which radio is open, and whether it gives another rate than was asked for."""
+    note(f"{device.model} {device.serial}: {describe(given)}")
+    if not math.isclose(asked.sample_rate, given.sample_rate, rel_tol=1e-6):
+        rates = (f"{each.sample_rate / 1e6:.9g} MS/s" for each in (given, asked))
+        note("The radio gives {} in place of {}, and that is used".format(*rates))
 
 
 class ReportPrinter:

@@ -29,6 +29,21 @@ _HELP = {
     "clutter": "What to remove: none, leakage or static.",
     "cfar": "Noise estimate: os or ca.",
     "threads": "Threads that share a frame.",
+    "args": "UHD's device arguments, such as type=b200 or type=afdm_virtual.",
+    "freq": "The frequency to tune to and send on. Behind a converter, also give --carrier-freq.",
+    "lo_offset": "Moves the oscillators off --freq.",
+    "master_clock_rate": "The radio's master clock.",
+    "clock_source": "Such as internal, external or gpsdo.",
+    **{f"{side}_subdev": "Such as A:0." for side in ("tx", "rx")},
+    **{f"{side}_channel": "Counted from 0." for side in ("tx", "rx")},
+    "tx_antenna": "Such as TX/RX.",
+    "rx_antenna": "Such as RX2.",
+    "tx_gain": "[default: the lowest]",
+    "rx_gain": "[default: mid-range]",
+    "backoff_db": "Mean TX power under full scale. [default: 14]",
+    "leakage_range": "Apparent range of the direct path: half the antennas' distance.",
+    "calibration": "Where the delay comes from: auto, direct or stored.",
+    "skip_frames": "Skip frames when the host is too slow. [default: true on a real radio]",
 }
 
 
@@ -60,12 +75,16 @@ def profile_options(*tables: str) -> Callable[[Command], Command]:
                 for table in tables
             }
             base = Profile() if profile is None else load_profile(profile)
-            command(profile=base.overridden_by(Profile(given)), **flags)
+            command(
+                profile=base.overridden_by(Profile(given).with_carrier_following(base)), **flags
+            )
 
         decorated: Command = with_profile
         for table in reversed(tables):
             for key, unit in reversed(list(TABLES[table].items())):
-                kind = str if unit is None else Quantity(unit)
+                kind: Any = (
+                    bool if key == "skip_frames" else str if unit is None else Quantity(unit)
+                )
                 flag = "--" + key.replace("_", "-")
                 decorated = click.option(flag, type=kind, help=_HELP[key])(decorated)
         help_text = "A built-in name or a TOML file. Flags override it."

@@ -11,7 +11,7 @@ from .. import reference
 from ..checks import whole_number
 from ..io.open_recording import open_recording
 from ..io.output import require_free
-from ..io.pairing import FramePair, FramePairs, find_offset, profile_for
+from ..io.pairing import FramePair, FramePairs, find_offset, first_frame_of, profile_for
 from ..io.plain_readers import RAW_FORMATS
 from ..io.profiles import Profile
 from ..io.quantities import parse_quantity
@@ -86,8 +86,7 @@ def command(
         else:
             start = whole_number("--offset", parse_quantity("--offset", offset), -(2**62), 2**62)
         pairs = FramePairs(tx, rx, waveform.frame_len, start, repeat)
-        first_frame = whole_number("first_frame", rx.extension.get("first_frame", 0), 0)
-        _process(pairs, profile, first_frame, **output)
+        _process(pairs, profile, rx, **output)
 
 
 def _verify(recording: Recording) -> None:
@@ -100,7 +99,7 @@ def _verify(recording: Recording) -> None:
 def _process(
     pairs: FramePairs,
     profile: Profile,
-    first_frame: int,
+    rx: Recording,
     method: str,
     frames: int | None,
     track: bool,
@@ -110,6 +109,7 @@ def _process(
     as_json: bool,
 ) -> None:
     waveform = profile.waveform
+    first_frame = first_frame_of(rx, waveform.frame_len)
     estimator: Estimator | reference.Estimator
     if method == "fast":
         estimator = Estimator(waveform, **profile.sensing)
@@ -121,6 +121,9 @@ def _process(
         if pair.tx is None or pair.rx is None:
             raise ValueError("it reaches into a gap in the recording")
         targets = estimator.detect(pair.tx, pair.rx)
+        if retuning := rx.retuning_at(pair.sample):
+            retuned = waveform.replace(carrier_freq=waveform.carrier_freq + retuning)
+            targets = [target.on_carrier_of(retuned) for target in targets]
         return FrameReport(frame, frame * waveform.frame_duration, targets, sample=pair.sample)
 
     with (

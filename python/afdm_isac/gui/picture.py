@@ -5,30 +5,13 @@ from __future__ import annotations
 from collections.abc import Sequence
 from pathlib import Path
 
-import numpy as np
 from matplotlib.figure import Figure
 
-from ..checks import Reals
 from ..sensing_types import Image, Target
+from .levels import edges, noise_floor, pooled_decibels
 
-MOST_CELLS = 600  # on an axis; more are pooled, so that no peak falls between pixels
+MOST_CELLS = 300  # on an axis
 MOST_LABELS = 12
-
-
-def decibels_over_floor(power: Reals, most_cells: int = MOST_CELLS) -> Reals:
-    """Return an image in dB over its noise floor, each pixel the largest of its cells."""
-    floor = max(float(np.median(power)) / np.log(2), 1e-12 * float(power.max()), 1e-38)
-    for axis, size in enumerate(power.shape):
-        edges = np.linspace(0, size, min(size, most_cells), endpoint=False).astype(int)
-        power = np.maximum.reduceat(power, edges, axis=axis)
-    levels: Reals = 10 * np.log10(np.maximum(power / floor, 1e-3))
-    return levels
-
-
-def edges(centres: Reals) -> tuple[float, float]:
-    """Return the outer edges of evenly spaced cells."""
-    half = float(centres[1] - centres[0]) / 2 if len(centres) > 1 else 0.5
-    return float(centres[0]) - half, float(centres[-1]) + half
 
 
 def save_picture(
@@ -41,7 +24,7 @@ def save_picture(
     """Draw an image with its detections, and with the true (range, velocity) pairs if known."""
     figure = Figure(figsize=(9, 5), dpi=110, layout="constrained")
     axes = figure.subplots()
-    levels = decibels_over_floor(image.power, MOST_CELLS // 2)
+    levels = pooled_decibels(image.power, noise_floor(image.power), MOST_CELLS)
     near, far = edges(image.ranges)
     shown = axes.imshow(
         levels.T,

@@ -19,8 +19,10 @@ MATCH_SAMPLES = 2**17  # of TX that are looked for
 MATCH_OVER_MEDIAN = 60.0  # noise passes this once in 10^18 positions
 
 
-def profile_for(tx: Recording, rx: Recording, given: Profile) -> Profile:
-    """Return what the user has `given`, completed from the recordings' metadata."""
+def profile_for(
+    tx: Recording, rx: Recording, given: Profile, defaults: Profile | None = None
+) -> Profile:
+    """Return what is `given`, completed from the recordings' metadata, then from `defaults`."""
     if (
         tx.sample_rate
         and rx.sample_rate
@@ -31,7 +33,8 @@ def profile_for(tx: Recording, rx: Recording, given: Profile) -> Profile:
             f"has {rx.sample_rate:.10g} S/s. This RX cannot hold this TX: check both file names"
         )
     frequency = rx.frequency or tx.frequency
-    profile = Profile({"waveform": {"carrier_freq": frequency} if frequency else {}})
+    tuned = Profile({"waveform": {"carrier_freq": frequency} if frequency else {}})
+    profile = (defaults or Profile()).overridden_by(tuned)
     for recording in (tx, rx):
         with naming(recording.name):
             profile = profile.overridden_by(Profile.parsed(recording.extension.get("profile", {})))
@@ -47,6 +50,11 @@ def profile_for(tx: Recording, rx: Recording, given: Profile) -> Profile:
                 "or the flags"
             )
     return profile
+
+
+def first_frame_of(rx: Recording, frame_len: int) -> int:
+    """Return the number that a recording's first frame had on the air, if this module made it."""
+    return rx.origin // frame_len if rx.extension else 0
 
 
 def _match(pattern: Samples, received: Samples) -> Reals:

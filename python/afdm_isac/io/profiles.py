@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from ..checks import suggestion
+from ..checks import positive_number, suggestion
 from ..waveform import Waveform
 from .output import PathLike
 from .settings import Units, naming, parse_table, read_toml, require_known, toml_lines
@@ -32,6 +32,22 @@ TABLES: dict[str, Units] = {
         "clutter": None,
         "cfar": None,
         "threads": "",
+    },
+    "radio": {
+        "args": None,
+        "freq": "Hz",
+        "lo_offset": "Hz",
+        "master_clock_rate": "Hz",
+        "clock_source": None,
+        **{
+            f"{side}_{key}": unit
+            for side in ("tx", "rx")
+            for key, unit in (("subdev", None), ("channel", ""), ("antenna", None), ("gain", "dB"))
+        },
+        "backoff_db": "dB",
+        "leakage_range": "m",
+        "calibration": None,
+        "skip_frames": None,
     },
 }
 
@@ -75,6 +91,19 @@ class Profile:
         names = [name for name in TABLES if name in self.tables or name in other.tables]
         return Profile({name: self.table(name) | other.table(name) for name in names})
 
+    def with_carrier_following(self, before: Profile) -> Profile:
+        """Give a profile that sets the radio's `freq` but no carrier the carrier that follows.
+
+        A converter between the two in `before` keeps its shift.
+        """
+        freq = self.table("radio").get("freq")
+        if freq is None or "carrier_freq" in self.table("waveform"):
+            return self
+        carrier = positive_number("freq", freq)
+        if "freq" in before.table("radio"):
+            carrier += before.waveform.carrier_freq - before.table("radio")["freq"]
+        return self.overridden_by(Profile({"waveform": {"carrier_freq": carrier}}))
+
     def to_toml(self) -> str:
         """Return the text of a file that loads as this profile."""
         return "\n".join(toml_lines(table, f"[{name}]") for name, table in self.tables.items())
@@ -94,4 +123,4 @@ def load_profile(name: PathLike) -> Profile:
             f"profile {str(name)!r} is no file or built-in name: {suggestion(name, names)}"
         )
     with naming(path):
-        return Profile.parsed(read_toml(path))
+        return Profile.parsed(read_toml(path)).with_carrier_following(Profile())

@@ -23,6 +23,7 @@ class Segment:
     start: int
     count: int
     read: Reader
+    retuning: float = 0.0  # Hz above the recording's first frequency
 
 
 @dataclasses.dataclass
@@ -32,6 +33,7 @@ class Recording:
     Attributes:
         name: The file, for messages.
         sample_rate, frequency: Hz, or None where the file does not say.
+        origin: The first sample's index in the stream that was recorded.
         extension: The fields that this project wrote, without their "afdm_isac:" prefix.
         notes: What the user should know about how the file was read.
         verify: Checks a stored checksum, calling back with each count of bytes and their total.
@@ -42,6 +44,7 @@ class Recording:
     segments: list[Segment]
     sample_rate: float | None = None
     frequency: float | None = None
+    origin: int = 0
     extension: dict[str, Any] = dataclasses.field(default_factory=dict)
     notes: list[str] = dataclasses.field(default_factory=list)
     verify: Callable[[Callable[[int, int], None]], None] | None = None
@@ -53,6 +56,10 @@ class Recording:
 
     def _segment_at(self, sample: int) -> int:
         return bisect.bisect_right(self.segments, sample, key=lambda segment: segment.start) - 1
+
+    def retuning_at(self, sample: int) -> float:
+        """Return the Hz by which the frequency at a sample is above the first."""
+        return self.segments[max(0, self._segment_at(sample))].retuning
 
     def next_sample(self, sample: int) -> int:
         """Return the first sample from `sample` on that lies in no gap."""

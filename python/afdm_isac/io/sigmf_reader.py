@@ -116,6 +116,11 @@ def _count(fields: dict[str, Any], key: str, default: int, low: int = 0) -> int:
     return default if value is None else whole_number(key, parse_quantity(key, value), low, 2**62)
 
 
+def _frequency(capture: dict[str, Any]) -> float | None:
+    tuned = parse_quantity("core:frequency", capture.get("core:frequency") or 0, "Hz")
+    return max(real_number("core:frequency", tuned), 0) or None
+
+
 def _part_type(datatype: Any) -> np.dtype[Any]:
     name = str(datatype).strip().lower()
     if not _DATATYPE.fullmatch(name):
@@ -147,11 +152,8 @@ def _describe(
         recording.sample_rate = positive_number(
             "core:sample_rate", parse_quantity("core:sample_rate", rate, "Hz")
         )
-    if (tuned := captures[0].get("core:frequency")) is not None:
-        frequency = real_number("core:frequency", parse_quantity("core:frequency", tuned, "Hz"))
-        recording.frequency = frequency if frequency > 0 else None
-    if len({str(each["core:frequency"]) for each in captures if "core:frequency" in each}) > 1:
-        recording.notes.append(f"{name} changes frequency; velocities assume one carrier")
+    recording.frequency = _frequency(captures[0])
+    recording.origin = _count(captures[0], "core:global_index", 0)
 
     part = _part_type(fields.get("core:datatype"))
     channels = _count(fields, "core:num_channels", 1, low=1)
@@ -169,16 +171,18 @@ def _describe(
         starts = [start - _count(fields, "core:offset", 0) for start in starts]
     times = _time_axis(captures, starts, recording.sample_rate)
     starts[0] = times[0] = 0  # samples before the first capture belong to it
-    headers = 0
+    headers, retuning = 0, 0.0
     for capture, start, after, time in zip(
         captures, starts, [*starts[1:], size], times, strict=True
     ):
         headers += _count(capture, "core:header_bytes", 0)
         offset = headers + start * stride
         count = min(after - start, (end - offset) // stride)
+        if recording.frequency and (tuned := _frequency(capture)):
+            retuning = tuned - recording.frequency
         if count > 0:
             read = interleaved_reader(data, offset, part, channels, channel)
-            recording.segments.append(Segment(time, count, read))
+            recording.segments.append(Segment(time, count, read, retuning))
     if (end - headers) % stride:
         recording.notes.append(f"{name} ends in part of a sample, which is left out")
     if digest := fields.get("core:sha512"):

@@ -61,11 +61,17 @@ class SigmfWriter:
         self._data_file = data_path.open("wb", buffering=0)
         self._store_meta(META_ROOM)
 
-    def write(self, samples: Samples, index: int | None = None) -> None:
-        """Append samples. `index` is the first one's place in the stream, gaps included."""
+    def write(
+        self, samples: Samples, index: int | None = None, frequency: float | None = None
+    ) -> None:
+        """Append samples. `index` is the first one's place in the stream, gaps included.
+
+        `frequency` is the carrier from here on, if it is not the one before.
+        """
         if index is None:
             index = self._next or 0
-        if index != self._next:
+        if index != self._next or frequency not in (None, self._frequency):
+            self._frequency = frequency or self._frequency
             fields = {"core:frequency": self._frequency, "core:global_index": index}
             self._meta.add_capture(self._written, fields)
             self._store_meta(META_ROOM)
@@ -80,11 +86,14 @@ class SigmfWriter:
         self._written += len(samples)
         self._next = index + len(samples)
 
+    def trim(self) -> None:
+        """Give back the metadata's spare room."""
+        self._meta_file.truncate(self._meta_size)
+
     def close(self) -> None:
         """Finish both files."""
-        self._data_file.close()
-        with self._meta_file:
-            self._meta_file.truncate(self._meta_size)
+        with self._data_file, self._meta_file:
+            self.trim()
 
     def _store_meta(self, room: int) -> None:
         text = (self._meta.dumps() + "\n").encode()

@@ -1,0 +1,56 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/afdm_isac/api.h>
+#include <gnuradio/afdm_isac/waveform.h>
+#include <gnuradio/block.h>
+#include <map>
+#include <optional>
+#include <string>
+
+namespace gr::afdm_isac {
+
+struct aligner_options {
+    double tuned_freq = 0;    //!< Hz, as RX reads it back; a retune moves the carrier by as much
+    double backoff_db = 14;   //!< the sent signal's mean power, under full scale
+    double leakage_delay = 0; //!< s; the direct path's own time in the air
+    std::optional<double> stored_delay; //!< s; from a cable calibration
+    bool skip_frames = true;            //!< false holds up RX instead, which overflows a radio
+};
+
+/*!
+ * Matches a radio's received samples to the sent frames, by device time and by the direct path.
+ *
+ * Its three blocks share a bounded history and no stream, so the radio's latency cannot deadlock
+ * the graph, and nothing downstream can starve TX. The caller owns the radio: once `wants_start`,
+ * it starts RX at a time and passes that time to `start_at`.
+ */
+class AFDM_ISAC_API aligner
+{
+public:
+    using sptr = std::shared_ptr<aligner>;
+    static sptr make(const waveform& wf, const aligner_options& options);
+    virtual ~aligner() = default;
+
+    //! Goes before the USRP sink. It backs the signal off, and tags its start with tx_time.
+    virtual gr::block_sptr make_sent_tap() = 0;
+    //! Goes after the USRP source.
+    virtual gr::block_sptr make_received_tap() = 0;
+    //! Puts out whole sent (0) and received (1) frames with afdm_frame tags, and "status" PDUs.
+    virtual gr::block_sptr make_frame_source() = 0;
+
+    //! Whether every block has started, and TX waits for its start time.
+    virtual bool wants_start() const = 0;
+    virtual void start_at(uint64_t seconds, double fraction) = 0;
+
+    //! Drops the frames that touch a span of seconds after the start, and counts `cause` if given.
+    virtual void report_fault(const std::string& cause, double from, double to) = 0;
+
+    //! Drops every frame for as long as the radio's settings are being changed.
+    virtual void set_changing(bool is_changing) = 0;
+
+    virtual uint64_t samples_received() const = 0;
+    virtual std::map<std::string, uint64_t> counters() const = 0;
+};
+
+} // namespace gr::afdm_isac

@@ -1,0 +1,104 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "air.h"
+#include <gnuradio/afdm_isac/waveform.h>
+
+namespace gr::afdm_isac::virtual_usrp {
+
+namespace {
+
+constexpr double nominal_tx_dbfs = -14; // this level, at no TX gain, is the scene's unit power
+constexpr double nominal_rx_dbfs = -20; // the whole scene then has this at the nominal RX gain
+constexpr double swerling_seconds = 0.05;
+
+double tx_freq(const chain& tx) { return tx.lo_freq + tx.dsp_freq; }
+double rx_freq(const chain& rx) { return rx.lo_freq - rx.dsp_freq; }
+
+scene scene_at(const settings& device, const air::conditions& now)
+{
+    scene result = device.air;
+    const double inside = now.loopback_delay / now.rx.rate * speed_of_light / 2;
+    const double elapsed = result.range_walk ? now.scene_time - air::warm_up / now.rx.rate : 0;
+    for (reflector& target : result.targets) {
+        const double range = target.range - target.velocity * elapsed;
+        target.gain_db = range < 0 && now.scene_time > 0 ? -300 : target.gain_db; // it has passed
+        target.range = std::max(range, 0.0) + inside;
+    }
+    if (result.leakage) {
+        result.leakage->range += inside;
+    }
+    if (result.clutter) {
+        result.clutter->min_range += inside;
+        result.clutter->max_range += inside;
+    }
+    return result;
+}
+
+double total_power(const scene& s)
+{
+    const auto power = [](double level_db) { return std::pow(10, level_db / 10); };
+    double total = 1e-12 + (s.snr_db ? power(-*s.snr_db) : 0) +
+                   (s.leakage ? power(s.leakage->gain_db) : 0) +
+                   (s.clutter ? power(s.clutter->gain_db) : 0) +
+                   (s.hardware.dc_db ? power(*s.hardware.dc_db) : 0);
+    for (const reflector& target : s.targets) {
+        total += power(target.gain_db);
+    }
+    return total;
+}
+
+} // namespace
+
+air::air(const settings& device, const conditions& now, int64_t index)
+    : d_channel(scene_at(device, now),
+                now.rx.rate,
+                std::max(1.0, tx_freq(now.tx) + device.converter),
+                int64_t(swerling_seconds * now.rx.rate),
+                now.epoch),
+      d_tx_scale(kernel::amplitude_of(now.tx.gain_db - nominal_tx_dbfs)),
+      d_rx_scale(kernel::amplitude_of(nominal_rx_dbfs + now.rx.gain_db - nominal_rx_gain_db) /
+                 std::sqrt(total_power(device.air))),
+      d_offset((tx_freq(now.tx) - rx_freq(now.rx)) / now.rx.rate),
+      d_lo_turns(now.lo_turns),
+      d_next_sent(index - warm_up),
+      d_piece(kernel::channel::segment_len)
+{
+    if (std::abs(d_offset) >= 0.5 || now.tx.rate != now.rx.rate) {
+        d_tx_scale = 0; // the receiver does not hear the transmitter
+    }
+}
+
+void air::run(gr_complex* out, int count, const kernel::sample_ring& sent)
+{
+    const auto length = int(d_piece.size());
+    int done = d_channel.process(out, count, nullptr, 0).produced;
+    while (done < count) {
+        sent.read(d_piece.data(), d_next_sent, length);
+        gr_complexd rotor =
+            d_tx_scale * kernel::phasor(d_lo_turns + d_offset * double(d_next_sent));
+        const gr_complexd step = kernel::phasor(d_offset);
+        for (gr_complex& value : d_piece) {
+            value *= gr_complex(rotor);
+            rotor *= step;
+        }
+        d_next_sent += length;
+        done += d_channel.process(out + done, count - done, d_piece.data(), length).produced;
+    }
+}
+
+void air::receive(gr_complex* out, int count, const kernel::sample_ring& sent)
+{
+    while (d_unwanted > 0) {
+        const int piece = std::min(d_unwanted, count);
+        run(out, piece, sent);
+        d_unwanted -= piece;
+    }
+    run(out, count, sent);
+    auto* parts = reinterpret_cast<float*>(out);
+    const auto scale = float(d_rx_scale * 32767);
+    for (int i = 0; i < 2 * count; i++) {
+        const float level = std::min(std::max(parts[i] * scale, -32767.0F), 32767.0F);
+        parts[i] = float(int(level + std::copysign(0.5F, level))) / 32767;
+    }
+}
+
+} // namespace gr::afdm_isac::virtual_usrp

@@ -1,0 +1,57 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "kernel/channel.h"
+#include "kernel/sample_ring.h"
+#include "settings.h"
+
+namespace gr::afdm_isac::virtual_usrp {
+
+//! One direction's settings.
+struct chain {
+    double rate = 1e6;
+    double lo_freq = 1e9;
+    double dsp_freq = 0;
+    double gain_db = 0;
+};
+
+//! The path from the TX samples to the RX samples for as long as no setting changes.
+class air
+{
+public:
+    static constexpr double nominal_rx_gain_db = 30;
+
+    struct conditions {
+        chain tx;
+        chain rx;
+        double scene_time;     //!< s
+        double loopback_delay; //!< samples
+        double lo_turns;       //!< the phase between the two oscillators
+        uint64_t epoch;        //!< gives the noise another seed
+    };
+
+    //! Starts at received sample `index`.
+    air(const settings& device, const conditions& now, int64_t index);
+
+    //! Samples of TX that must be known beyond the last one received.
+    static constexpr int lookahead = kernel::channel::segment_len + kernel::channel::lookahead;
+    //! Samples of TX before `index` that fill the echoes' delay lines.
+    static constexpr int warm_up = 1 << 13;
+
+    //! Writes the next samples as the converter gives them: rounded to 16 bits, and clipped.
+    void receive(gr_complex* out, int count, const kernel::sample_ring& sent);
+
+private:
+    void run(gr_complex* out, int count, const kernel::sample_ring& sent);
+
+    kernel::channel d_channel;
+    double d_tx_scale;
+    double d_rx_scale;
+    double d_offset; // cycles per sample from the RX frequency to the TX frequency
+    double d_lo_turns;
+    int64_t d_next_sent;
+    int d_unwanted = warm_up;
+    kernel::samples d_piece;
+};
+
+} // namespace gr::afdm_isac::virtual_usrp

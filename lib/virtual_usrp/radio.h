@@ -1,0 +1,94 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "air.h"
+#include <uhd/types/metadata.hpp>
+#include <uhd/types/stream_cmd.hpp>
+#include <chrono>
+#include <condition_variable>
+#include <deque>
+#include <mutex>
+#include <random>
+
+namespace gr::afdm_isac::virtual_usrp {
+
+/*!
+ * The device's clock and its two streams.
+ *
+ * During a TX burst the clock moves only as samples are sent and received, so a slow host causes
+ * no fault. Between bursts it follows real time, but only while someone looks at it or waits.
+ */
+class radio
+{
+public:
+    explicit radio(settings device);
+
+    const settings& device() const { return d_device; }
+
+    ::uhd::time_spec_t time();
+    void set_time(const ::uhd::time_spec_t& time);
+
+    //! Changes one setting of TX or of RX.
+    void set(bool is_tx, double chain::*setting, double value);
+
+    void command(const ::uhd::stream_cmd_t& command);
+    int receive(gr_complex* out, int count, ::uhd::rx_metadata_t& metadata, double timeout);
+    int send(const gr_complex* in, int count, const ::uhd::tx_metadata_t& metadata, double timeout);
+    bool next_event(::uhd::async_metadata_t& event, double timeout);
+
+private:
+    using clock = std::chrono::steady_clock;
+    using guard = std::unique_lock<std::mutex>;
+
+    enum class burst { none, announced, running };
+
+    int64_t index_of(const ::uhd::time_spec_t& time) const;
+    ::uhd::time_spec_t time_of(int64_t index, double fraction = 0) const;
+    int64_t index_of(const fault& planned) const;
+
+    void advance_to(int64_t index);
+    void follow_real_time(int64_t limit);
+    void keep_pace(guard& lock);
+    void post(::uhd::async_metadata_t::event_code_t code, int64_t index);
+    void begin_burst(const ::uhd::tx_metadata_t& metadata);
+    int store(const gr_complex* in, int count, bool is_timed);
+    int receivable(int count);
+    bool inject_rx_fault();
+    double draw() { return std::uniform_real_distribution<double>()(d_random); }
+
+    const settings d_device;
+    std::mutex d_mutex;
+    std::condition_variable d_changed;
+    std::mt19937_64 d_random;
+    chain d_tx;
+    chain d_rx;
+
+    ::uhd::time_spec_t d_epoch; // the time of sample 0
+    int64_t d_now = 0;          // in samples at the RX rate
+    clock::time_point d_looked = clock::now();
+    clock::time_point d_pace_time = clock::now();
+    int64_t d_pace_index = 0;
+
+    kernel::sample_ring d_sent;
+    burst d_burst = burst::none;
+    int64_t d_tx_next = 0;
+    int64_t d_scene_start = 0;
+    std::deque<fault> d_tx_faults;
+    int64_t d_late_until = 0; // timed samples before it are dropped
+    std::deque<::uhd::async_metadata_t> d_events;
+
+    bool d_receiving = false;
+    bool d_late = false;
+    int d_late_starts;
+    int64_t d_rx_next = 0;
+    int64_t d_rx_end = 0;
+    double d_starved = 0; // s that RX has waited for a burst's next samples
+    std::deque<fault> d_rx_faults;
+    double d_delay = 0;
+    double d_grid_offset = 0; // samples
+    double d_lo_turns = 0;
+    uint64_t d_airs = 0;
+    std::optional<air> d_air;
+};
+
+} // namespace gr::afdm_isac::virtual_usrp

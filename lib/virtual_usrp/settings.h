@@ -1,0 +1,34 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include <gnuradio/afdm_isac/scene.h>
+#include <uhd/types/device_addr.hpp>
+
+namespace gr::afdm_isac::virtual_usrp {
+
+//! A fault on demand. Times are seconds after the stream's start.
+struct fault {
+    enum class kind { overflow, underflow, slip };
+
+    kind what;
+    double at;
+    double size; //!< seconds lost, or samples slipped
+};
+
+//! What the device arguments ask for. docs/hardware.md lists them.
+struct settings {
+    //! Throws uhd::value_error for an argument or a scene file that cannot be used.
+    explicit settings(const ::uhd::device_addr_t& args);
+
+    scene air;
+    double master_clock_rate; //!< Hz
+    double converter;         //!< Hz from the tuned frequency up to the carrier on the air
+    double delay;             //!< samples from TX to RX, at least
+    double delay_spread;      //!< samples that each start may add
+    uint64_t seed;
+    bool paced; //!< whether the clock keeps from running ahead of real time
+    int late_starts;
+    std::vector<fault> faults;
+};
+
+} // namespace gr::afdm_isac::virtual_usrp

@@ -1,0 +1,148 @@
+"""Blocks that write and read a pair of recordings."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+import pmt
+from gnuradio import gr
+
+from ..checks import Samples
+from ..io.open_recording import open_recording
+from ..io.pairing import FramePair, FramePairs, find_offset, first_frame_of, profile_for
+from ..io.profiles import Profile
+from ..io.sigmf_writer import SigmfWriter, require_free_recording
+from ..waveform import Waveform
+
+FRAME_TAG = "afdm_frame"
+WORK_DONE = -1
+
+
+def pair_names(stem: str) -> tuple[str, str]:
+    """Return the names of the TX and the RX recording that share a stem."""
+    return f"{stem}-tx", f"{stem}-rx"
+
+
+class recorder(gr.sync_block):
+    """Writes sent (0) and received (1) samples to the SigMF recordings STEM-tx and STEM-rx.
+
+    Frames that the frame tags show as missing become gaps. `settings` are a profile's tables, to
+    be stored with the waveform. A full disk ends the stream, and leaves both files readable.
+
+    Attributes:
+        error: The OSError that ended the recording, or None.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        stem: str,
+        overwrite: bool = False,
+        settings: Mapping[str, Mapping[str, Any]] | None = None,
+    ) -> None:
+        super().__init__("afdm_recorder", [np.complex64] * 2, None)
+        for name in pair_names(stem):
+            require_free_recording(name, overwrite)
+        self.error: OSError | None = None
+        self._waveform, self._stem, self._overwrite = waveform, stem, overwrite
+        self._settings = Profile(settings or {})
+        self._writers: list[SigmfWriter] = []
+        self._index = 0
+        self._origin = 0  # of the frame numbers, which begin anew at each start
+
+    def work(self, inputs: list[Samples], _: list[Samples]) -> int:
+        """Write up to the next frame tag."""
+        count, stamp = len(inputs[0]), {}
+        for tag in self.get_tags_in_window(1, 0, count, pmt.intern(FRAME_TAG)):
+            if at := tag.offset - self.nitems_read(1):
+                count = min(count, at)
+            else:
+                stamp = pmt.to_python(tag.value)
+        length = self._waveform.frame_len
+        if stamp:
+            if (self._origin + stamp["frame"]) * length < self._index:
+                self._origin = self._index // length + 2
+            self._index = (self._origin + stamp["frame"]) * length
+        try:
+            if not self._writers:
+                self._open(stamp)
+            for writer, samples in zip(self._writers, inputs, strict=True):
+                writer.write(samples[:count], self._index, stamp.get("carrier_freq"))
+        except OSError as error:
+            self.error = error
+            gr.logger("afdm_recorder").error(f"the recording ends here: {error}")
+            return WORK_DONE
+        self._index += count
+        return count
+
+    def _open(self, stamp: dict[str, Any]) -> None:
+        rate = stamp.get("sample_rate", self._waveform.sample_rate)
+        carrier = stamp.get("carrier_freq", self._waveform.carrier_freq)
+        actual = self._waveform.replace(
+            bandwidth=rate / self._waveform.oversampling, carrier_freq=carrier
+        )
+        stored = {"profile": self._settings.overridden_by(Profile.of(actual)).tables}
+        for name, text in zip(pair_names(self._stem), ("as sent", "as received"), strict=True):
+            self._writers.append(
+                SigmfWriter(name, rate, carrier, f"AFDM, {text}", stored, self._overwrite)
+            )
+
+    def stop(self) -> bool:
+        """Finish the metadata. The recording goes on if the flowgraph starts again."""
+        for writer in self._writers:
+            writer.trim()
+        return True
+
+
+class replay_source(gr.sync_block):
+    """Puts out the sent (0) and received (1) frames of a pair of recordings, with frame tags.
+
+    `offset` is the RX sample that goes with TX's first, or "auto".
+    """
+
+    def __init__(
+        self, waveform: Waveform, tx_path: str, rx_path: str, offset: int | str = 0
+    ) -> None:
+        super().__init__("afdm_replay_source", None, [np.complex64] * 2)
+        tx, rx = open_recording(tx_path, role="tx"), open_recording(rx_path, role="rx")
+        self._waveform = profile_for(tx, rx, Profile(), Profile.of(waveform)).waveform
+        shape = dataclasses.replace(
+            self._waveform, bandwidth=waveform.bandwidth, carrier_freq=waveform.carrier_freq
+        )
+        if shape != waveform:
+            raise ValueError(f"{rx.name} was made with {self._waveform}: set the waveform to match")
+        start = find_offset(tx, rx, waveform.frame_len) if offset == "auto" else int(offset)
+        self._pairs: Iterator[FramePair] = iter(FramePairs(tx, rx, waveform.frame_len, start))
+        self._first_frame = first_frame_of(rx, waveform.frame_len)
+        self._rx = rx
+        self._left: tuple[Samples, ...] = (np.empty(0, np.complex64),) * 2
+
+    def work(self, _: list[Samples], outputs: list[Samples]) -> int:
+        """Give the next piece of a frame."""
+        while not len(self._left[0]):
+            if (pair := next(self._pairs, None)) is None:
+                return WORK_DONE
+            if pair.tx is not None and pair.rx is not None:
+                self._left = (pair.tx, pair.rx)
+                self._tag(pair)
+        count = min(len(outputs[0]), len(self._left[0]))
+        for output, samples in zip(outputs, self._left, strict=True):
+            output[:count] = samples[:count]
+        self._left = tuple(samples[count:] for samples in self._left)
+        return count
+
+    def _tag(self, pair: FramePair) -> None:
+        frame, wf = self._first_frame + pair.index, self._waveform
+        stamp = {
+            "frame": frame,
+            "time": frame * wf.frame_duration,
+            "sample_rate": wf.sample_rate,
+            "carrier_freq": wf.carrier_freq + self._rx.retuning_at(pair.sample),
+        }
+        for port in (0, 1):
+            self.add_item_tag(
+                port, self.nitems_written(port), pmt.intern(FRAME_TAG), pmt.to_pmt(stamp)
+            )

@@ -1,0 +1,88 @@
+"""afdm-isac calibrate"""
+
+from __future__ import annotations
+
+import json
+import statistics
+
+import click
+
+from ..checks import real_number
+from ..io.output import require_free
+from ..io.profiles import Profile
+from ..radio import calibration
+from ..radio.settings import RadioSettings
+from . import console, options
+from .radio_profile import radio_profile
+
+
+@click.command("calibrate")
+@options.profile_options("waveform", "radio")
+@options.scene_option
+@click.option(
+    "--cable-delay",
+    type=options.Quantity("s"),
+    default=0,
+    help="Of the cable and attenuator that the antenna set-up will not have, about 5 ns a metre.",
+)
+@click.option(
+    "--starts",
+    type=options.Quantity(least=2),
+    default=5,
+    show_default=True,
+    help="Times that the radio is opened and measured.",
+)
+@options.overwrite_option
+@options.json_option
+def command(
+    profile: Profile,
+    scene_path: str | None,
+    cable_delay: float,
+    starts: int,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
+    """Store a USRP's own TX-to-RX delay, for set-ups with too little leakage.
+
+    Join TX to RX through a cable with a 30 dB attenuator first.
+    """
+    from ..radio.probe import Probe  # pyuhd, which must stay out of a process with gr-uhd
+
+    real_number("--cable-delay", cable_delay, 0, 1e-5)
+    settings = RadioSettings(
+        **radio_profile(profile, scene_path, with_targets=False).table("radio")
+    )
+    settings.frequency_to_send_on()
+    delays = []
+    for _ in range(starts):
+        # Opened anew each time, since that is when a radio's delay can change.
+        probe = Probe(settings, profile.waveform)
+        device, path = probe.device, calibration.path_for(probe.device)
+        if path.exists():
+            require_free(path, overwrite)
+        loopback = probe.measure()
+        del probe
+        if loopback is None:
+            raise ValueError("nothing came back: check the cable and the ports, or raise the gains")
+        if loopback.clipped:
+            raise ValueError("the receiver clips: add attenuation, or lower the gains")
+        delays.append(loopback.delay - cable_delay)
+
+    result = calibration.Calibration(statistics.median(delays), max(delays) - min(delays))
+    calibration.store(device, result, overwrite)
+    rate, usable = device.sample_rate, result.is_repeatable(device.sample_rate)
+    if as_json:
+        click.echo(
+            json.dumps({**vars(device), **vars(result), "repeatable": usable, "path": str(path)})
+        )
+    else:
+        click.echo(
+            f"Delay {result.delay * 1e9:.1f} ns ({result.delay * rate:.2f} samples), "
+            f"within {result.spread * rate:.2f} samples over {starts} starts"
+        )
+    console.note(f"Stored in {path}")
+    if not usable:
+        console.note(
+            f"That spread is over {calibration.MOST_SPREAD} samples, so this calibration will not "
+            "be used: this radio needs a direct path at every start."
+        )

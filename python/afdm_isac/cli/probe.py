@@ -1,0 +1,75 @@
+"""afdm-isac probe"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from typing import Any
+
+import click
+
+from ..io.profiles import Profile
+from ..radio.settings import RadioSettings
+from . import console, options
+from .radio_profile import radio_profile
+
+
+@click.command("probe")
+@options.profile_options("waveform", "radio")
+@options.scene_option
+@options.json_option
+def command(profile: Profile, scene_path: str | None, as_json: bool) -> None:
+    """Show what a USRP offers, and measure its loopback delay and leakage.
+
+    Without --freq, a real radio sends nothing and only its offer is shown.
+    """
+    from ..radio.probe import Probe  # pyuhd, which must stay out of a process with gr-uhd
+
+    settings = RadioSettings(
+        **radio_profile(profile, scene_path, with_targets=False).table("radio")
+    )
+    probe = Probe(settings, profile.waveform)
+    loopback = None if settings.freq is None else probe.measure()
+    found = {
+        **vars(probe.device),
+        "requested_rate": profile.waveform.sample_rate,
+        **probe.offers(),
+        "loopback": dataclasses.asdict(loopback) if loopback else None,
+    }
+    if as_json:
+        click.echo(json.dumps(found))
+    else:
+        console.print_table(("", f"{probe.device.model} {probe.device.serial}"), _rows(found))
+    if settings.freq is None:
+        console.note("Nothing was sent. Give --freq to measure the loopback delay and the leakage.")
+    elif loopback is None:
+        console.note("No steady direct path came back. Check the antennas, and raise the gains.")
+    elif loopback.clipped:
+        console.note("The receiver clips: lower the RX or the TX gain.")
+
+
+def _rows(found: dict[str, Any]) -> list[tuple[str, str]]:
+    rate = found["sample_rate"]
+    rows = [
+        ("master clock", f"{found['master_clock_rate'] / 1e6:.9g} MHz"),
+        ("clock sources", ", ".join(found["clock_sources"])),
+        ("rate asked for", f"{found['requested_rate'] / 1e6:.9g} MS/s"),
+        ("rate given", f"{rate / 1e6:.9g} MS/s"),
+    ]
+    for side in ("tx", "rx"):
+        offer, name = found[side], side.upper()
+        rows += [
+            (f"{name} channels", f"{offer['channels']} ({offer['subdev']})"),
+            (f"{name} antennas", ", ".join(offer["antennas"])),
+        ]
+        for key, unit, scale in (("freq", "MHz", 1e6), ("rate", "MS/s", 1e6), ("gain", "dB", 1)):
+            low, high = (limit / scale for limit in offer[key])
+            rows.append((f"{name} {key}", f"{low:.6g} to {high:.6g} {unit}"))
+    if loopback := found["loopback"]:
+        delay = loopback["delay"]
+        rows += [
+            ("loopback delay", f"{delay * 1e9:.1f} ns, {delay * rate:.2f} samples"),
+            ("leakage, RX over TX", f"{loopback['leakage_db']:.1f} dB"),
+            ("leakage over the rest", f"{loopback['leakage_over_rest_db']:.1f} dB"),
+        ]
+    return rows

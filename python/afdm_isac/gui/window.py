@@ -1,0 +1,35 @@
+"""The live view in a window of its own, for the command line."""
+
+from __future__ import annotations
+
+import os
+import signal
+import threading
+
+from PyQt5 import QtCore, QtWidgets
+
+from .live_view import live_view
+
+
+class Window:
+    """Opens Qt. Connect `view`, start the flowgraph, and call `run`."""
+
+    def __init__(self, title: str) -> None:
+        if not any(
+            os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+        ):
+            raise ValueError("--gui needs a display, and there is none: drop --gui, or set DISPLAY")
+        self._application = QtWidgets.QApplication.instance() or QtWidgets.QApplication([title])
+        self.view = live_view()
+        self.view.widget.setWindowTitle(title)
+        self.view.widget.resize(1200, 760)
+
+    def run(self, finished: threading.Event) -> None:
+        """Show the window until it is closed, Ctrl-C is pressed, or `finished` is set."""
+        previous = signal.signal(signal.SIGINT, lambda *_: finished.set())
+        timer = QtCore.QTimer()
+        timer.timeout.connect(lambda: finished.is_set() and self._application.quit())
+        timer.start(100)
+        self.view.widget.show()
+        self._application.exec_()
+        signal.signal(signal.SIGINT, previous)

@@ -1,0 +1,129 @@
+"""The flowgraph of `afdm-isac usrp`."""
+
+from __future__ import annotations
+
+import threading
+from collections.abc import Callable
+from typing import Any
+
+from gnuradio import analog, digital, gr
+from gnuradio import blocks as stock
+
+from .. import blocks
+from ..blocks import messages
+from ..blocks.recording import recorder
+from ..io.profiles import Profile
+from ..io.reports import FrameReport
+from .transceiver import usrp_transceiver
+
+MOST_FRAMES_WITHOUT_PATH = 20  # and at least a second's worth, before any good frame
+
+
+class UsrpRadar(gr.top_block):
+    """Sends random QPSK from a USRP, and senses what comes back.
+
+    Attributes:
+        radio, sensing: The blocks.
+        finished: Set when the flowgraph has ended, or cannot go on.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        on_report: Callable[[FrameReport], None],
+        on_status: Callable[[dict[str, Any]], None],
+        frames: int | None = None,
+    ) -> None:
+        """It ends by itself once `frames` have been sensed."""
+        super().__init__("AFDM USRP radar")
+        self.finished = threading.Event()
+        self._profile, self._on_report, self._on_status = profile, on_report, on_status
+        self._error: Exception | None = None
+        self._without_path = 0
+        self._recorder: recorder | None = None
+        self.sensing = blocks.sensing(profile.waveform, **profile.sensing)
+        self.radio = usrp_transceiver(profile.waveform, **profile.table("radio"))
+
+        data = analog.random_uniform_source_b(0, 4, 1)
+        mapper = digital.chunks_to_symbols_bc([1, 1j, -1j, -1])
+        self.connect(
+            data,
+            mapper,
+            blocks.modulator(profile.waveform),
+            blocks.cpp_insert(profile.waveform),
+            self.radio,
+        )
+        self._streams: list[Any] = [(self.radio, port) for port in (0, 1)]
+        for port in (0, 1):
+            if frames is not None:
+                head = stock.head(gr.sizeof_gr_complex, frames * profile.waveform.frame_len)
+                self.connect(self._streams[port], head)
+                self._streams[port] = head
+            self.connect(self._streams[port], (self.sensing, port))
+
+        self._sinks = [
+            blocks.message_callback(self._guarded(take))
+            for take in (self._take_report, self._take_status)
+        ]
+        self.msg_connect(self.sensing, "detections", self._sinks[0], "in")
+        for block in (self.radio, self.sensing):
+            self.msg_connect(block, "status", self._sinks[1], "in")
+
+    def record(self, stem: str, overwrite: bool) -> None:
+        """Also write the frames that are sensed."""
+        self._recorder = recorder(self.radio.waveform, stem, overwrite, self._profile.tables)
+        for port, stream in enumerate(self._streams):
+            self.connect(stream, (self._recorder, port))
+
+    def show_in(self, view: gr.basic_block) -> None:
+        """Also feed a live view."""
+        self._tracker = blocks.tracker(self.radio.waveform)
+        self.msg_connect(self.sensing, "detections", self._tracker, "detections")
+        self.msg_connect(self._tracker, "tracks", view, "detections")
+        self.msg_connect(self.sensing, "image", view, "image")
+        for block in (self.radio, self.sensing):
+            self.msg_connect(block, "status", view, "status")
+
+    def run_while(self, wait: Callable[[threading.Event], object]) -> None:
+        """Run until `wait`, which is given `finished`, returns. Raises what ended the run early."""
+        self.start()
+        waiter = threading.Thread(
+            target=lambda: (gr.top_block_wait_unlocked(self._impl), self.finished.set())
+        )
+        waiter.start()
+        try:
+            wait(self.finished)
+        finally:
+            self.stop()
+            waiter.join()
+        if self._recorder and (error := self._recorder.error):
+            raise ValueError(
+                f"the recording stopped, and is readable up to there: {error.strerror}"
+            )
+        if self._error:
+            raise self._error
+
+    def _guarded(self, take: Callable[[messages.Pmt], None]) -> Callable[[messages.Pmt], None]:
+        def guarded(message: messages.Pmt) -> None:
+            try:
+                take(message)
+            except (OSError, ValueError) as error:
+                self._error = self._error or error
+                self.finished.set()
+
+        return guarded
+
+    def _take_report(self, message: messages.Pmt) -> None:
+        self._on_report(messages.to_report(message))
+
+    def _take_status(self, message: messages.Pmt) -> None:
+        status = messages.to_status(message)
+        self._on_status(status)
+        self._without_path += "direct path" in status["reason"] and status["event"] == "dropped"
+        patience = max(MOST_FRAMES_WITHOUT_PATH, 1 / self.radio.waveform.frame_duration)
+        if not status.get("frames", 1) and self._without_path > patience:
+            raise ValueError(
+                f"no steady direct path in {self._without_path} frames, so range 0 is unknown. "
+                "Check the antennas and raise the gains, or store a cable calibration with "
+                "afdm-isac calibrate"
+            )

@@ -1,0 +1,50 @@
+"""Arguments for the virtual USRP. The code that drives a radio does not use this module."""
+
+from __future__ import annotations
+
+import atexit
+import os
+import re
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from ..io.scenes import scene_to_toml
+from ..scene import Scene
+from ..waveform import Waveform
+from .plug_ins import load_plug_ins
+
+
+def is_virtual(args: object) -> bool:
+    """Whether device arguments name the virtual USRP. As in UHD, the last `type` counts."""
+    return re.findall(r"(?:^|,)\s*type\s*=\s*([^,\s]*)", str(args))[-1:] == ["afdm_virtual"]
+
+
+def device_args(args: str, scene: Scene | None = None) -> str:
+    """Return `args` for any UHD block, with the plug-in loaded and `scene` as the virtual air."""
+    load_plug_ins()
+    if scene is None or not is_virtual(args):
+        return args
+    # The device reads plain TOML only, and its arguments cannot hold every file name.
+    handle, path = tempfile.mkstemp(".toml", "afdm-scene-")
+    atexit.register(Path(path).unlink, missing_ok=True)
+    with os.fdopen(handle, "w") as file:
+        file.write(scene_to_toml(scene))
+    return f"{args},scene={path}"
+
+
+def with_virtual_defaults(
+    waveform: Waveform, scene: Scene | None = None, **settings: Any
+) -> dict[str, Any]:
+    """Return radio settings, completed if they name the virtual USRP.
+
+    It needs no typed frequency. It also waits for the host, so no frame need be skipped.
+    """
+    if not is_virtual(settings.get("args")):
+        return settings
+    if settings.get("freq") is None:
+        settings["freq"] = min(max(waveform.carrier_freq, 70e6), 6e9)
+    settings["args"] = device_args(settings["args"], scene)
+    if settings["freq"] != waveform.carrier_freq and "converter" not in settings["args"]:
+        settings["args"] += f",converter={waveform.carrier_freq - settings['freq']!r}"
+    return {"skip_frames": False, **settings}
