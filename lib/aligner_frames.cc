@@ -30,6 +30,7 @@ public:
           d_rx(d_wf.frame_len())
     {
         message_port_register_out(d_status_port);
+        set_blkd_input_timer_value(0); // or the scheduler sleeps 250 ms after each lost frame
     }
 
     bool start() override

@@ -110,6 +110,12 @@ class RadarPanel(QtWidgets.QWidget):
             column.addWidget(widget, int(widget is self.table))
         return side
 
+    def showEvent(self, event: Any) -> None:
+        """Grow the window to fit: GRC puts its widgets in a small scroll area."""
+        super().showEvent(event)
+        window = self.window()
+        window.resize(window.size().expandedTo(self.minimumSize() + QtCore.QSize(200, 120)))
+
     def _choose_range(self) -> None:
         self._follows_target = False
         self._waterfall.clear()
