@@ -16,6 +16,11 @@ foreach(entry ${entries})
     file(CREATE_LINK ${CMAKE_CURRENT_SOURCE_DIR}/${entry} ${staged}/${entry} SYMBOLIC)
 endforeach()
 
+# What `afdm-isac doctor` compares with what it finds. A venv's interpreter links to its base.
+file(REAL_PATH ${PYTHON_EXECUTABLE} base_python)
+configure_file(${PROJECT_SOURCE_DIR}/cmake/build_info.json.in ${staged}/build_info.json @ONLY)
+install(FILES ${staged}/build_info.json DESTINATION ${PACKAGE_DIR})
+
 install(TARGETS afdm_isac_python DESTINATION ${PACKAGE_DIR})
 install(DIRECTORY ./ DESTINATION ${PACKAGE_DIR}
         FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed PATTERN *.toml
