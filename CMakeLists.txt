@@ -1,4 +1,4 @@
-cmake_minimum_required(VERSION 3.18)
+cmake_minimum_required(VERSION 3.19)
 project(gr-afdm_isac VERSION 0.1.0 LANGUAGES CXX C)
 
 if(NOT CMAKE_BUILD_TYPE)
@@ -55,4 +55,5 @@ if(NOT SKBUILD)
     install(DIRECTORY include/ DESTINATION ${CMAKE_INSTALL_INCLUDEDIR})
     enable_testing()
     add_subdirectory(tests)
+    include(cmake/Package.cmake)
 endif()

@@ -1,0 +1,22 @@
+# `cpack` in the build folder makes a .deb for the prefix that was configured.
+set(CPACK_GENERATOR DEB)
+set(CPACK_PACKAGE_NAME gr-afdm-isac)
+set(CPACK_PACKAGE_CONTACT "gr-afdm_isac developers")
+set(CPACK_PACKAGE_DESCRIPTION_SUMMARY "AFDM integrated sensing and communications for GNU Radio")
+set(CPACK_PACKAGE_DESCRIPTION "Radar and packets on one chirp waveform, for USRPs and in simulation.")
+set(CPACK_PACKAGING_INSTALL_PREFIX ${CMAKE_INSTALL_PREFIX})
+set(CPACK_STRIP_FILES ON)
+set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
+set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
+set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
+set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
+set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-click, python3-defusedxml, python3-jsonschema, \
+python3-matplotlib, python3-numpy, python3-rich, python3-scipy")
+set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-h5py, python3-pyqtgraph, python3-uhd")
+
+get_filename_component(CPACK_AFDM_PACKAGE_DIR ${PACKAGE_DIR} ABSOLUTE BASE_DIR ${CMAKE_INSTALL_PREFIX})
+set(CPACK_AFDM_PYTHON ${PYTHON_EXECUTABLE})
+set(CPACK_PRE_BUILD_SCRIPTS ${CMAKE_CURRENT_LIST_DIR}/BundleSigmf.cmake)
+configure_file(${CMAKE_CURRENT_LIST_DIR}/prerm.in ${PROJECT_BINARY_DIR}/prerm @ONLY)
+set(CPACK_DEBIAN_PACKAGE_CONTROL_EXTRA ${PROJECT_BINARY_DIR}/prerm)
+include(CPack)
