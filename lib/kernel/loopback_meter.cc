@@ -75,7 +75,8 @@ int loopback_meter::earliest_peak(int strongest, double floor) const
     for (int lag = strongest - int(2 * d_cell); lag >= -8; lag--) {
         // π times a sinc's sidelobes, and the peaks that a prefix or pilots add
         const gr_complex* own = d_autocorrelation.data() + found - lag;
-        const float repeat = std::max({ std::abs(own[-1]), std::abs(own[0]), std::abs(own[1]) }) / d_autocorrelation[0].real();
+        const float repeat = std::max({ std::abs(own[-1]), std::abs(own[0]), std::abs(own[1]) }) /
+                             d_autocorrelation[0].real();
         const double sidelobe = amplitude(found) * (d_cell / (found - lag) + 2 * repeat);
         const bool is_peak = amplitude(lag) >= std::max(amplitude(lag - 1), amplitude(lag + 1));
         if (is_peak && amplitude(lag) > sidelobe + std::sqrt(peak_over_floor * floor)) {

@@ -20,7 +20,10 @@ def real_number(name: str, value: Any, low: float = -math.inf, high: float = mat
     """Return `value` as a finite float in [low, high]."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise ValueError(f"{name} = {value!r} is not a number")
-    number = float(value)
+    try:
+        number = float(value)
+    except OverflowError:  # a whole number of over 308 digits
+        number = value = math.inf
     if not math.isfinite(number):
         raise ValueError(f"{name} = {value} is not a finite number")
     if number < low:

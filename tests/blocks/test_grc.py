@@ -1,13 +1,14 @@
 """The GRC definitions and the headless example, through grcc."""
 
 import subprocess
+from pathlib import Path
 
 import pytest
 import yaml
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.grc_support import grc_environment
 from signals import PAPER
-from support import ROOT, assert_targets, compile_grc, json_lines, run
+from support import ROOT, assert_targets, cli, compile_grc, json_lines, refusal, run
 
 EXAMPLE = ROOT / "examples" / "loopback_headless.grc"
 TRUTH = [(48.8, 412), (173, -9), (280, -250)]
@@ -65,3 +66,10 @@ def test_every_block_has_a_documented_definition():
     names = set(afdm.blocks.__all__) - {"message_callback"}
     names |= {"usrp_transceiver", "live_view", "recorder", "replay_source"}
     assert {f"afdm_isac_{name}" for name in names} <= documented
+
+
+def test_the_grc_command_finds_the_blocks_and_an_example_by_name(monkeypatch):
+    monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
+    cli("grc", "--compile", ".", "loopback_headless")
+    assert "afdm_isac.sensing(" in Path("loopback_headless.py").read_text()
+    assert "did you mean 'replay'" in refusal("grc", "repaly")

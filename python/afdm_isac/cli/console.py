@@ -32,8 +32,10 @@ def progress_bars() -> Progress:
     """Return progress bars that show on a terminal and leave standard output alone."""
     # Results that go to the same terminal are printed above the bars.
     on_terminal = click.get_text_stream("stdout").isatty()
+    # Even disabled bars print an empty line, unless their console is quiet.
+    shown_on = _log if _log.is_terminal else Console(stderr=True, quiet=True)
     return Progress(
-        console=_log, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal
+        console=shown_on, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal
     )
 
 
@@ -73,7 +75,7 @@ class ReportPrinter:
     def __init__(self, as_json: bool, tracker: Tracker | None, table: CsvReports | None) -> None:
         self._as_json, self._tracker, self._table = as_json, tracker, table
         self.frames = 0
-        self.detections = 0
+        self.best_snr_db = -math.inf
 
     def __call__(self, report: FrameReport) -> None:
         """Take one frame."""
@@ -83,7 +85,7 @@ class ReportPrinter:
         if self._table:
             self._table.write(report)
         self.frames += 1
-        self.detections += len(report.targets)
+        self.best_snr_db = max([self.best_snr_db, *(each.snr_db for each in report.targets)])
         print(report.to_json() if self._as_json else _as_text(report), flush=True)
 
 

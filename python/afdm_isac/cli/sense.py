@@ -20,6 +20,8 @@ from ..io.reports import FrameReport
 from ..kernels import Estimator
 from . import console, options
 
+CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cells
+
 
 @click.command("sense")
 @click.option("--tx", "tx_path", required=True, metavar="FILE", help="The sent samples.")
@@ -151,9 +153,9 @@ def _process(
         console.note(f"Note: {message}")
     if skipped := pairs.end - pairs.first - printer.frames:
         console.note(f"{printer.frames} frames processed, {skipped} skipped")
-    if not printer.detections:
+    if printer.best_snr_db < CLEAR_ECHO_DB:
         console.note(
-            "No echo of TX was found. If one is expected, RX does not hold this TX at this "
+            "No clear echo of TX was found. If one is expected, RX does not hold this TX at this "
             "offset: check the file names, or try --offset auto"
         )
 

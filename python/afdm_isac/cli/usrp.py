@@ -40,7 +40,7 @@ def command(
     """Sense with one USRP and two antennas."""
     from ..radio.radar import UsrpRadar  # gr-uhd, which must stay out of a process with pyuhd
 
-    profile = radio_profile(profile, scene_path, with_targets=True)
+    typed, profile = profile, radio_profile(profile, scene_path, with_targets=True)
     for name in pair_names(record) if record else ():
         require_free_recording(name, overwrite)
     window = None
@@ -57,7 +57,7 @@ def command(
         )
         console.note_radio(radar.radio.device, profile.waveform, waveform)
         if record:
-            radar.record(record, overwrite)
+            radar.record(record, overwrite, typed)
         if window:
             radar.show_in(window.view)
         try:

@@ -28,7 +28,7 @@ class Window:
         """Show the window until it is closed, Ctrl-C is pressed, or `finished` is set."""
         previous = signal.signal(signal.SIGINT, lambda *_: finished.set())
         timer = QtCore.QTimer()
-        timer.timeout.connect(lambda: finished.is_set() and self._application.quit())
+        timer.timeout.connect(lambda: self._application.quit() if finished.is_set() else None)
         timer.start(100)
         self.view.widget.show()
         self._application.exec_()

@@ -10,7 +10,7 @@ import numpy as np
 import scipy.io
 
 from ..checks import complex_array
-from .recording import Recording, Segment, interleaved_reader, to_samples
+from .recording import Recording, Segment, interleaved_reader, to_samples, unreadable
 
 RAW_FORMATS = {"fc32": "<f4", "fc64": "<f8", "sc16": "<i2", "sc8": "i1", "uc8": "u1"}
 _BY_ENDING = {
@@ -59,10 +59,8 @@ def _require_complex_vector(shape: tuple[int, ...], is_complex: bool) -> int:
 
 def open_npy(path: Path) -> Recording:
     """Open a complex vector that numpy.save wrote."""
-    try:
+    with unreadable("not a readable .npy file of numbers"):
         mapped = np.lib.format.open_memmap(path, "r")
-    except (ValueError, EOFError, SyntaxError) as error:
-        raise ValueError(f"not a readable .npy file of numbers ({error})") from None
     count = _require_complex_vector(mapped.shape, mapped.dtype.kind == "c")
     file = path.open("rb")  # unlike a map, a read leaves nothing resident
     part = np.dtype(f"{mapped.dtype.byteorder}f{mapped.dtype.itemsize // 2}")
@@ -88,12 +86,10 @@ def open_mat(path: Path, variable: str | None, role: str) -> Recording:
 
     Files before version 7.3 hold under 2 GB an array, and are read whole.
     """
-    try:
+    with unreadable("not a readable MATLAB file"):
         with path.open("rb") as file:
             is_hdf5 = scipy.io.matlab.matfile_version(file)[0] == 2
         arrays = {} if is_hdf5 else scipy.io.loadmat(path)
-    except Exception as error:  # SciPy's parser raises many kinds on a damaged file
-        raise ValueError(f"not a readable MATLAB file ({error})") from None
     if is_hdf5:
         return _open_mat_hdf5(path, variable, role)
     kinds = {name: np.iscomplexobj(value) for name, value in arrays.items() if name[:2] != "__"}
@@ -108,9 +104,10 @@ def _open_mat_hdf5(path: Path, variable: str | None, role: str) -> Recording:
         import h5py
     except ImportError:
         raise ValueError("a version 7.3 file needs h5py: install python3-h5py") from None
-    file = h5py.File(path, "r")
-    arrays = {name: each for name, each in file.items() if isinstance(each, h5py.Dataset)}
-    kinds = {name: each.dtype.names == ("real", "imag") for name, each in arrays.items()}
+    with unreadable("not a readable MATLAB file"):
+        file = h5py.File(path, "r")
+        arrays = {name: each for name, each in file.items() if isinstance(each, h5py.Dataset)}
+        kinds = {name: each.dtype.names == ("real", "imag") for name, each in arrays.items()}
     name = _choose(kinds, variable, role)
     array = arrays[name]
     count = _require_complex_vector(array.shape, kinds[name])

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import bisect
+import contextlib
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import IO, Any
 
 import numpy as np
@@ -14,6 +15,15 @@ from ..checks import Samples
 
 # Given a first sample and a count, both within one segment, returns those samples.
 Reader = Callable[[int, int], Samples]
+
+
+@contextlib.contextmanager
+def unreadable(message: str) -> Iterator[None]:
+    """Turn the many errors that a parser or decompressor raises on a damaged file into one."""
+    try:
+        yield
+    except Exception as error:
+        raise ValueError(f"{message} ({error})") from None
 
 
 @dataclasses.dataclass(frozen=True)
@@ -77,7 +87,8 @@ class Recording:
                 return None
             segment = self.segments[self._segment_at(start)]
             taken = min(count, segment.start + segment.count - start)
-            pieces.append(segment.read(start - segment.start, taken))
+            with unreadable(f"{self.name}: cannot read on from sample {start}"):
+                pieces.append(segment.read(start - segment.start, taken))
             start, count = start + taken, count - taken
         return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, "F"), *pieces])
 

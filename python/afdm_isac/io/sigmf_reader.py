@@ -5,11 +5,9 @@ from __future__ import annotations
 import contextlib
 import hashlib
 import json
-import lzma
 import re
 import tarfile
 import zipfile
-import zlib
 from collections.abc import Callable
 from fractions import Fraction
 from pathlib import Path
@@ -20,7 +18,7 @@ from sigmf.sigmffile import dtype_info
 
 from ..checks import positive_number, real_number, whole_number
 from .quantities import parse_quantity
-from .recording import Recording, Segment, interleaved_reader
+from .recording import Recording, Segment, interleaved_reader, unreadable
 from .text import MAX_TEXT_BYTES, decode, read_text
 
 FORMAT_VERSION = 1  # of the "afdm_isac:" fields
@@ -53,16 +51,8 @@ def open_sigmf(path: Path, channel: int) -> Recording:
             data: IO[bytes] = files.enter_context(data_path.open("rb"))
             size = data_path.stat().st_size
         else:
-            try:
+            with unreadable("not a readable SigMF archive"):
                 meta, data, size = _open_archive(path, files)
-            except (
-                tarfile.TarError,
-                zipfile.BadZipFile,
-                EOFError,
-                zlib.error,
-                lzma.LZMAError,
-            ) as error:
-                raise ValueError(f"not a readable SigMF archive ({error})") from None
         recording = _describe(str(path), meta, data, size, channel)
         recording.close = files.pop_all().close
     return recording
@@ -230,10 +220,11 @@ def _verify(
     name: str, data: IO[bytes], size: int, digest: str, advance: Callable[[int, int], None]
 ) -> None:
     found = hashlib.sha512()
-    data.seek(0)
-    while piece := data.read(2**22):
-        found.update(piece)
-        advance(len(piece), size)
+    with unreadable(f"{name}: the samples cannot be read"):
+        data.seek(0)
+        while piece := data.read(2**22):
+            found.update(piece)
+            advance(len(piece), size)
     if found.hexdigest() != digest.strip().lower():
         raise ValueError(
             f"{name}: the samples fail their SHA-512 checksum, so the file is damaged or was "

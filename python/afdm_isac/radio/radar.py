@@ -37,7 +37,7 @@ class UsrpRadar(gr.top_block):
         """It ends by itself once `frames` have been sensed."""
         super().__init__("AFDM USRP radar")
         self.finished = threading.Event()
-        self._profile, self._on_report, self._on_status = profile, on_report, on_status
+        self._on_report, self._on_status = on_report, on_status
         self._error: Exception | None = None
         self._without_path = 0
         self._recorder: recorder | None = None
@@ -69,9 +69,9 @@ class UsrpRadar(gr.top_block):
         for block in (self.radio, self.sensing):
             self.msg_connect(block, "status", self._sinks[1], "in")
 
-    def record(self, stem: str, overwrite: bool) -> None:
-        """Also write the frames that are sensed."""
-        self._recorder = recorder(self.radio.waveform, stem, overwrite, self._profile.tables)
+    def record(self, stem: str, overwrite: bool, settings: Profile) -> None:
+        """Also write the frames that are sensed, with `settings` in their metadata."""
+        self._recorder = recorder(self.radio.waveform, stem, overwrite, settings.tables)
         for port, stream in enumerate(self._streams):
             self.connect(stream, (self._recorder, port))
 
@@ -87,9 +87,7 @@ class UsrpRadar(gr.top_block):
     def run_while(self, wait: Callable[[threading.Event], object]) -> None:
         """Run until `wait`, which is given `finished`, returns. Raises what ended the run early."""
         self.start()
-        waiter = threading.Thread(
-            target=lambda: (gr.top_block_wait_unlocked(self._impl), self.finished.set())
-        )
+        waiter = threading.Thread(target=self._note_the_end)
         waiter.start()
         try:
             wait(self.finished)
@@ -102,6 +100,10 @@ class UsrpRadar(gr.top_block):
             )
         if self._error:
             raise self._error
+
+    def _note_the_end(self) -> None:
+        gr.top_block_wait_unlocked(self._impl)
+        self.finished.set()
 
     def _guarded(self, take: Callable[[messages.Pmt], None]) -> Callable[[messages.Pmt], None]:
         def guarded(message: messages.Pmt) -> None:
