@@ -13,7 +13,8 @@ int block_fft_len(int lags)
 {
     const double wanted = std::max(256.0, 3.3 * lags);
     const int power_of_two = 1 << int(std::ceil(std::log2(wanted)));
-    return power_of_two / 8 * 5 >= wanted ? power_of_two / 8 * 5 : power_of_two;
+    const int five_eighths = power_of_two / 8 * 5;
+    return five_eighths >= wanted ? five_eighths : power_of_two;
 }
 
 constexpr double min_captured = 0.99; // of an echo's energy at max_doppler

@@ -84,11 +84,11 @@ reflector read_reflector(const toml::node& node)
     table.read<double>(result.gain_db, "gain_db");
     table.read<double>(result.phase_deg, "phase_deg");
     table.each("swerling", [&](const toml::node& model) {
-        const auto number = model.value<int>();
+        const int number = model.value_or(-1);
         if (number != 0 && number != 1 && number != 3 && model.value<std::string>() != "paper") {
             refuse("swerling must be 0, 1, 3 or \"paper\"");
         }
-        result.swerling = !number ? fluctuation::per_sample : fluctuation(std::min(*number, 2));
+        result.swerling = number < 0 ? fluctuation::per_sample : fluctuation(std::min(number, 2));
     });
     table.finish();
     return result;

@@ -54,6 +54,7 @@ def test_any_number_reads_back_as_itself(number):
     ("load", "text", "message"),
     [
         (afdm.load_profile, "[waveform]\nbandwith = 1e6", "did you mean 'bandwidth'"),
+        (afdm.load_profile, "", "is empty"),
         (afdm.load_profile, "[sensign]", "did you mean 'sensing'"),
         (afdm.load_profile, '[waveform]\nbandwidth = "20 m"', "is not a number"),
         (afdm.load_profile, "[waveform]\nbandwidth = 20,5", "line 2"),

@@ -123,4 +123,6 @@ def load_profile(name: PathLike) -> Profile:
             f"profile {str(name)!r} is no file or built-in name: {suggestion(name, names)}"
         )
     with naming(path):
-        return Profile.parsed(read_toml(path)).with_carrier_following(Profile())
+        if not (tables := read_toml(path)):
+            raise ValueError("the file is empty: give it a [waveform] table, or use no profile")
+        return Profile.parsed(tables).with_carrier_following(Profile())

@@ -54,7 +54,10 @@ def store(device: Device, calibration: Calibration, overwrite: bool) -> Path:
 def read(path: Path) -> Calibration:
     """Read a calibration file of any version up to this release's."""
     with naming(path):
-        fields = json.loads(read_text(path))
+        try:
+            fields = json.loads(read_text(path))
+        except json.JSONDecodeError:
+            fields = None
         if not isinstance(fields, dict):
             raise ValueError("not a calibration: run afdm-isac calibrate --overwrite")
         version = whole_number("format_version", fields.get("format_version"), 1)
