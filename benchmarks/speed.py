@@ -1,11 +1,12 @@
 """The speed and memory of the sensing chain. Run it on an idle machine.
 
-Usage: python benchmarks/speed.py [kernels] [scaling] [soak]
+Usage: python benchmarks/speed.py [kernels] [profiles] [scaling] [soak]
 """
 
 from __future__ import annotations
 
 import concurrent.futures
+import functools
 import multiprocessing
 import resource
 import sys
@@ -52,6 +53,18 @@ def kernels() -> None:
     print(f"simulator, three targets and noise: {in_units(lambda: channel.process(tx), 50):.1f} U")
 
 
+def profiles() -> None:
+    """Compare the time that a frame takes to sense with the time that it lasts."""
+    scene = afdm.Scene([(25, 1.3, -25), (140, -22, -28)], leakage=afdm.Leakage(45))
+    for name in ("n210", "b210", "x310", "x410", "n310"):
+        profile = afdm.load_profile(name)
+        wf, estimator = profile.waveform, afdm.Estimator(profile.waveform, **profile.sensing)
+        tx = afdm.modulate(wf, afdm.random_symbols(wf))
+        units = in_units(functools.partial(estimator.detect, tx, afdm.simulate(wf, scene, tx)), 20)
+        cores = units * unit_seconds() / wf.frame_duration
+        print(f"{name} at {wf.sample_rate / 1e6:g} MS/s: {units:.0f} U, {cores:.2f} of a core")
+
+
 def _cost(n_sym: int, tx: Samples, rx: Samples) -> tuple[float, int]:
     afdm.Estimator(PAPER.replace(n_sym=2), clutter="static")  # loads the libraries
     before = resident_bytes()
@@ -80,5 +93,5 @@ def soak() -> None:
 
 
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("kernels", "scaling"):
-        {"kernels": kernels, "scaling": scaling, "soak": soak}[name]()
+    for name in sys.argv[1:] or ("kernels", "profiles", "scaling"):
+        {"kernels": kernels, "profiles": profiles, "scaling": scaling, "soak": soak}[name]()
