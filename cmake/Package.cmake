@@ -9,7 +9,6 @@ set(CPACK_STRIP_FILES ON)
 set(CPACK_DEBIAN_FILE_NAME DEB-DEFAULT)
 set(CPACK_DEBIAN_PACKAGE_SECTION hamradio)
 set(CPACK_DEBIAN_PACKAGE_SHLIBDEPS ON)
-set(CPACK_DEBIAN_PACKAGE_GENERATE_SHLIBS ON)
 set(CPACK_DEBIAN_PACKAGE_DEPENDS "gnuradio, python3-click, python3-defusedxml, python3-jsonschema, \
 python3-matplotlib, python3-numpy, python3-rich, python3-scipy")
 set(CPACK_DEBIAN_PACKAGE_RECOMMENDS "python3-h5py, python3-pyqtgraph, python3-uhd")

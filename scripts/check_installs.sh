@@ -42,6 +42,7 @@ install_deb() {
     build_with_cmake /usr
     (cd "$source/build" && cpack >/dev/null)
     apt-get install --simulate "$source"/build/*.deb >/dev/null # its dependencies can be met
+    dpkg-deb --contents "$source"/build/*.deb | grep -c python3/dist-packages/gnuradio # on the path
     dpkg-deb --extract "$source"/build/*.deb "$1.root"
     mv "$1.root/usr" "$1"
 }

@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.diagnosis import volk
-from support import ROOT, cli, json_lines, run
+from support import ROOT, SMALL_FLAGS, cli, json_lines, run
 
 
 def findings(*arguments, **options):
@@ -107,3 +107,13 @@ def test_a_prefix_off_the_path_gets_cures_that_work(package):
     assert not any(
         each["cure"] for each in json_lines(run("sh", "-c", f"{cures}; {doctor}").stdout)
     )
+
+
+def test_without_sigmf_only_recordings_are_refused(monkeypatch, tmp_path):
+    Path("sigmf.py").write_text("raise ImportError('not installed')")
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path), prepend=":")
+    assert "pip install sigmf" in cli("simulate", status=2).stderr
+    assert (
+        "frame 0" in cli("usrp", *SMALL_FLAGS, "--args", "type=afdm_virtual", "--frames", 1).stdout
+    )
+    assert findings()["sigmf"]["status"] == "warning"

@@ -28,6 +28,11 @@ def note(message: str) -> None:
     _log.print(message)
 
 
+def counted(count: int, noun: str) -> str:
+    """Return "1 frame" or "2 frames"."""
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
 def progress_bars() -> Progress:
     """Return progress bars that show on a terminal and leave standard output alone."""
     # Results that go to the same terminal are printed above the bars.
@@ -91,9 +96,8 @@ class ReportPrinter:
 
 def _as_text(report: FrameReport) -> str:
     place = "" if report.sample is None else f", sample {report.sample}"
-    count = len(report.targets)
     lines = [
-        f"frame {report.frame} at {report.time:.6f} s{place}: {count} target{'s' * (count != 1)}"
+        f"frame {report.frame} at {report.time:.6f} s{place}: {counted(len(report.targets), 'target')}"
     ]
     lines += [
         f"  {target.range:10.2f} m {target.velocity:+10.2f} m/s {target.doppler:+11.1f} Hz "

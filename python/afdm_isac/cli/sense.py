@@ -152,7 +152,7 @@ def _process(
     for message in pairs.notes:
         console.note(f"Note: {message}")
     if skipped := pairs.end - pairs.first - printer.frames:
-        console.note(f"{printer.frames} frames processed, {skipped} skipped")
+        console.note(f"{console.counted(printer.frames, 'frame')} processed, {skipped} skipped")
     if printer.best_snr_db < CLEAR_ECHO_DB:
         console.note(
             "No clear echo of TX was found. If one is expected, RX does not hold this TX at this "

@@ -85,4 +85,4 @@ def command(
             rx.write(channel.process(sent, last=frame == frames - 1))
     if as_json:
         click.echo(json.dumps({"tx": str(tx.path), "rx": str(rx.path), "frames": frames}))
-    console.note(f"Wrote {frames} frames to {tx.path} and {rx.path}")
+    console.note(f"Wrote {console.counted(frames, 'frame')} to {tx.path} and {rx.path}")

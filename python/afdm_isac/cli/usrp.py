@@ -69,7 +69,9 @@ def command(
             listed = ", ".join(
                 f"{name.replace('_', ' ')} {count}" for name, count in faults.items()
             )
-            console.note(f"{printer.frames} frames sensed; {listed or 'no faults'}")
+            console.note(
+                f"{console.counted(printer.frames, 'frame')} sensed; {listed or 'no faults'}"
+            )
 
 
 class _StatusLog:

@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from ..grc_support import block_folder
+from ..io import sigmf_library
 from .finding import PACKAGE, SITE, Finding, attempt
 
 # Module: what needs it, and how to get it.
@@ -15,15 +16,16 @@ _LIBRARIES = {
     "scipy": ("sensing", "apt-get install python3-scipy"),
     "rich": ("the commands", "apt-get install python3-rich"),
     "matplotlib": ("pictures", "apt-get install python3-matplotlib"),
-    "sigmf": ("recordings", "pip install sigmf"),
+    "sigmf": ("recordings", sigmf_library.INSTALL),
     "pyqtgraph": ("the live view", "apt-get install python3-pyqtgraph"),
     "gnuradio.uhd": ("radios", "apt-get install gnuradio"),
     "uhd": ("probe and calibrate", "apt-get install python3-uhd"),
 }
 _LIBRARY_VERSION = """
 import importlib.metadata, sys
-import gnuradio.afdm_isac.io  # finds the sigmf that a .deb carries
-module = importlib.import_module(name := sys.argv[1])
+from gnuradio.afdm_isac.io.sigmf_library import load_sigmf
+name = sys.argv[1]
+module = load_sigmf() if name == "sigmf" else importlib.import_module(name)
 if name.endswith("uhd"):
     print(getattr(module, "get_version_string", lambda: "installed")())
 else:

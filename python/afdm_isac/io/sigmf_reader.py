@@ -14,11 +14,11 @@ from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
-from sigmf.sigmffile import dtype_info
 
 from ..checks import positive_number, real_number, whole_number
 from .quantities import parse_quantity
 from .recording import Recording, Segment, interleaved_reader, unreadable
+from .sigmf_library import load_sigmf
 from .text import MAX_TEXT_BYTES, decode, read_text
 
 FORMAT_VERSION = 1  # of the "afdm_isac:" fields
@@ -119,7 +119,7 @@ def _part_type(datatype: Any) -> np.dtype[Any]:
         )
     if name.startswith("r"):
         raise ValueError(f"its samples are real-valued ({name}), and sensing needs complex IQ")
-    part: np.dtype[Any] = dtype_info(name)["component_dtype"]
+    part: np.dtype[Any] = load_sigmf().sigmffile.dtype_info(name)["component_dtype"]
     return part
 
 

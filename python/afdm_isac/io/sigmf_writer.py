@@ -9,11 +9,11 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
-from sigmf import SigMFFile
 
 from .. import __version__
 from ..checks import Samples
 from .output import PathLike, require_free
+from .sigmf_library import load_sigmf
 from .sigmf_reader import DATA, FORMAT_VERSION, META, stem_of
 
 META_ROOM = 2**16  # bytes kept free behind the metadata, so that gaps fit in on a full disk
@@ -21,6 +21,7 @@ META_ROOM = 2**16  # bytes kept free behind the metadata, so that gaps fit in on
 
 def require_free_recording(path: PathLike, overwrite: bool) -> tuple[Path, Path]:
     """Return the metadata and data files of a recording, if both may be written."""
+    load_sigmf()
     stem = stem_of(Path(path))
     return require_free(stem + META, overwrite), require_free(stem + DATA, overwrite)
 
@@ -43,7 +44,7 @@ class SigmfWriter:
         """`extension` is stored under "afdm_isac:" keys."""
         self.path, data_path = require_free_recording(path, overwrite)
         fields = {"format_version": FORMAT_VERSION, **extension}
-        self._meta = SigMFFile(
+        self._meta = load_sigmf().SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
                 "core:sample_rate": sample_rate,
