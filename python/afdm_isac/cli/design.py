@@ -1,0 +1,171 @@
+"""afdm-isac design"""
+
+from __future__ import annotations
+
+import dataclasses
+import json
+from fractions import Fraction
+from typing import Any
+
+import click
+
+from ..io.output import create, require_free, unused_name
+from ..io.profiles import Profile, load_profile
+from ..theory import RADIOS, Conditions, ImpossibleRequest, Metrics, Request, design, metric_set
+from ..waveform import Waveform
+from . import console, options
+from .options import Quantity
+
+DEFAULT_FILE = "afdm-design.toml"
+
+_ROWS = {
+    "max_range": "Maximum range (m)",
+    "max_velocity": "Maximum velocity (m/s)",
+    "max_delay": "Maximum delay (s)",
+    "max_doppler": "Maximum Doppler (Hz)",
+    "range_resolution": "Range resolution (m)",
+    "velocity_resolution": "Velocity resolution (m/s)",
+    "range_crb": "Range, Cramér-Rao bound (m)",
+    "velocity_crb": "Velocity, Cramér-Rao bound (m/s)",
+    "communication_efficiency": "Data efficiency, CSE (bit/s/Hz)",
+    "sensing_efficiency": "Sensing efficiency, SSE (bit/s/Hz)",
+    "weighted_efficiency": "Weighted efficiency (bit/s/Hz)",
+    "detection_probability": "Detection probability",
+    "bit_error_rate": "Bit error rate",
+    "outage_probability": "Sensing outage probability, SOP",
+    "weighted_reliability": "Weighted error probability",
+}
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _option(owner: type, name: str, kind: Any, text: str) -> Any:
+    """Add the flag for a field of `Request` or `Conditions`, with the field's default."""
+    if not hasattr(owner, name):
+        return click.option(_flag(name), type=kind, required=True, help=text)
+    default = getattr(owner, name)
+    return click.option(_flag(name), type=kind, default=default, show_default=True, help=text)
+
+
+@click.command("design")
+@_option(Request, "bandwidth", Quantity("Hz"), "Occupied bandwidth.")
+@_option(Request, "carrier_freq", Quantity("Hz"), "Carrier on the air.")
+@_option(Request, "max_range", Quantity("m"), "The farthest target.")
+@_option(Request, "max_velocity", Quantity("m/s"), "The fastest target.")
+@_option(Request, "velocity_resolution", Quantity("m/s"), "Sets the frame's length.")
+@_option(Request, "device", str, f"Keep to this radio's rates: {', '.join(RADIOS)}.")
+@_option(Request, "xi", Quantity(least=0), "Guard subcarriers for fractional Doppler.")
+@_option(Request, "min_n", Quantity(least=1), "The fewest subcarriers.")
+@_option(Request, "max_n", Quantity(least=1), "The most subcarriers.")
+@_option(Conditions, "order", Quantity(least=2), "For the metrics: points in the constellation.")
+@_option(Conditions, "link_snr_db", Quantity("dB"), "For the metrics: the data's SNR.")
+@_option(Conditions, "image_snr_db", Quantity("dB"), "For the metrics: a target's SNR.")
+@_option(Conditions, "weight", Quantity(), "For the metrics: the data's share, 0 to 1.")
+@click.option("-o", "--output", metavar="FILE", help=f"The profile. [default: {DEFAULT_FILE}]")
+@options.overwrite_option
+@options.json_option
+def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
+    """Choose a waveform for a range and a velocity, and write its profile."""
+    request = Request(
+        **{field.name: flags.pop(field.name) for field in dataclasses.fields(Request)}
+    )
+    try:
+        waveform = design(request)
+    except ImpossibleRequest as error:
+        raise ValueError(error.explained(lambda name, value: f"{_flag(name)} {value}")) from None
+    base = load_profile(request.device) if request.device else Profile()
+    search = {"max_delay": request.max_delay, "max_doppler": request.max_doppler}
+    profile = base.overridden_by(Profile.of(waveform, **search))
+    conditions = Conditions(pfa=profile.sensing.get("pfa", Conditions.pfa), **flags)
+    ours, ofdm = (
+        metric_set(wf, conditions, request.xi) for wf in (waveform, waveform.replace(c1=0))
+    )
+
+    if output is None:
+        output = DEFAULT_FILE if overwrite else str(unused_name(DEFAULT_FILE))
+    path = require_free(output, overwrite)
+    with create(path, overwrite) as file:
+        file.write(_as_toml(request, profile))
+
+    if as_json:
+        parts = {
+            "waveform": waveform,
+            "metrics": ours,
+            "ofdm": ofdm,
+            "request": request,
+            "conditions": conditions,
+        }
+        fields = {name: dataclasses.asdict(part) for name, part in parts.items()}
+        click.echo(json.dumps(fields | {"sensing": profile.sensing, "profile": str(path)}))
+    else:
+        _print_design(waveform, conditions, ours, ofdm)
+    for caution in _cautions(request, waveform, base):
+        console.note(caution)
+    console.note(f"Wrote {path}: give it to any command as --profile")
+
+
+def _c1_text(waveform: Waveform) -> str:
+    return f"{round(2 * waveform.n * waveform.c1)}/{2 * waveform.n}"
+
+
+def _as_toml(request: Request, profile: Profile) -> str:
+    """Return the profile under the request that it answers, with its fractions as fractions."""
+    waveform = profile.waveform
+    exact: dict[str, Any] = {"c1": _c1_text(waveform)}
+    if waveform.oversampling != 1:
+        exact["oversampling"] = str(Fraction(waveform.oversampling).limit_denominator(100))
+    asked = " ".join(
+        f"{_flag(name)} {value}"
+        for name, value in vars(request).items()
+        if value != getattr(Request, name, None)
+    )
+    readable = profile.overridden_by(Profile({"waveform": exact}))
+    return f"# afdm-isac design {asked}\n{readable.to_toml()}"
+
+
+def _print_design(waveform: Waveform, conditions: Conditions, ours: Metrics, ofdm: Metrics) -> None:
+    click.echo(console.describe(waveform))
+    click.echo(
+        f"c1 = {_c1_text(waveform)}, c2 = 0; {waveform.sample_rate / 1e6:.9g} MS/s; "
+        f"frames of {waveform.frame_duration * 1e3:.4g} ms"
+    )
+    rows = [
+        (label, *(f"{getattr(metrics, name):.5g}" for metrics in (ours, ofdm)))
+        for name, label in _ROWS.items()
+    ]
+    console.print_table(("metric", "AFDM", "OFDM, same frame"), rows)
+    click.echo(
+        f"For uncoded data of order {conditions.order} at {conditions.link_snr_db:g} dB, a target "
+        f"at {conditions.image_snr_db:g} dB in the image, and errors within {conditions.k:g}σ."
+    )
+
+
+def _cautions(request: Request, waveform: Waveform, base: Profile) -> list[str]:
+    """Return what a user should know about a design that does meet the request."""
+    cautions = []
+    crossed = request.max_velocity * waveform.frame_duration / waveform.range_resolution
+    if crossed > 1:
+        cautions.append(
+            f"At {request.max_velocity:g} m/s a target crosses {crossed:.1f} range cells in a "
+            "frame and loses height: a coarser --velocity-resolution avoids that"
+        )
+    if request.device is None:
+        return cautions
+    if waveform.bandwidth < request.bandwidth * (1 - 1e-9):
+        cautions.append(
+            f"The {request.device}'s rates give {waveform.bandwidth / 1e6:.9g} MHz in place of "
+            f"{request.bandwidth / 1e6:.9g} MHz"
+        )
+    if waveform.sample_rate > base.waveform.sample_rate * (1 + 1e-9):
+        cautions.append(
+            f"{waveform.sample_rate / 1e6:.9g} MS/s is over the built-in {request.device} "
+            f"profile's {base.waveform.sample_rate / 1e6:g} MS/s: check that the host keeps up"
+        )
+    if (highest := RADIOS[request.device].max_freq) < request.carrier_freq:
+        cautions.append(
+            f"The {request.device} tunes up to {highest / 1e9:g} GHz, so this carrier needs a "
+            "converter: give usrp both --freq and --carrier-freq"
+        )
+    return cautions
