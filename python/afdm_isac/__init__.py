@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import reference as reference
     from .blocks import *  # noqa: F403
+    from .experiments.sweeps import sweep as sweep
     from .io.profiles import load_profile as load_profile
     from .io.scenes import load_scene as load_scene
     from .kernels import *  # noqa: F403
@@ -27,6 +28,7 @@ _EXPORTS = {
     "sensing_types": "Target Image",
     "kernels": "modulate demodulate random_symbols Estimator Channel simulate",
     "tracking": "Tracker Track",
+    "experiments.sweeps": "sweep",
     "io.profiles": "load_profile",
     "io.scenes": "load_scene",
     "blocks.recording": "recorder replay_source",
