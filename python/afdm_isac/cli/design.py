@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import json
+from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
@@ -14,7 +15,7 @@ from ..io.profiles import Profile, load_profile
 from ..theory import RADIOS, Conditions, ImpossibleRequest, Metrics, Request, design, metric_set
 from ..waveform import Waveform
 from . import console, options
-from .options import Quantity
+from .options import Command, Quantity
 
 DEFAULT_FILE = "afdm-design.toml"
 
@@ -41,7 +42,7 @@ def _flag(name: str) -> str:
     return "--" + name.replace("_", "-")
 
 
-def _option(owner: type, name: str, kind: Any, text: str) -> Any:
+def _option(owner: type, name: str, kind: Any, text: str) -> Callable[[Command], Command]:
     """Add the flag for a field of `Request` or `Conditions`, with the field's default."""
     if not hasattr(owner, name):
         return click.option(_flag(name), type=kind, required=True, help=text)
@@ -90,7 +91,7 @@ def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) ->
         file.write(_as_toml(request, profile))
 
     if as_json:
-        parts = {
+        parts: dict[str, Any] = {
             "waveform": waveform,
             "metrics": ours,
             "ofdm": ofdm,

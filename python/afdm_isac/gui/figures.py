@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from matplotlib.figure import Figure
 
@@ -21,7 +21,8 @@ def save_figure(path: Path, result: Result) -> None:
     size = (7.5, 4.4) if count == 1 else (10, 1.3 + 2.9 * rows)
     figure = Figure(figsize=size, dpi=100, layout="constrained")
     grid = figure.subplots(rows, count // rows, squeeze=False)
-    lines, by_quantity = {}, {}
+    lines: dict[str, Any] = {}
+    by_quantity: dict[str, Any] = {}
     for axes, panel in zip(grid.flat, result.panels, strict=True):
         for curve in panel.curves:
             (lines[curve.label],) = axes.plot(

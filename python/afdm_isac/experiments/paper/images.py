@@ -26,7 +26,7 @@ MAX_DOPPLER = 2.1 * AFDM.subcarrier_spacing
 
 # Label, colour and style. A pair that coincides is drawn as a line and as marks.
 RECEIVERS = {
-    "algorithm1": ("AFDM, Algorithm 1", 0, "-"),
+    "algorithm1": ("AFDM, Algorithm 1", 0, "o-"),
     "afdm": ("AFDM, our estimator", 1, "-"),
     "ofdm": ("OFDM, our estimator", 1, "+"),
     "division": ("OFDM, symbol division", 2, "-"),
@@ -74,7 +74,7 @@ def image_trial(
         "correlation": cyclic_correlation(OFDM, *ofdm),
         "cancelled": on_afdm.detect_with_image(*afdm)[1],
     }
-    ratios = {}
+    ratios: dict[str, float] = {}
     for name, image in images.items():
         quality = image_quality(AFDM, _cropped(image), TARGET_CELL / AFDM.bandwidth, doppler)
         ratios |= {f"{name} {measure}": ratio for measure, ratio in vars(quality).items()}
