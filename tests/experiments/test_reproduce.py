@@ -145,7 +145,7 @@ def test_mistakes_are_named(monkeypatch):
 
 def test_the_library_loads_neither_matplotlib_nor_dask():
     code = (
-        "import sys, gnuradio.afdm_isac.experiments.paper, gnuradio.afdm_isac.experiments.executors;"
+        "import sys; from gnuradio.afdm_isac.experiments import executors, paper;"
         "print({'matplotlib', 'distributed'} & set(sys.modules))"
     )
     assert run(sys.executable, "-c", code).stdout == "set()\n"

@@ -122,7 +122,7 @@ def test_the_profile_loads_in_the_grc_block():
     ("flags", "bound"),
     [
         (["--max-range", "40km"], r"2·max_doppler·\(max_delay \+ 1/bandwidth\) < 1"),
-        (["--max-n", 300], "need n ≥ 374"),
+        (["--max-n", 300], "need n ≥ 376"),  # 9·41.03 / (1 − 0.01587)
         (["--velocity-resolution", "1 mm/s"], "longer than the limit"),
         (["--device", "n210", "--bandwidth", "80M"], "to 20 MHz"),
     ],

@@ -25,6 +25,7 @@ from .limits import XI
 from .radios import RADIOS
 
 LONGEST_FRAME = 2**25  # samples: 270 MB, of which the estimator holds several copies
+WIDEST_SEARCH = 0.499  # the estimator's limit on max_doppler, over the bandwidth
 
 # With no velocity resolution asked for:
 USUAL_CELLS = 16  # between rest and max_velocity
@@ -150,6 +151,8 @@ def _symbol(request: Request) -> Waveform | None:
     """Return a frame of the one shortest symbol that meets the guideline, if there is one."""
     bandwidth, oversampling = _band(request)
     lags, step = bandwidth * request.max_delay, oversampling.denominator
+    if request.max_doppler > WIDEST_SEARCH * bandwidth:
+        return None
     n = request.min_n - 1
     while (n := scipy.fft.next_fast_len(n + 1, real=True)) <= request.max_n:
         shift = math.ceil(2 * n * request.max_doppler / bandwidth) + 2 * request.xi + 1
@@ -183,6 +186,11 @@ def _no_symbol(request: Request) -> str | None:
         return (
             f"{both} break the bound 2·max_doppler·(max_delay + 1/bandwidth) < 1, above which no "
             f"c1 keeps the paths apart: they give {spread:.4g}"
+        )
+    if request.max_doppler > WIDEST_SEARCH * bandwidth:
+        return (
+            f"max_velocity = {request.max_velocity:g} m/s shifts the echo by more than the "
+            f"{WIDEST_SEARCH} of the bandwidth that the estimator can search"
         )
     least = max(request.min_n, math.ceil((2 * request.xi + 1) * (lags + 1) / (1 - spread)))
     return (
