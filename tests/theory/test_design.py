@@ -56,12 +56,16 @@ def assert_meets(request, wf):
 )
 def test_a_request_is_met_or_each_remedy_is(asked):
     try:
-        requests = [asked] if theory.design(asked) else []
+        assert_meets(asked, theory.design(asked))
     except theory.ImpossibleRequest as error:
-        requests = [asked.replace(**changes) for changes in error.remedies]
-    assert requests
-    for request in requests:
-        assert_meets(request, theory.design(request))
+        remedies = error.remedies
+    else:
+        return
+    assert remedies
+    for request in (asked.replace(**changes) for changes in remedies):
+        wf = theory.design(request)
+        assert_meets(request, wf)
+        assert request.max_velocity * wf.frame_duration <= C / (2 * wf.bandwidth) * (1 + 1e-12)
 
 
 def test_the_papers_demands_give_the_papers_waveform():
@@ -69,7 +73,7 @@ def test_the_papers_demands_give_the_papers_waveform():
     assert wf == afdm.Waveform(n_cpp=196)
 
 
-def test_remedies_are_the_nearest():
+def test_remedies_are_the_nearest_and_find_a_target_in_their_corner():
     request = theory.Request(100e6, 24e9, 3000, 700)
     with pytest.raises(theory.ImpossibleRequest, match=r"< 1.*they give 4\.488") as caught:
         theory.design(request)
@@ -77,6 +81,12 @@ def test_remedies_are_the_nearest():
     for changes in caught.value.remedies:
         with pytest.raises(theory.ImpossibleRequest, match="need n ≥"):
             theory.design(request.replace(**{k: 1.01 * value for k, value in changes.items()}))
+        near = request.replace(**changes)
+        wf, corner = theory.design(near), (near.max_range - 1, near.max_velocity)
+        tx = afdm.modulate(wf, afdm.random_symbols(wf))
+        rx = afdm.simulate(wf, afdm.Scene([corner], snr_db=-25), tx)
+        found = afdm.Estimator(wf, near.max_doppler, 1e-10, max_delay=near.max_delay).detect(tx, rx)
+        assert_targets(found, [corner], wf, cells=0.7)  # it moves by up to half a cell
 
 
 @pytest.mark.parametrize(

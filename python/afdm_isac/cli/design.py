@@ -13,6 +13,7 @@ import click
 from ..io.output import create, require_free, unused_name
 from ..io.profiles import Profile, load_profile
 from ..theory import RADIOS, Conditions, ImpossibleRequest, Metrics, Request, design, metric_set
+from ..theory.guideline import cells_crossed
 from ..waveform import Waveform
 from . import console, options
 from .options import Command, Quantity
@@ -146,11 +147,12 @@ def _print_design(waveform: Waveform, conditions: Conditions, ours: Metrics, ofd
 def _cautions(request: Request, waveform: Waveform, base: Profile) -> list[str]:
     """Return what a user should know about a design that does meet the request."""
     cautions = []
-    crossed = request.max_velocity * waveform.frame_duration / waveform.range_resolution
+    crossed = cells_crossed(waveform, request.max_velocity)
     if crossed > 1:
         cautions.append(
             f"At {request.max_velocity:g} m/s a target crosses {crossed:.1f} range cells in a "
-            "frame and loses height: a coarser --velocity-resolution avoids that"
+            "frame, so it loses height and may be missed. A coarser --velocity-resolution "
+            "shortens the frame"
         )
     if request.device is None:
         return cautions

@@ -20,11 +20,11 @@ from typing import Any
 import scipy.fft
 
 from ..checks import one_of, real_number, whole_number
-from ..waveform import MAX_SUBCARRIERS, MAX_SYMBOLS, SPEED_OF_LIGHT, Waveform, range_to_delay
+from ..waveform import MAX_SUBCARRIERS, SPEED_OF_LIGHT, Waveform, range_to_delay
 from .limits import XI
 from .radios import RADIOS
 
-LONGEST_FRAME = 2**25  # samples: 270 MB, of which the estimator holds several copies
+LONGEST_FRAME = 2**24  # samples: 134 MB, of which a flowgraph holds many copies
 WIDEST_SEARCH = 0.499  # the estimator's limit on max_doppler, over the bandwidth
 
 # With no velocity resolution asked for:
@@ -50,7 +50,8 @@ class Request:
         carrier_freq: Hz.
         max_range: m.
         max_velocity: m/s, in either direction.
-        velocity_resolution: m/s. By default a sixteenth of `max_velocity`, or finer.
+        velocity_resolution: m/s. By default a sixteenth of `max_velocity` or finer, as far as
+            the fastest target then stays within a range cell.
         xi: Guard subcarriers on each side, for fractional Doppler.
         device: One of `RADIOS`, whose sample rates are then kept to.
         min_n, max_n: The fewest and the most subcarriers.
@@ -131,8 +132,19 @@ def design(request: Request) -> Waveform:
         n_sym = math.ceil(symbol.velocity_resolution / request.velocity_resolution)
     else:
         wanted = math.ceil(USUAL_CELLS * symbol.velocity_resolution / request.max_velocity)
-        n_sym = min(max(wanted, USUAL_SYMBOLS), max(2, USUAL_FRAME // symbol.symbol_len))
+        most = min(USUAL_FRAME // symbol.symbol_len, _most_sharp(request, symbol))
+        n_sym = max(1, min(max(wanted, USUAL_SYMBOLS), most))
     return symbol.replace(n_sym=n_sym)
+
+
+def cells_crossed(waveform: Waveform, velocity: float) -> float:
+    """Return the range cells that a target crosses in a frame. Over 1, its peak is smeared."""
+    return velocity * waveform.frame_duration / waveform.range_resolution
+
+
+def _most_sharp(request: Request, symbol: Waveform) -> int:
+    """Return the most symbols in which the fastest target crosses one range cell or less."""
+    return math.floor(1 / cells_crossed(symbol, request.max_velocity))
 
 
 def _band(request: Request) -> tuple[float, Fraction]:
@@ -199,20 +211,22 @@ def _no_symbol(request: Request) -> str | None:
     )
 
 
-def _finest_resolution(request: Request) -> float:
-    symbol = _symbol(request)
-    assert symbol is not None
-    return symbol.velocity_resolution / min(MAX_SYMBOLS, LONGEST_FRAME // symbol.symbol_len)
-
-
 def _frame_too_long(request: Request) -> str | None:
-    asked = request.velocity_resolution
-    if asked is None or asked >= _finest_resolution(request):
+    asked, symbol = request.velocity_resolution, _symbol(request)
+    if asked is None or symbol is None:
+        return None
+    if symbol.velocity_resolution / asked <= LONGEST_FRAME // symbol.symbol_len:
         return None
     return (
         f"velocity_resolution = {asked:g} m/s needs a frame longer than the limit of "
         f"{LONGEST_FRAME} samples"
     )
+
+
+def _sharp_symbol(request: Request) -> Waveform | None:
+    """Return `_symbol`, unless even one smears the fastest target: that would be no remedy."""
+    symbol = _symbol(request)
+    return symbol if symbol and _most_sharp(request, symbol) else None
 
 
 def _remedies(request: Request) -> list[dict[str, float]]:
@@ -222,19 +236,25 @@ def _remedies(request: Request) -> list[dict[str, float]]:
         low, high = RADIOS[request.device].bandwidth_limits()
         mended = request.replace(bandwidth=min(max(request.bandwidth, low), high))
     ways = [mended]
-    if not _symbol(mended):
+    if not _sharp_symbol(mended):
         ways = _lowered(mended, "max_range") + _lowered(mended, "max_velocity")
         ways = ways or _lowered(mended, "max_range", "max_velocity")
-        roomy = _symbol(mended.replace(max_n=MAX_SUBCARRIERS))
+        roomy = _sharp_symbol(mended.replace(max_n=MAX_SUBCARRIERS))
         ways += [mended.replace(max_n=roomy.n)] if roomy else []
-    remedies = []
-    for way in ways:
-        if _frame_too_long(way):
-            finest = _three_digits(_finest_resolution(way), decimal.ROUND_CEILING)
-            way = way.replace(velocity_resolution=finest)
-        changed = vars(way).items() - vars(request).items()
-        remedies.append(dict(sorted(changed)))
-    return remedies
+    changes = (vars(_shortened(way)).items() - vars(request).items() for way in ways)
+    return [dict(sorted(changed)) for changed in changes]
+
+
+def _shortened(request: Request) -> Request:
+    """Coarsen the velocity resolution until the frame is within the limit, and sharp."""
+    symbol = _symbol(request)
+    if symbol is None or request.velocity_resolution is None:
+        return request
+    most = min(LONGEST_FRAME // symbol.symbol_len, _most_sharp(request, symbol))
+    if symbol.velocity_resolution / request.velocity_resolution <= most:
+        return request
+    finest = _three_digits(symbol.velocity_resolution / most * (1 + 1e-9), decimal.ROUND_CEILING)
+    return request.replace(velocity_resolution=finest)
 
 
 def _lowered(request: Request, *names: str) -> list[Request]:
@@ -250,11 +270,11 @@ def _lowered(request: Request, *names: str) -> list[Request]:
         )
 
     works, fails = -60.0, 0.0
-    if not _symbol(scaled(works)):
+    if not _sharp_symbol(scaled(works)):
         return []
     while fails - works > 1e-5:
         middle = (works + fails) / 2
-        works, fails = (middle, fails) if _symbol(scaled(middle)) else (works, middle)
+        works, fails = (middle, fails) if _sharp_symbol(scaled(middle)) else (works, middle)
     return [scaled(works)]
 
 
