@@ -133,7 +133,8 @@ def test_mistakes_are_named(monkeypatch):
         address = f"tcp://127.0.0.1:{closed.getsockname()[1]}"
         for arguments, message in (
             ((None, address), "cannot reach"),
-            ((None, ""), "is empty"),
+            ((None, ""), "missing port"),
+            ((None, "127.0.0.1"), "missing port"),
             ((2, address), "not both"),
         ):
             with pytest.raises(ValueError, match=message), executors.open_executor(*arguments):

@@ -67,9 +67,11 @@ def _cluster(address: str) -> Iterator[concurrent.futures.Executor]:
     except ImportError:
         raise ValueError('a scheduler needs Dask: pip install "dask[distributed]"') from None
     advice = "give a running Dask scheduler's address, such as tcp://127.0.0.1:8786"
-    if not address.strip():  # Dask would start a cluster of its own
-        raise ValueError(f"scheduler is empty: {advice}")
     try:
+        # Checked first: a client hangs on closing after it has refused an address.
+        host, _ = distributed.comm.get_address_host_port(address)
+        if not host:
+            raise ValueError("it names no host")
         client = distributed.Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise ValueError(f"cannot reach scheduler = {address!r} ({error}): {advice}") from None

@@ -13,7 +13,7 @@ from ..waveform import Waveform
 
 
 def symbol_division(waveform: Waveform, tx: ArrayLike, rx: ArrayLike) -> Image:
-    """Return the image of Sturm and Wiesbeck: received over sent symbols, then a 2-D transform.
+    """Return the image of Sturm et al.: received over sent symbols, then a 2-D transform.
 
     Division removes the data's sidelobes, and amplifies the noise on weak constellation points.
     Subcarriers that carry nothing are left out.
@@ -25,7 +25,7 @@ def symbol_division(waveform: Waveform, tx: ArrayLike, rx: ArrayLike) -> Image:
 
 
 def cyclic_correlation(waveform: Waveform, tx: ArrayLike, rx: ArrayLike) -> Image:
-    """Return the image of Zeng, Ma and Sun: each symbol's cyclic cross-correlation, then an FFT.
+    """Return the image of Zeng et al.: each symbol's cyclic cross-correlation, then an FFT.
 
     It multiplies by the sent symbols' conjugates, so for PSK it equals `symbol_division`.
     """
