@@ -100,7 +100,8 @@ def test_quick_results_follow_the_equations_resume_and_run_on_dask(quick):
 
     # Ctrl-C in the second sweep, and the rest on a cluster.
     arguments = ["reproduce", "1", "image-snr", "--quick", "--json"]
-    with subprocess.Popen([*COMMAND, *arguments], stderr=subprocess.PIPE, text=True) as first:
+    local = [*COMMAND, *arguments, "--workers", "2"]
+    with subprocess.Popen(local, stderr=subprocess.PIPE, text=True) as first:
         assert any("per sample" in line for line in first.stderr)
         first.send_signal(signal.SIGINT)
         assert "Traceback" not in first.stderr.read()
