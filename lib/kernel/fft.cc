@@ -22,9 +22,9 @@ template <bool forward>
 std::shared_ptr<fftwf_plan_s> make_plan(int size)
 {
     const bool measure = size <= longest_measured;
-    if (measure) {
-        const gr::fft::fft<gr_complex, forward> loads_and_stores_wisdom(size);
-    }
+    // GNU Radio must always plan first: it sets FFTW up, and wisdom from a planner that was set up
+    // in another order is refused by every other program.
+    const gr::fft::fft<gr_complex, forward> loads_and_stores_wisdom(measure ? size : 2);
     samples in(size), out(size);
     const std::scoped_lock lock(gr::fft::planner::mutex());
     return { fftwf_plan_dft_1d(size,

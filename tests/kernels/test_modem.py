@@ -1,5 +1,6 @@
 """The modem against the paper's dense matrices."""
 
+import sys
 from fractions import Fraction
 
 import numpy as np
@@ -8,6 +9,7 @@ from gnuradio import afdm_isac as afdm
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
+from support import run
 
 both = pytest.mark.parametrize("modem", [afdm, afdm.reference], ids=["c++", "twin"])
 
@@ -134,3 +136,12 @@ def test_bad_input_is_named(modem):
 def test_impossible_waveforms_are_refused(changes, message):
     with pytest.raises(ValueError, match=message):
         afdm.Waveform(**changes)
+
+
+def test_a_long_transform_leaves_fftw_wisdom_that_other_programs_can_read(monkeypatch, tmp_path):
+    monkeypatch.setenv("HOME", str(tmp_path))
+    ours = "from gnuradio.afdm_isac import *\nfor n in (65536, 64):\n"
+    ours += "    wf = Waveform(n, 8, 1); modulate(wf, random_symbols(wf))"
+    run(sys.executable, "-c", ours)
+    done = run(sys.executable, "-c", "from gnuradio import fft; fft.fft_vcc(64, True, [])")
+    assert "wisdom" not in done.stdout + done.stderr

@@ -96,9 +96,8 @@ class ReportPrinter:
 
 def _as_text(report: FrameReport) -> str:
     place = "" if report.sample is None else f", sample {report.sample}"
-    lines = [
-        f"frame {report.frame} at {report.time:.6f} s{place}: {counted(len(report.targets), 'target')}"
-    ]
+    found = counted(len(report.targets), "target")
+    lines = [f"frame {report.frame} at {report.time:.6f} s{place}: {found}"]
     lines += [
         f"  {target.range:10.2f} m {target.velocity:+10.2f} m/s {target.doppler:+11.1f} Hz "
         f"{target.snr_db:6.1f} dB  gain {20 * math.log10(abs(target.gain)):6.1f} dB"
