@@ -86,8 +86,8 @@ cfar::estimate cfar::estimate_gathered()
     return { d_powers[rank] / mean, square(mean) / variance };
 }
 
-cfar::surroundings
-cfar::judge(const image_view& image, int row, int column, double cell_rows, double cell_columns)
+double
+cfar::threshold(const image_view& image, int row, int column, double cell_rows, double cell_columns)
 {
     const auto take = [&](int r, int c) { d_powers.push_back(image.power_at(r, c)); };
     d_powers.clear();
@@ -99,7 +99,7 @@ cfar::judge(const image_view& image, int row, int column, double cell_rows, doub
         gather_evenly(image);
     }
     const estimate area = estimate_gathered();
-    surroundings result{ area.noise * threshold_factor(d_pfa, area.cells), 0 };
+    double result = area.noise * threshold_factor(d_pfa, area.cells);
 
     const auto judge_arm = [&](int centre, double spacing, int size, const auto& power_at) {
         d_powers.clear();
@@ -108,17 +108,28 @@ cfar::judge(const image_view& image, int row, int column, double cell_rows, doub
         if (d_powers.size() >= fewest_cells) {
             const estimate arm = estimate_gathered();
             if (arm.noise > ridge_ratio * area.noise) {
-                result.threshold =
-                    std::max(result.threshold, arm.noise * threshold_factor(d_pfa, arm.cells));
+                result = std::max(result, arm.noise * threshold_factor(d_pfa, arm.cells));
             }
-        }
-        const auto reach = int(std::ceil(arm_cells * spacing));
-        for (int i = std::max(0, centre - reach); i < std::min(size, centre + reach + 1); i++) {
-            result.highest = std::max<double>(result.highest, power_at(i));
         }
     };
     judge_arm(column, cell_columns, image.columns, [&](int c) { return image.power_at(row, c); });
     judge_arm(row, cell_rows, image.rows, [&](int r) { return image.power_at(r, column); });
+    return result;
+}
+
+double
+cfar::highest(const image_view& image, int row, int column, double cell_rows, double cell_columns)
+{
+    const auto down = int(std::ceil(arm_cells * cell_rows));
+    const auto across = int(std::ceil(arm_cells * cell_columns));
+    float result = 0;
+    for (int r = std::max(0, row - down); r < std::min(image.rows, row + down + 1); r++) {
+        result = std::max(result, image.power_at(r, column));
+    }
+    for (int c = std::max(0, column - across); c < std::min(image.columns, column + across + 1);
+         c++) {
+        result = std::max(result, image.power_at(row, c));
+    }
     return result;
 }
 

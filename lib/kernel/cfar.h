@@ -29,11 +29,6 @@ double threshold_factor(double pfa, double training_cells = 1e9);
 class cfar
 {
 public:
-    struct surroundings {
-        double threshold; //!< the power that a target must pass
-        double highest;   //!< the highest power on the cell's arms
-    };
-
     cfar(double pfa, bool ordered);
 
     //! The threshold over a noise power that is known exactly.
@@ -43,13 +38,18 @@ public:
     double floor(const image_view& image);
 
     /*!
-     * Judges the noise around a cell, given a resolution cell's size in rows and in columns.
+     * The power that a target at a cell must pass, given a resolution cell's size in rows and in
+     * columns.
      *
      * The area leaves out the cell's own row and column. Those two arms are judged apart, since
      * phase noise and sidelobes make ridges along them.
      */
-    surroundings
-    judge(const image_view& image, int row, int column, double cell_rows, double cell_columns);
+    double
+    threshold(const image_view& image, int row, int column, double cell_rows, double cell_columns);
+
+    //! The highest power on a cell's arms.
+    static double
+    highest(const image_view& image, int row, int column, double cell_rows, double cell_columns);
 
 private:
     struct estimate {

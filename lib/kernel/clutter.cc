@@ -12,7 +12,9 @@ namespace {
 constexpr float loading = 1e-6F;    // for references that leave part of the band empty
 constexpr double tolerance = 1e-13; // of the static energy, where single precision ends
 constexpr int max_iterations = 200;
-constexpr double direct_path_cells = 16; // the direct path is the strongest static one this close
+constexpr double direct_path_cells = 16; // the direct path is the first static one this close
+constexpr double over_sidelobe = 4; // amplitude of a first path over the strongest one's sidelobes
+constexpr double over_floor = 100;
 
 void clear(samples& values) { std::fill(values.begin(), values.end(), 0); }
 
@@ -212,7 +214,18 @@ void direct_path::isolate(static_channel& channel,
     const int reach = std::min(int(std::ceil(direct_path_cells * d_pulse.cell())), d_max_lag / 2);
     const auto from = d_profile.begin() + zero;
     const auto weaker = [](gr_complex a, gr_complex b) { return power(a) < power(b); };
-    auto delay = double(std::max_element(from, from + reach + 1, weaker) - from);
+    const auto strongest = int(std::max_element(from, from + reach + 1, weaker) - from);
+    const auto is_earlier_path = [&](int lag) {
+        const double sidelobe = over_sidelobe * d_pulse.cell() / (pi * (strongest - lag));
+        return !weaker(from[lag], from[lag + 1]) &&
+               power(from[lag]) >
+                   std::max(square(sidelobe) * power(from[strongest]), over_floor * floor);
+    };
+    int first = 0;
+    while (first < strongest && !is_earlier_path(first)) {
+        first++;
+    }
+    double delay = first;
     for (const double step : climb_steps) {
         climb([&](double at) { return power(gr_complexd(d_pulse.read(d_profile, at))); },
               delay,

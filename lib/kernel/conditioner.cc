@@ -62,17 +62,18 @@ void conditioner::load(const gr_complex* rx)
 
 void conditioner::cancel(const echo& e)
 {
+    const span& filled = d_pulse.filled();
     d_sent.tap_spectrum(d_taps_spectrum.data(), e.taps.data(), e.first, e.count);
     for (int i = 0; i < d_grid.block_len; i++) {
         d_rotation[i] = phasor(e.doppler * i);
     }
     d_team.for_each(d_grid.blocks, [&](int block, int member) {
         const int first = block * d_grid.block_len, count = d_sent.block_size(block);
-        const double time = first - (d_grid.width - 1) / 2.0;
+        const double time = first - (d_grid.width - 1) / 2.0 - filled.offset;
         gr_complex* replica = d_sent.filter_block(block, member, d_taps_spectrum.data(), nullptr);
         volk_32fc_x2_multiply_32fc_u(replica, replica, d_rotation.data(), count);
         if (e.order > 0) {
-            const auto x = float(2 * time / d_grid.width), slope = 2 / float(d_grid.width);
+            const auto x = float(2 * time / filled.length), slope = float(2 / filled.length);
             for (int i = 0; i < count; i++) {
                 replica[i] *= legendre(e.order, x + slope * float(i));
             }

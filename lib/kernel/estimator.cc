@@ -70,7 +70,7 @@ estimator::estimator(const waveform& wf, const sensing_options& options)
       d_pulse(d_grid, d_half_len),
       d_conditioner(d_sent, d_pulse, d_team, d_mode, d_max_lag),
       d_cfar(options.pfa, options.cfar == "os"),
-      d_surface(d_pulse, d_team, d_max_lag),
+      d_surface(d_pulse, d_team, d_max_lag, d_mode == clutter_mode::all_static),
       d_extraction(d_surface, d_cfar, d_team)
 {
     d_static_targets.reserve(extraction::max_paths);
@@ -155,10 +155,11 @@ void estimator::write_surface(float* power) const
     }
 }
 
-void estimator::load(const gr_complex* tx, const gr_complex* rx)
+void estimator::load(const gr_complex* tx, const gr_complex* rx, const levels& level)
 {
     d_sent.load(tx, d_mode != clutter_mode::none);
-    d_pulse.set_autocorrelation(d_sent.autocorrelation().direct);
+    d_pulse.set_reference(d_sent.autocorrelation().direct, span(d_grid, tx, level.tx));
+    d_surface.follow_span();
     d_conditioner.load(rx);
     d_extraction.reset();
 }
@@ -167,7 +168,7 @@ void estimator::image(float* power, const gr_complex* tx, const gr_complex* rx)
 {
     const levels level = measure(tx, rx);
     if (d_mode != clutter_mode::none) {
-        load(tx, rx);
+        load(tx, rx, level);
         run_pass(level);
         write_surface(power);
         return;
@@ -203,24 +204,22 @@ void estimator::run_pass(const levels& level)
     d_conditioner.fit_clutter(d_surface.nulled, d_static_targets);
     d_correlator.compute(
         nullptr,
-        level.tx * d_grid.width,
+        level.tx * d_pulse.filled().energy_scale,
         [&](gr_complex* to, int block, int member) {
             d_conditioner.write_block(to, block, member);
         },
-        [&](const gr_complex* values, int row) {
-            std::copy_n(values, d_grid.columns, d_surface.image().row(row));
-        });
+        [&](const gr_complex* values, int row) { d_surface.set_row(row, values); });
 }
 
 const std::vector<target>&
 estimator::detect(const gr_complex* tx, const gr_complex* rx, float* power)
 {
     const levels level = measure(tx, rx);
-    load(tx, rx);
+    load(tx, rx, level);
     const extraction::context frame{ d_wf.sample_rate() / (d_pulse.cell() * d_wf.carrier_freq),
                                      likeness_of_symbols(tx) };
     const double least_floor =
-        dynamic_range * level.rx * d_pulse.cell() / (level.tx * d_grid.width);
+        dynamic_range * level.rx * d_pulse.cell() / (level.tx * d_pulse.filled().energy_scale);
     const auto measured_floor = [&] {
         return std::max(d_cfar.floor(d_surface.image()), least_floor);
     };
@@ -278,7 +277,7 @@ double estimator::likeness_of_symbols(const gr_complex* tx)
 
 bool estimator::is_static(const path& p) const
 {
-    return std::abs(p.doppler) * d_grid.width < slowest_cells;
+    return std::abs(p.doppler) * d_surface.duration() < slowest_cells;
 }
 
 void estimator::report(double noise)
@@ -292,13 +291,14 @@ void estimator::report(double noise)
         // power / noise is the log-likelihood, so its curvature is the Fisher information.
         const double delay_variance = noise / std::max(p.delay_curvature, noise);
         const double doppler_variance =
-            noise / std::max(p.doppler_curvature, noise * square<double>(d_grid.width));
-        d_targets.push_back({ p.delay / rate,
-                              p.doppler * rate,
-                              10 * std::log10(p.power / noise),
-                              p.gain * phasor(-p.doppler * d_grid.centre()),
-                              std::sqrt(delay_variance) / rate,
-                              std::sqrt(doppler_variance) * rate });
+            noise / std::max(p.doppler_curvature, noise * square(d_surface.duration()));
+        d_targets.push_back(
+            { p.delay / rate,
+              p.doppler * rate,
+              10 * std::log10(p.power / noise),
+              p.gain * phasor(-p.doppler * (d_grid.centre() + d_pulse.filled().offset)),
+              std::sqrt(delay_variance) / rate,
+              std::sqrt(doppler_variance) * rate });
     }
     std::sort(d_targets.begin(), d_targets.end(), [](const target& a, const target& b) {
         return a.snr_db > b.snr_db;

@@ -71,7 +71,7 @@ private:
     grid checked_grid() const;
     image_axes axes_of(const grid& layout) const;
     levels measure(const gr_complex* tx, const gr_complex* rx);
-    void load(const gr_complex* tx, const gr_complex* rx);
+    void load(const gr_complex* tx, const gr_complex* rx, const levels& level);
     void run_pass(const levels& level);
     void write_power(float* power, const grid& layout, const gr_complex* values, int row) const;
     void write_surface(float* power) const;

@@ -169,13 +169,18 @@ std::optional<path> extraction::judge(int row, int column, double level)
     if (p.power < level || margin < std::sqrt(0.5 * level) || d_surface.is_band_edge(p)) {
         return {};
     }
-    // Its own sidelobes must not count as noise.
-    const echo own = d_surface.echo_of(p);
-    d_surface.add(own, -1);
-    const auto around = d_cfar.judge(
-        image, row, column, d_surface.shape().cell(), 1 / (d_grid.doppler_step * d_grid.width));
+    const double rows = d_surface.shape().cell();
+    const double columns = 1 / (d_grid.doppler_step * d_surface.duration());
     // A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-    if (around.highest < here && square(margin) >= around.threshold) {
+    // Taking this peak out can raise a close neighbour, so the test counts before and after.
+    const auto is_highest = [&] {
+        return cfar::highest(image, row, column, rows, columns) <= 1.001 * here;
+    };
+    const bool was_highest = is_highest();
+    const echo own = d_surface.echo_of(p);
+    d_surface.add(own, -1); // its own sidelobes must not count as noise
+    if ((was_highest || is_highest()) &&
+        square(margin) >= d_cfar.threshold(image, row, column, rows, columns)) {
         if (d_frame.ambiguity == 0 || p.power >= square(2 * d_frame.ambiguity) * fresh_power()) {
             return p;
         }
@@ -190,7 +195,7 @@ double extraction::sidelobe_guard(const path& p) const
 {
     double guard = 0;
     for (const path& other : d_paths) {
-        const double smear = d_frame.migration * std::abs(other.doppler) * d_grid.width;
+        const double smear = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
         const double ceiling = std::min(2.0, 0.2 + 0.7 * smear);
         const offset apart = between(p, other);
         const double envelope = std::max(0.75, ceiling) / falloff(apart.delay - smear / 2) /
@@ -206,7 +211,7 @@ double extraction::phase_noise_guard(const path& p) const
 {
     double guard = 0;
     const auto mirror_about = [&](double carrier) {
-        if (std::abs(p.doppler - carrier) * d_grid.width > slowest_cells) {
+        if (std::abs(p.doppler - carrier) * d_surface.duration() > slowest_cells) {
             guard = std::max<double>(guard,
                                      std::abs(d_surface.value(p.delay, 2 * carrier - p.doppler)));
         }
@@ -267,7 +272,7 @@ bool extraction::take_out_ringing()
     bool any = false;
     d_ringing_power = 0;
     for (path& p : d_paths) {
-        if (is_strong(power(p.gain)) && uncancelled_power(p) < 0.25 * power(p.gain)) {
+        if (is_strong(power(p.seen)) && uncancelled_power(p) < 0.25 * power(p.seen)) {
             any = p.shaped = true;
             const size_t known = d_ringing.size();
             d_surface.find_ringing(d_ringing, p);
@@ -282,13 +287,13 @@ bool extraction::take_out_ringing()
 extraction::offset extraction::between(const path& a, const path& b) const
 {
     return { std::abs(a.delay - b.delay) / d_surface.shape().cell(),
-             std::abs(a.doppler - b.doppler) * d_grid.width };
+             std::abs(a.doppler - b.doppler) * d_surface.duration() };
 }
 
 // Whether the data sidelobes of echoes with this much |gain|² make most of the floor.
 bool extraction::is_strong(double power) const
 {
-    return power * d_surface.shape().cell() / d_grid.width > strong_share * d_surface.floor;
+    return power * d_surface.shape().cell() / d_surface.duration() > strong_share * d_surface.floor;
 }
 
 // The power, as |gain|², of the difference between two fits of one echo.
@@ -296,12 +301,12 @@ double extraction::change(const path& now, const path& before) const
 {
     const offset apart = between(now, before);
     const double shift = square(apart.delay) + square(apart.doppler);
-    return power(now.gain - before.gain) + power(now.gain) * square(pi) / 3 * shift;
+    return power(now.seen - before.seen) + power(now.seen) * square(pi) / 3 * shift;
 }
 
 double extraction::uncancelled_power(const path& p) const
 {
-    double least = power(p.gain);
+    double least = power(p.seen);
     for (const path& old : d_cancelled) {
         least = std::min(least, change(p, old));
     }

@@ -19,14 +19,16 @@ pulse::pulse(const grid& layout, int half_len)
       d_full_band(half_len, 1, d_kernel.beta()),
       d_inner_band(half_len, inner_band, d_kernel.beta()),
       d_autocorrelation(2 * layout.lags - 1),
+      d_span(layout),
       d_profile(layout.lags),
       d_mirrored(layout.lags),
       d_gram(square(echo::max_taps))
 {
 }
 
-void pulse::set_autocorrelation(const samples& one_sided)
+void pulse::set_reference(const samples& one_sided, const span& filled)
 {
+    d_span = filled;
     gr_complex* centre = d_autocorrelation.data() + d_grid.lags - 1;
     for (int lag = 0; lag < d_grid.lags; lag++) {
         centre[lag] = one_sided[lag] / one_sided[0].real();

@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "grid.h"
 #include "interpolation.h"
+#include "span.h"
 #include <cstdint>
 
 namespace gr::afdm_isac::kernel {
@@ -56,9 +56,11 @@ public:
 
     pulse(const grid& layout, int half_len);
 
-    void set_autocorrelation(const samples& one_sided);
+    //! Takes a frame's autocorrelation, from lag 0 on.
+    void set_reference(const samples& one_sided, const span& filled);
 
     const grid& layout() const { return d_grid; }
+    const span& filled() const { return d_span; }
     const sinc_kernel& kernel() const { return d_kernel; }
     double cell() const { return d_cell; } //!< samples in a resolution cell; 1 if white
     double peak() const { return d_peak; } //!< what a unit echo reads at its own delay
@@ -98,6 +100,7 @@ private:
     const sinc_kernel d_full_band;
     const sinc_kernel d_inner_band;
     samples d_autocorrelation; // lag 0 in the middle
+    span d_span;
     double d_cell = 1;
     double d_peak = 1;
     double d_inner_share = 1;

@@ -3,23 +3,32 @@
 #include "linear_solve.h"
 #include "peak.h"
 #include "vector_ops.h"
+#include <volk/volk.h>
+#include <utility>
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
-constexpr double min_kept = 0.19;   // of an echo, by static removal, at a quarter of a cell
+// A slower echo in a nulled row is fitted at this many cells, since its gain grows as 1/Doppler.
+// That gain's static part must be removed again, which is sure only if all rows are nulled.
+constexpr double slowest_fit = 0.03;
+constexpr double slowest_fit_in_some_rows = 0.25;
 constexpr double shape_cells = 2.5; // Doppler cells on each side over which a shape is fitted
 constexpr int doppler_taps = 12;    // exact to -75 dB on an axis oversampled 1.75 times
 } // namespace
 
-surface::surface(pulse& shape, thread_team& team, int max_lag)
+surface::surface(pulse& shape, thread_team& team, int max_lag, bool is_all_nulled)
     : nulled(shape.layout().lags),
       d_pulse(shape),
       d_team(team),
       d_grid(shape.layout()),
       d_max_lag(max_lag),
       d_doppler_limit((d_grid.max_bin + 1.999) * d_grid.doppler_step),
+      d_slowest_fit(is_all_nulled ? slowest_fit : slowest_fit_in_some_rows),
       d_doppler_kernel(doppler_taps / 2, 1, 8),
+      d_columns(d_grid.columns),
+      d_span(d_grid),
+      d_to_span(d_grid.columns),
       d_values(size_t(d_grid.lags) * d_grid.columns),
       d_image{ d_values.data(), d_grid.lags, d_grid.columns },
       d_profile(d_grid.lags),
@@ -27,9 +36,29 @@ surface::surface(pulse& shape, thread_team& team, int max_lag)
       d_marks(d_grid.lags)
 {
     d_profiles.fill(d_profile);
+    d_span.length = 0;
+    follow_span();
+}
+
+void surface::follow_span()
+{
+    const span before = std::exchange(d_span, d_pulse.filled());
+    if (before.length == d_span.length && before.offset == d_span.offset) {
+        return;
+    }
     for (int column = 0; column < d_grid.columns; column++) {
-        const double cells = d_grid.doppler_of(column) * d_grid.width;
-        d_columns.push_back({ cells, sinc(cells), phasor(cells / 2) });
+        const double cells = d_grid.doppler_of(column) * duration();
+        d_columns[column] = { cells, sinc(cells), phasor(cells / 2) };
+        d_to_span[column] = phasor(d_grid.doppler_of(column) * d_span.offset);
+    }
+}
+
+void surface::set_row(int row, const gr_complex* values)
+{
+    if (d_span.offset == 0) {
+        std::copy_n(values, d_grid.columns, d_image.row(row));
+    } else {
+        volk_32fc_x2_multiply_32fc_u(d_image.row(row), values, d_to_span.data(), d_grid.columns);
     }
 }
 
@@ -61,31 +90,48 @@ bool surface::is_band_edge(const path& p) const
 
 path surface::refine(double delay, double doppler, bool is_nulled) const
 {
-    const auto kept = [&](double at) {
-        return is_nulled ? std::max(1 - square(sinc(at * d_grid.width)), min_kept) : 1;
+    const auto fitted = [&](double at) {
+        const double slowest = is_nulled ? d_slowest_fit / duration() : 0;
+        return std::copysign(std::max(std::abs(at), slowest), at);
     };
-    const auto height = [&](double at_delay, double at_doppler) {
-        return power(gr_complexd(value(at_delay, at_doppler))) / kept(at_doppler);
+    // The amplitude share that static removal keeps, with the sign of the Doppler shift.
+    const auto kept = [&](double at) {
+        return is_nulled ? std::copysign(std::sqrt(1 - square(sinc(at * duration()))), at) : 1;
+    };
+    const auto is_slow = [&](double at) { return is_nulled && std::abs(at) * duration() < 1; };
+    const auto amplitude = [&](double at_delay, double at) {
+        gr_complexd found = value(at_delay, at);
+        if (is_slow(at)) { // or a trace of the static part would be magnified
+            found -= sinc(at * duration()) * gr_complexd(value(at_delay, 0));
+        }
+        return found / kept(at);
+    };
+    const auto height = [&](double at_delay, double at) {
+        return power(amplitude(at_delay, fitted(at)));
     };
     path p;
-    for (const double step : climb_steps) {
-        p.delay_curvature = climb([&](double at) { return height(at, doppler); },
-                                  delay,
-                                  step * d_pulse.cell(),
-                                  d_pulse.earliest_delay(),
-                                  d_max_lag + 0.999);
-        p.doppler_curvature = climb([&](double at) { return height(delay, at); },
-                                    doppler,
-                                    step / d_grid.width,
-                                    -d_doppler_limit,
-                                    d_doppler_limit);
+    // A slow echo peaks up to 0.7 cell from its true Doppler, which takes a second climb.
+    for (int climbs = is_slow(doppler) ? 2 : 1; climbs > 0; climbs--) {
+        for (const double step : climb_steps) {
+            p.delay_curvature = climb([&](double at) { return height(at, doppler); },
+                                      delay,
+                                      step * d_pulse.cell(),
+                                      d_pulse.earliest_delay(),
+                                      d_max_lag + 0.999);
+            p.doppler_curvature = climb([&](double at) { return height(delay, at); },
+                                        doppler,
+                                        step / duration(),
+                                        -d_doppler_limit,
+                                        d_doppler_limit);
+        }
     }
-    const gr_complexd top = value(delay, doppler);
     p.delay = delay;
-    p.doppler = doppler;
+    p.doppler = fitted(doppler);
     p.nulled = is_nulled;
-    p.power = power(top) / kept(doppler);
-    p.gain = top / (d_pulse.peak() * kept(doppler));
+    const gr_complexd top = amplitude(delay, p.doppler);
+    p.power = power(top);
+    p.seen = top / d_pulse.peak();
+    p.gain = p.seen / kept(p.doppler);
     return p;
 }
 
@@ -99,7 +145,7 @@ echo surface::echo_of(const path& p) const
 
 void surface::respond(gr_complex* out, const echo& e, int first, int count) const
 {
-    const double centre = e.doppler * d_grid.width;
+    const double centre = e.doppler * duration();
     const gr_complexd back = phasor(-centre / 2);
     const gr_complexd at_zero = e.nulled ? doppler_response(e.order, -centre, back) : 0;
     for (int i = 0; i < count; i++) {
@@ -126,7 +172,7 @@ void surface::find_ringing(std::vector<echo>& found, const path& p)
 {
     // Least squares along Doppler: each order's profile is a weighted sum of the nearby columns.
     const double centre = p.doppler / d_grid.doppler_step + d_grid.zero_column;
-    const double reach = shape_cells / (d_grid.doppler_step * d_grid.width);
+    const double reach = shape_cells / (d_grid.doppler_step * duration());
     const int left = std::max(0, int(std::ceil(centre - reach)));
     const int right = std::min(d_grid.columns - 1, int(centre + reach));
     echo shape = echo_of(p);

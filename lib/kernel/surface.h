@@ -7,11 +7,12 @@
 
 namespace gr::afdm_isac::kernel {
 
-//! A fitted echo: delay in samples, Doppler in cycles per sample, gain at the window's centre.
+//! A fitted echo: delay in samples, Doppler in cycles per sample, gain at the span's centre.
 struct path {
     double delay = 0;
     double doppler = 0;
     gr_complexd gain;
+    gr_complexd seen; //!< the gain of what static removal leaves, smooth through zero Doppler
     double power = 0; //!< the height of the likelihood surface
     double delay_curvature = 0;
     double doppler_curvature = 0;
@@ -27,11 +28,18 @@ struct path {
 class surface
 {
 public:
-    surface(pulse& shape, thread_team& team, int max_lag);
+    surface(pulse& shape, thread_team& team, int max_lag, bool is_all_nulled);
+
+    //! Call when the pulse has a new reference.
+    void follow_span();
+
+    //! Takes a row of the cross-ambiguity.
+    void set_row(int row, const gr_complex* values);
 
     const pulse& shape() const { return d_pulse; }
     const grid& layout() const { return d_grid; }
     const image_view& image() const { return d_image; }
+    double duration() const { return d_pulse.filled().length; } //!< of an echo, in samples
     int max_lag() const { return d_max_lag; }
     int row_of(double delay) const { return nearest(delay) - d_grid.first_lag; }
 
@@ -81,8 +89,11 @@ private:
     const grid& d_grid;
     const int d_max_lag;
     const double d_doppler_limit;
+    const double d_slowest_fit; // cells
     const sinc_kernel d_doppler_kernel;
     std::vector<column_phase> d_columns;
+    span d_span;       // that d_columns and d_to_span are for
+    samples d_to_span; // by column: moves the phase reference
     samples d_values;
     image_view d_image;
     samples d_profile;

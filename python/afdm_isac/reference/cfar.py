@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import dataclasses
 import math
 
 import numpy as np
@@ -56,24 +55,16 @@ def noise_estimate(power: Reals, kind: str) -> tuple[float, float]:
     return float(np.sort(power)[rank] / gaps.sum()), float(gaps.sum() ** 2 / (gaps**2).sum())
 
 
-@dataclasses.dataclass
-class Surroundings:
-    """The power that a target at a cell must pass, and the highest power on the cell's arms."""
-
-    threshold: float
-    highest: float
-
-
 def _cells(centre: int, spacing: float, nearest: int, farthest: int, size: int) -> NDArray[np.intp]:
     offsets = np.floor(np.arange(nearest, farthest + 1) * spacing + 0.5).astype(np.intp)
     cells = np.concatenate([centre - offsets, centre + offsets])
     return cells[(cells >= 0) & (cells < size)]
 
 
-def surroundings(
+def threshold(
     image: Complexes, row: int, column: int, cell: tuple[float, float], kind: str, pfa: float
-) -> Surroundings:
-    """Judge the noise around a cell. `cell` is a resolution cell's size in rows and columns.
+) -> float:
+    """Return the power that a target must pass. `cell` is a resolution cell in rows and columns.
 
     The area leaves out the cell's own row and column. Those two arms are judged apart, since
     phase noise and sidelobes make ridges along them.
@@ -86,7 +77,7 @@ def surroundings(
     else:
         area = np.abs(image[np.ix_(rows, columns)].ravel()) ** 2
     area_noise, count = noise_estimate(area, kind)
-    result = Surroundings(area_noise * threshold_factor(pfa, count), 0.0)
+    result = area_noise * threshold_factor(pfa, count)
     for arm in (
         np.abs(image[row, _cells(column, cell[1], 3, ARM_CELLS, width)]) ** 2,
         np.abs(image[_cells(row, cell[0], 3, ARM_CELLS, height), column]) ** 2,
@@ -94,10 +85,14 @@ def surroundings(
         if len(arm) >= 8:
             noise, count = noise_estimate(arm, kind)
             if noise > RIDGE_RATIO * area_noise:
-                result.threshold = max(result.threshold, noise * threshold_factor(pfa, count))
+                result = max(result, noise * threshold_factor(pfa, count))
+    return result
+
+
+def highest(image: Complexes, row: int, column: int, cell: tuple[float, float]) -> float:
+    """Return the highest power on a cell's arms."""
     reach = (math.ceil(ARM_CELLS * cell[0]), math.ceil(ARM_CELLS * cell[1]))
-    result.highest = max(
+    return max(
         float(np.abs(image[max(0, row - reach[0]) : row + reach[0] + 1, column]).max()) ** 2,
         float(np.abs(image[row, max(0, column - reach[1]) : column + reach[1] + 1]).max()) ** 2,
     )
-    return result

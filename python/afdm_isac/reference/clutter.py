@@ -10,13 +10,15 @@ import scipy.linalg
 import scipy.signal
 from numpy.typing import NDArray
 
-from ..checks import Complexes
+from ..checks import Complexes, Reals
 from .ambiguity import Grid
 from .peak import STEPS, climb
 from .pulse import CORE_CELLS, Pulse
 
 LOADING = 1e-6  # on the diagonal, for references that leave part of the band empty
-DIRECT_PATH_CELLS = 16  # the direct path is the strongest static one this close
+DIRECT_PATH_CELLS = 16  # the direct path is the first static one this close
+OVER_SIDELOBE = 4.0  # amplitude of a first path over the strongest one's sidelobes
+OVER_FLOOR = 100.0
 
 
 @dataclasses.dataclass
@@ -81,6 +83,17 @@ class StaticFit:
         return StaticChannel(taps, image_taps, mean - np.vdot(self._sums, both) / self._width)
 
 
+def _first_path(amplitudes: Reals, cell: float, floor: float) -> int:
+    """Return the lag of the strongest path, or of one that stands clearly before it."""
+    strongest = int(np.argmax(amplitudes))
+    for lag in range(strongest):
+        sidelobe = OVER_SIDELOBE * cell / (math.pi * (strongest - lag)) * amplitudes[strongest]
+        least = max(sidelobe, math.sqrt(OVER_FLOOR * floor))
+        if amplitudes[lag] >= amplitudes[lag + 1] and amplitudes[lag] > least:
+            return lag
+    return strongest
+
+
 def direct_path(
     pulse: Pulse, channel: StaticChannel, max_lag: int, targets: list[float]
 ) -> tuple[Complexes, NDArray[np.bool_]]:
@@ -94,7 +107,7 @@ def direct_path(
     floor = noise[len(noise) // 2] / math.log(2)
     zero = -pulse.grid.first_lag
     reach = min(math.ceil(DIRECT_PATH_CELLS * pulse.cell), max_lag // 2)
-    delay = float(np.argmax(np.abs(profile[zero : zero + reach + 1])))
+    delay = float(_first_path(np.abs(profile[zero : zero + reach + 1]), pulse.cell, floor))
     earliest = pulse.grid.first_lag + pulse.kernel.half_len
     for step in STEPS:
         delay, _ = climb(

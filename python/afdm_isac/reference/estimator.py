@@ -19,6 +19,7 @@ from .clutter import StaticFit, direct_path
 from .extraction import SLOWEST_CELLS, Criteria, Extraction
 from .interpolation import SincKernel
 from .pulse import Echo, Pulse
+from .span import Span
 from .surface import Path, Surface
 
 METHODS = ("fast", "algorithm1")
@@ -26,6 +27,10 @@ MAX_PASSES = 6
 MAX_PASSES_AMBIGUOUS = 24  # a repeating reference may yield only one target a pass
 DYNAMIC_RANGE = 1e-9  # the noise is never taken as less than this share of the received power
 LEVEL_LIMITS = (1e-9, 1e9)  # RMS; keeps single-precision sums from overflow and underflow
+
+
+def _is_static(path: Path, span: Span) -> bool:
+    return abs(path.doppler) * span.length < SLOWEST_CELLS
 
 
 class Estimator:
@@ -77,7 +82,8 @@ class Estimator:
         pulse = Pulse(self._grid, self._kernel, sent)
         fit = StaticFit(self._grid, sent)
         window, _, _ = self._remove_clutter(fit, pulse, sent, self._filtered(received), [])
-        return self._cropped(self._grid, cross_ambiguity(self._grid, sent, window))
+        values = pulse.span.centred(self._grid, sent, cross_ambiguity(self._grid, sent, window))
+        return self._cropped(self._grid, values)
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
         """Return the targets in one frame, strongest first."""
@@ -90,6 +96,7 @@ class Estimator:
             return self._algorithm1.detect(sent, received), self._algorithm1.image(sent, received)
         grid = self._grid
         pulse = Pulse(grid, self._kernel, sent)
+        span = pulse.span
         fit = StaticFit(grid, sent) if self.options.clutter != "none" else None
         filtered = self._filtered(received)
         criteria = Criteria(
@@ -99,18 +106,16 @@ class Estimator:
             migration=self.waveform.sample_rate / (pulse.cell * self.waveform.carrier_freq),
             ambiguity=self._ambiguity(sent, pulse.cell),
         )
-        least_floor = (
-            DYNAMIC_RANGE * np.mean(np.abs(received) ** 2) * pulse.cell / grid.energy(sent)
-        )
+        least_floor = DYNAMIC_RANGE * np.mean(np.abs(received) ** 2) * pulse.cell / span.energy
 
         paths: list[Path] = []
         ringing: list[Echo] = []
         echoes: list[Echo] = []
         floor_before = math.inf
         for _ in range(MAX_PASSES_AMBIGUOUS if criteria.ambiguity else MAX_PASSES):
-            window = filtered - sum(echo.samples(grid, sent) for echo in echoes)
+            window = filtered - sum(echo.samples(grid, span, sent) for echo in echoes)
             window, static, nulled = self._remove_clutter(fit, pulse, sent, window, paths)
-            values = cross_ambiguity(grid, sent, window)
+            values = span.centred(grid, sent, cross_ambiguity(grid, sent, window))
             floor = max(cfar.image_floor(values), least_floor)
             surface = Surface(values, pulse, nulled, self._max_lag, floor)
             # Cancelled echoes return as ideal peaks, without their data sidelobes.
@@ -128,9 +133,9 @@ class Estimator:
         noise = max(cfar.image_floor(values), least_floor)
         for path in paths:
             surface.add(surface.echo_of(path), 1, peak_only=True)
-        paths = [path for path in paths if not (path.nulled and self._is_static(path))]
+        paths = [path for path in paths if not (path.nulled and _is_static(path, span))]
         paths.sort(key=lambda path: -path.power)
-        return [self._target(path, noise) for path in paths], self._cropped(grid, values)
+        return [self._target(path, span, noise) for path in paths], self._cropped(grid, values)
 
     def _checked(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Complexes, Complexes]:
         frames = []
@@ -164,7 +169,9 @@ class Estimator:
             return window, np.zeros(self._grid.lags, complex), nulled
         channel = fit(window)
         if self.options.clutter == "leakage":
-            targets = [path.delay for path in known if self._is_static(path) and not path.nulled]
+            targets = [
+                path.delay for path in known if _is_static(path, pulse.span) and not path.nulled
+            ]
             channel.taps, nulled = direct_path(pulse, channel, self._max_lag, targets)
         return window - channel.samples(tx), pulse.profile(channel.taps), nulled
 
@@ -178,20 +185,18 @@ class Estimator:
         likeness = np.mean(np.abs(products) ** 2) / np.mean(np.sum(np.abs(rows) ** 2, axis=1)) ** 2
         return math.sqrt(likeness) if likeness > 8 * cell / wf.symbol_len else 0.0
 
-    def _is_static(self, path: Path) -> bool:
-        return abs(path.doppler) * self._grid.width < SLOWEST_CELLS
-
-    def _target(self, path: Path, noise: float) -> Target:
+    def _target(self, path: Path, span: Span, noise: float) -> Target:
         rate = self.waveform.sample_rate
         # power / noise is the log-likelihood, so its curvature is the Fisher information.
         delay_variance = noise / max(path.delay_curvature, noise)
-        doppler_variance = noise / max(path.doppler_curvature, noise * self._grid.width**2)
+        doppler_variance = noise / max(path.doppler_curvature, noise * span.length**2)
         return Target.measured(
             self.waveform,
             delay=path.delay / rate,
             doppler=path.doppler * rate,
             snr_db=10 * math.log10(path.power / noise),
-            gain=path.gain * cmath.exp(-2j * math.pi * path.doppler * self._grid.centre),
+            gain=path.gain
+            * cmath.exp(-2j * math.pi * path.doppler * (self._grid.centre + span.offset)),
             delay_std=math.sqrt(delay_variance) / rate,
             doppler_std=math.sqrt(doppler_variance) * rate,
         )

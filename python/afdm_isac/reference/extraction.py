@@ -62,7 +62,7 @@ class Extraction:
         self._static = np.abs(static) - 4 * np.sort(np.abs(static))[len(static) // 2]
         self._cancelled = cancelled
         self._grid = surface.grid
-        self._cell = (surface.pulse.cell, 1 / (self._grid.doppler_step * self._grid.width))
+        self._cell = (surface.pulse.cell, 1 / (self._grid.doppler_step * self._surface.duration))
         self._deferred = False
         self.paths: list[Path] = []
         self.ringing: list[Echo] = []
@@ -77,7 +77,7 @@ class Extraction:
 
     def _is_strong(self, power: float) -> bool:
         """Whether the data sidelobes of echoes with this much |gain|² make most of the floor."""
-        return power * self._cell[0] / self._grid.width > STRONG_SHARE * self._surface.floor
+        return power * self._cell[0] / self._surface.duration > STRONG_SHARE * self._surface.floor
 
     def _search(self) -> None:
         grid, image = self._grid, self._surface.image
@@ -120,12 +120,13 @@ class Extraction:
         margin = math.sqrt(path.power) - self._sidelobe_guard(path) - self._phase_noise_guard(path)
         if path.power < level or margin < math.sqrt(0.5 * level) or surface.is_band_edge(path):
             return None
-        surface.add(surface.echo_of(path), -1)  # its own sidelobes must not count as noise
-        around = cfar.surroundings(
-            surface.image, row, column, self._cell, criteria.cfar, criteria.pfa
-        )
         # A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-        if around.highest < power and margin**2 >= around.threshold:
+        # Taking this peak out can raise a close neighbour, so the test counts before and after.
+        around = (surface.image, row, column, self._cell)
+        before = cfar.highest(*around)
+        surface.add(surface.echo_of(path), -1)  # its own sidelobes must not count as noise
+        is_highest = min(before, cfar.highest(*around)) <= 1.001 * power
+        if is_highest and margin**2 >= cfar.threshold(*around, criteria.cfar, criteria.pfa):
             if path.power >= 4 * criteria.ambiguity**2 * self._fresh_power():
                 return path
             self._deferred = True
@@ -136,14 +137,14 @@ class Extraction:
         """Return the distance between two paths in cells of delay and of Doppler."""
         return (
             abs(path.delay - other.delay) / self._cell[0],
-            abs(path.doppler - other.doppler) * self._grid.width,
+            abs(path.doppler - other.doppler) * self._surface.duration,
         )
 
     def _sidelobe_guard(self, path: Path) -> float:
         """Return the amplitude that stronger echoes may have left here, not being ideal points."""
         guard = 0.0
         for other in self.paths:
-            smear = self._criteria.migration * abs(other.doppler) * self._grid.width
+            smear = self._criteria.migration * abs(other.doppler) * self._surface.duration
             ceiling = min(2.0, 0.2 + 0.7 * smear)
             envelope = max(0.75, ceiling)
             for cells in self._offset(path, other):
@@ -166,7 +167,7 @@ class Extraction:
         mirrors = [
             abs(self._surface.value(path.delay, 2 * carrier - path.doppler))
             for carrier in carriers
-            if abs(path.doppler - carrier) * self._grid.width > SLOWEST_CELLS
+            if abs(path.doppler - carrier) * self._surface.duration > SLOWEST_CELLS
         ]
         own = abs(self._surface.value(path.delay, path.doppler))
         return max(mirrors, default=0.0) * math.sqrt(path.power) / own
@@ -203,10 +204,10 @@ class Extraction:
     def _change(self, path: Path, before: Path) -> float:
         """Return the power, as |gain|², of the difference between two fits of one echo."""
         shift = sum(cells**2 for cells in self._offset(path, before))
-        return abs(path.gain - before.gain) ** 2 + abs(path.gain) ** 2 * math.pi**2 / 3 * shift
+        return abs(path.seen - before.seen) ** 2 + abs(path.seen) ** 2 * math.pi**2 / 3 * shift
 
     def _uncancelled_power(self, path: Path) -> float:
-        return min([abs(path.gain) ** 2, *(self._change(path, old) for old in self._cancelled)])
+        return min([abs(path.seen) ** 2, *(self._change(path, old) for old in self._cancelled)])
 
     def _fresh_power(self) -> float:
         """Return the power of all that was found but is still in the samples."""
@@ -216,7 +217,7 @@ class Extraction:
         """Subtract the ringing of strong echoes that are already cancelled. Return its power."""
         power = 0.0
         for path in self.paths:
-            full = abs(path.gain) ** 2
+            full = abs(path.seen) ** 2
             if self._is_strong(full) and self._uncancelled_power(path) < 0.25 * full:
                 path.shaped = True
                 for echo in self._surface.ringing(path):

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from ..checks import Complexes, Reals
 from .ambiguity import Grid
 from .interpolation import SincKernel
+from .span import Span
 
 ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
 RINGING_RATIO = 6.0  # a lag with this much more power than its mirror image holds a target
@@ -32,11 +33,11 @@ class Echo:
     order: int = 0
     nulled: bool = False  # clutter removal takes its projection on zero Doppler
 
-    def samples(self, grid: Grid, tx: Complexes) -> Complexes:
+    def samples(self, grid: Grid, span: Span, tx: Complexes) -> Complexes:
         """Return the echo over the grid's window."""
-        time = np.arange(grid.width) - (grid.width - 1) / 2
+        time = np.arange(grid.width) - (grid.width - 1) / 2 - span.offset
         weight = math.sqrt(2 * self.order + 1) * scipy.special.eval_legendre(
-            self.order, 2 * time / grid.width
+            self.order, 2 * time / span.length
         )
         filtered: Complexes = scipy.signal.oaconvolve(tx, self.taps, "valid")
         return filtered * weight * np.exp(2j * np.pi * self.doppler * time)
@@ -54,6 +55,7 @@ class Pulse:
 
     def __init__(self, grid: Grid, kernel: SincKernel, tx: Complexes) -> None:
         self.grid = grid
+        self.span = Span.of(grid, tx)
         self.kernel = kernel
         self._full_band = SincKernel(kernel.half_len, 1.0, kernel.beta)
         one_sided = np.fft.ifft(np.abs(np.fft.fft(tx)) ** 2)[: grid.lags]

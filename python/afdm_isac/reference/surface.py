@@ -13,17 +13,21 @@ from .interpolation import DOPPLER_KERNEL, SincKernel
 from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
 
-MIN_KEPT = 0.19  # share of an echo that static removal keeps at a quarter of a Doppler cell
+# A slower echo in a nulled row is fitted at this many cells, since its gain grows as 1/Doppler.
+# That gain's static part must be removed again, which is sure only if all rows are nulled.
+SLOWEST_FIT = 0.03
+SLOWEST_FIT_IN_SOME_ROWS = 0.25
 SHAPE_CELLS = 2.5  # Doppler cells on each side over which an echo's shape is fitted
 
 
 @dataclasses.dataclass
 class Path:
-    """A fitted echo: delay in samples, Doppler in cycles a sample, gain at the window's centre."""
+    """A fitted echo: delay in samples, Doppler in cycles a sample, gain at the span's centre."""
 
     delay: float
     doppler: float
     gain: complex = 0j
+    seen: complex = 0j  # the gain of what static removal leaves, smooth through zero Doppler
     power: float = 0.0  # the height of the likelihood surface
     delay_curvature: float = 0.0
     doppler_curvature: float = 0.0
@@ -44,7 +48,9 @@ class Surface:
         self.image = image
         self.pulse = pulse
         self.grid = pulse.grid
+        self.duration = pulse.span.length
         self.nulled = nulled
+        self._slowest_fit = SLOWEST_FIT if nulled.all() else SLOWEST_FIT_IN_SOME_ROWS
         self.floor = floor
         self._delay_limits = (self.grid.first_lag + pulse.kernel.half_len, max_lag + 0.999)
         self._doppler_limit = (self.grid.max_bin + 1.999) * self.grid.doppler_step
@@ -71,29 +77,45 @@ class Surface:
     def refine(self, delay: float, doppler: float, nulled: bool) -> Path:
         """Return the maximum-likelihood echo near a starting point."""
         path = Path(delay, doppler, nulled=nulled)
+        slowest = self._slowest_fit / self.duration if nulled else 0.0
+
+        def fitted(at: float) -> float:
+            return math.copysign(max(abs(at), slowest), at)
 
         def kept(at: float) -> float:
-            return (
-                max(1 - float(np.sinc(at * self.grid.width)) ** 2, MIN_KEPT) if path.nulled else 1.0
-            )
+            """Return the amplitude share that static removal keeps, with the sign of the shift."""
+            share = math.sqrt(1 - np.sinc(at * self.duration) ** 2)
+            return math.copysign(share, at) if nulled else 1.0
 
-        for step in STEPS:
+        def is_slow(at: float) -> bool:
+            return nulled and abs(at) * self.duration < 1
+
+        def amplitude(at_delay: float, at: float) -> complex:
+            found = self.value(at_delay, at)
+            if is_slow(at):  # or a trace of the static part would be magnified
+                found -= float(np.sinc(at * self.duration)) * self.value(at_delay, 0.0)
+            return found / kept(at)
+
+        # A slow echo peaks up to 0.7 cell from its true Doppler, which takes a second climb.
+        for step in STEPS * (2 if is_slow(doppler) else 1):
             path.delay, path.delay_curvature = climb(
-                lambda at: abs(self.value(at, path.doppler)) ** 2 / kept(path.doppler),
+                lambda at: abs(amplitude(at, fitted(path.doppler))) ** 2,
                 path.delay,
                 step * self.pulse.cell,
                 *self._delay_limits,
             )
             path.doppler, path.doppler_curvature = climb(
-                lambda at: abs(self.value(path.delay, at)) ** 2 / kept(at),
+                lambda at: abs(amplitude(path.delay, fitted(at))) ** 2,
                 path.doppler,
-                step / self.grid.width,
+                step / self.duration,
                 -self._doppler_limit,
                 self._doppler_limit,
             )
-        value = self.value(path.delay, path.doppler)
-        path.power = abs(value) ** 2 / kept(path.doppler)
-        path.gain = value / (self.pulse.peak * kept(path.doppler))
+        path.doppler = fitted(path.doppler)
+        top = amplitude(path.delay, path.doppler)
+        path.power = abs(top) ** 2
+        path.seen = top / self.pulse.peak
+        path.gain = path.seen / kept(path.doppler)
         return path
 
     def echo_of(self, path: Path) -> Echo:
@@ -118,7 +140,7 @@ class Surface:
         Filters leave a different pulse than the ideal, and range migration one that changes over
         the frame. Only the orders that stand above the noise are returned.
         """
-        near = np.abs(self.grid.dopplers - path.doppler) * self.grid.width <= SHAPE_CELLS
+        near = np.abs(self.grid.dopplers - path.doppler) * self.duration <= SHAPE_CELLS
         echoes = [
             Echo(np.empty(0, complex), path.doppler, order, path.nulled) for order in range(ORDERS)
         ]
@@ -134,8 +156,8 @@ class Surface:
         return significant
 
     def _response(self, echo: Echo) -> Complexes:
-        cells = self.grid.dopplers * self.grid.width
-        centre = echo.doppler * self.grid.width
+        cells = self.grid.dopplers * self.duration
+        centre = echo.doppler * self.duration
         response = doppler_response(echo.order, cells - centre)
         if echo.nulled:
             response = response - doppler_response(echo.order, -centre) * np.sinc(cells)
