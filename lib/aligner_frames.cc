@@ -14,6 +14,10 @@ using kernel::loopback_meter;
 
 constexpr float clipping_level = 0.999F;
 constexpr double wall_cells = 2; // a first path this much later than the stored delay is an echo
+// Unless it has much of the received power: then the stored delay may be out of date. An echo does
+// not stand 20 dB over all else while the leakage goes unheard.
+constexpr double doubtful_share = 0.5;
+constexpr double leakage_share = 0.99;
 
 class frame_source : public gr::sync_block
 {
@@ -115,9 +119,16 @@ private:
         const double rate = d_wf.sample_rate(), in_air = options.leakage_delay * rate;
         const double stored = options.stored_delay.value_or(0) * rate - grid_offset;
         const auto path = d_meter.measure(d_tx.data(), received);
-        const bool is_direct =
-            path && (!options.stored_delay ||
-                     path->delay - in_air < stored + wall_cells * d_wf.oversampling);
+        const bool is_late = path && options.stored_delay &&
+                             path->delay - in_air >= stored + wall_cells * d_wf.oversampling;
+        const double share = is_late && !options.trust_stored ? path->share : 0;
+        if (share > doubtful_share && share <= leakage_share) {
+            return lose("dropped",
+                        1,
+                        "a strong first path lies behind the stored delay. Set calibration to "
+                        "direct if it is the direct path, or to stored if it is an echo");
+        }
+        const bool is_direct = path && (!is_late || share > leakage_share);
         if (!is_direct && (!options.stored_delay || d_has_direct_path)) {
             return lose("dropped", 1, "no direct path was received");
         }
@@ -138,7 +149,9 @@ private:
             !d_delay || std::abs(seconds - *d_delay) * rate > 0.25) {
             d_delay = seconds;
             report("calibrated",
-                   is_direct ? "from the direct path" : "from the stored calibration");
+                   !is_direct ? "from the stored calibration"
+                   : is_late  ? "from the direct path, with which the stored calibration disagrees"
+                              : "from the direct path");
         }
         return true;
     }

@@ -43,6 +43,7 @@ class Aligner:
         leakage_delay: float,
         stored_delay: float | None,
         skip_frames: bool,
+        trust_stored: bool,
         /,
     ) -> None: ...
     def make_sent_tap(self) -> gr.block: ...

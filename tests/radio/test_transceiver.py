@@ -187,6 +187,31 @@ def test_with_no_direct_path_nothing_is_reported_until_a_calibration_is_stored()
 
 
 @pytest.mark.parametrize(
+    ("args", "walls", "mode"),
+    [
+        ("delay=58", [], "auto"),
+        ("delay=50,leakage_db=none", [(200, 0, -3)], "auto"),
+        ("delay=50,leakage_db=none", [(200, 0, 30)], "stored"),
+    ],
+)
+def test_a_path_behind_the_stored_delay_is_told_from_a_wall(args, walls, mode):
+    calibration.store(Radar(1).radio.device, calibration.Calibration(50 / WF.sample_rate, 0), False)
+    scene = afdm.Scene([*SCENE.targets, *walls], range_walk=False)
+    radar = Radar(3, args, scene, calibration=mode)
+    radar.run()
+    assert len(radar.reports) == 3
+    assert_all_true(radar)
+
+
+def test_a_path_that_could_be_either_gives_no_range():
+    calibration.store(Radar(1).radio.device, calibration.Calibration(50 / WF.sample_rate, 0), False)
+    radar = Radar(3, "delay=58,leakage_db=10")
+    radar.run()
+    assert radar.reports == []
+    assert "Set calibration to direct" in radar.statuses[0]["reason"]
+
+
+@pytest.mark.parametrize(
     ("settings", "message"),
     [
         ({"rx_gain": 99}, "rx_gain = 99 is too large: use 60 or less on this radio"),

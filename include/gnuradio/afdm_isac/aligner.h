@@ -16,6 +16,7 @@ struct aligner_options {
     double leakage_delay = 0; //!< s; the direct path's own time in the air
     std::optional<double> stored_delay; //!< s; from a cable calibration
     bool skip_frames = true;            //!< false holds up RX instead, which overflows a radio
+    bool trust_stored = false; //!< whether any path behind the stored delay is taken for an echo
 };
 
 /*!

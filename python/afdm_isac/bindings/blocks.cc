@@ -29,10 +29,11 @@ void bind_aligner(py::module& m)
                          double backoff_db,
                          double leakage_delay,
                          std::optional<double> stored_delay,
-                         bool skip_frames) {
+                         bool skip_frames,
+                         bool trust_stored) {
             return aligner::make(
                 to_waveform(wf),
-                { tuned_freq, backoff_db, leakage_delay, stored_delay, skip_frames });
+                { tuned_freq, backoff_db, leakage_delay, stored_delay, skip_frames, trust_stored });
         }))
         .def("make_sent_tap", &aligner::make_sent_tap)
         .def("make_received_tap", &aligner::make_received_tap)

@@ -17,6 +17,10 @@ from ..io.reports import FrameReport
 from .transceiver import usrp_transceiver
 
 MOST_FRAMES_WITHOUT_PATH = 20  # and at least a second's worth, before any good frame
+NO_PATH_REMEDY = (
+    ". Check the antennas and raise the gains, or store a cable calibration with "
+    "afdm-isac calibrate"
+)
 
 
 class UsrpRadar(gr.top_block):
@@ -125,7 +129,6 @@ class UsrpRadar(gr.top_block):
         patience = max(MOST_FRAMES_WITHOUT_PATH, 1 / self.radio.waveform.frame_duration)
         if not status.get("frames", 1) and self._without_path > patience:
             raise ValueError(
-                f"no steady direct path in {self._without_path} frames, so range 0 is unknown. "
-                "Check the antennas and raise the gains, or store a cable calibration with "
-                "afdm-isac calibrate"
+                f"range 0 is unknown after {self._without_path} frames: {status['reason']}"
+                + ("" if "calibration" in status["reason"] else NO_PATH_REMEDY)
             )

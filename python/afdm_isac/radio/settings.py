@@ -25,7 +25,7 @@ class RadioSettings:
         backoff_db: The sent signal's mean power under full scale. Its peaks are 11 to 13 dB higher.
         leakage_range: The direct path's own apparent range, m: half the antennas' distance.
         calibration: "direct" takes the delay from the direct path, "stored" needs a cable
-            calibration to fall back on, and "auto" falls back on one if there is one.
+            calibration and takes any later path for an echo, and "auto" uses what there is.
         skip_frames: Whether frames are skipped when the host is too slow. If not, RX overflows.
     """
 

@@ -63,6 +63,7 @@ class usrp_transceiver(gr.hier_block2):
             range_to_delay(self.settings.leakage_range),
             stored_delay(self.device, self.settings.calibration),
             self.settings.skip_frames,
+            self.settings.calibration == "stored",
         )
         self._supervisor = supervisor(self.source, self._aligner, self.waveform.sample_rate)
         sent, frames = self._aligner.make_sent_tap(), self._aligner.make_frame_source()
