@@ -72,4 +72,5 @@ def test_the_grc_command_finds_the_blocks_and_an_example_by_name(monkeypatch):
     monkeypatch.delenv("GRC_BLOCKS_PATH", raising=False)
     cli("grc", "--compile", ".", "loopback_headless")
     assert "afdm_isac.sensing(" in Path("loopback_headless.py").read_text()
+    assert "--overwrite" in refusal("grc", "--compile", ".", "loopback_headless")
     assert "did you mean 'replay'" in refusal("grc", "repaly")

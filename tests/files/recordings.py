@@ -111,6 +111,8 @@ FORMS = {
     "accents": lambda x: write_sigmf("Mes données/essai 5.8 GHz [n°1]", encoded(x)),
     "file sink": lambda x: write_raw("r.dat", encoded(x)),
     "rx_samples_to_file": lambda x: write_raw("usrp_samples.dat", encoded(x, "<i2")),
+    "numpy tofile": lambda x: write_raw("r.bin", encoded(x, "<f8")),
+    "full doubles": lambda x: write_raw("r.bin", encoded(x.astype(complex) * (1 + 1e-9), "<f8")),
     "cut-off sample": lambda x: write_raw("r.sc16", encoded(x, "<i2") + b"x"),
     "npy": _npy,
     "npy column, big-endian": lambda x: _npy(x.astype(">c16")[:, None]),

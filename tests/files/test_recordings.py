@@ -59,6 +59,10 @@ def test_tx_and_rx_can_be_channels_of_one_recording():
 @pytest.mark.parametrize(
     ("first", "second"),
     [
+        (
+            {"datetime": "2026-01-01T00:00:00.0000000+00:00"},
+            {"datetime": f"2025-12-31T20:30:00.{FRAME + 600:07d}-03:30"},
+        ),
         ({"global_index": 5000}, {"global_index": 5000 + FRAME + 600}),
         (
             {"datetime": "2026-01-01T00:00:00.0000000Z"},
@@ -87,6 +91,7 @@ def test_a_last_partial_frame_is_reported_and_the_rest_processed():
         (lambda: FORMS["npy"](RX.real), "real-valued"),
         (lambda: FORMS["mat"](RX.real), "real-valued"),
         (lambda: write_sigmf("r", encoded(RX), sha512="0" * 128), "SHA-512 checksum"),
+        (lambda: FORMS["mat with tx and rx"](RX.real), "real-valued"),
         (lambda: write_sigmf("r", b""), "no samples"),
         (lambda: write_sigmf("r", encoded(RX[:100])), "no whole frame"),
         (lambda: write_raw("r.sigmf-data", encoded(RX)), ".sigmf-meta file is missing"),
@@ -104,6 +109,30 @@ def test_an_rx_that_does_not_hold_the_tx_is_named(captures):
     raw = write_raw("r.sc16", (captures / "nbiot-ci16.sigmf-data").read_bytes())
     assert "does not hold" in refusal(*SENSE, "--rx", raw, "--offset", "auto")
     assert "RX does not hold this TX" in cli(*SENSE, "--rx", raw).stderr
+
+
+@pytest.mark.parametrize("offset", [-FRAME // 2, 999])
+def test_another_offset_is_named_or_found(offset):
+    samples = np.concatenate([np.zeros(max(offset, 0)), TX[max(-offset, 0) :]])
+    write_sigmf("r", encoded(samples + 0.1 * np.random.default_rng(0).normal(size=len(samples))))
+    assert f"RX holds TX at --offset {offset}" in cli(*SENSE, "--rx", "r").stderr
+    assert_targets(sensed("r", "--offset", "auto")[0]["targets"][:1], [(0, 0)], SMALL)
+    assert "echo" not in cli(*SENSE, "--rx", "r", "--offset", offset, "--clutter", "static").stderr
+
+
+def test_swapped_recordings_are_refused():
+    cli("simulate", *SMALL_FLAGS, "--frames", 1)
+    assert "swap TX and RX" in refusal("sense", "--tx", "afdm-rx", "--rx", "afdm-tx")
+
+
+def test_no_output_replaces_an_input_another_output_or_a_file_that_was_not_named():
+    flags = [*SENSE, "--rx", write_sigmf("r", encoded(RX))]
+    assert "already read" in refusal(*flags, "--csv", "r.sigmf-data", "--overwrite")
+    assert "already read" in refusal(*flags, "--csv", "a.png", "--picture", "./a.png")
+    Path("keep.png").write_text("mine")
+    cli(*flags, "--picture", "keep")
+    assert Path("keep.png").read_text() == "mine"
+    assert Path("keep").read_bytes().startswith(b"\x89PNG")
 
 
 def test_someone_elses_recording_reads_as_numpy_reads_it(captures):

@@ -8,7 +8,6 @@ import statistics
 import click
 
 from ..checks import real_number
-from ..io.output import require_free
 from ..io.profiles import Profile
 from ..radio import calibration
 from ..radio.settings import RadioSettings
@@ -58,8 +57,10 @@ def command(
         # Opened anew each time, since that is when a radio's delay can change.
         probe = Probe(settings, profile.waveform)
         device, path = probe.device, calibration.path_for(probe.device)
-        if path.exists():
-            require_free(path, overwrite)
+        if path.exists() and not overwrite:
+            raise ValueError(
+                f"this radio has a calibration, {path}: give --overwrite to replace it"
+            )
         loopback = probe.measure()
         del probe
         if loopback is None:

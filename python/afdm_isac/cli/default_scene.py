@@ -20,6 +20,11 @@ def scene_for(path: str | None, profile: Profile) -> Scene:
     search = SensingOptions.checked(waveform, **profile.sensing)
     farthest = delay_to_range(search.max_delay)
     fastest = waveform.doppler_to_velocity(search.max_doppler)
+    if waveform.carrier_freq < waveform.bandwidth / 2:
+        raise ValueError(
+            f"a carrier of {waveform.carrier_freq:g} Hz is under half the bandwidth: give it in "
+            "Hz or with a unit, such as 5.8G"
+        )
     targets = [
         PointTarget(round(far * farthest, 1), float(f"{fast * fastest:.3g}"), gain_db)
         for far, fast, gain_db in _TARGETS

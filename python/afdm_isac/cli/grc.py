@@ -4,13 +4,16 @@ from __future__ import annotations
 
 import os
 import shutil
+import subprocess
 import sys
+import tempfile
 from pathlib import Path
 
 import click
 
 from ..checks import suggestion
 from ..grc_support import example_folder, grc_environment
+from ..io.output import require_free
 
 
 @click.command("grc")
@@ -18,7 +21,8 @@ from ..grc_support import example_folder, grc_environment
 @click.option(
     "--compile", "output", metavar="FOLDER", help="Only compile FILE into FOLDER, with grcc."
 )
-def command(file: str | None, output: str | None) -> None:
+@click.option("--overwrite", is_flag=True, help="Let --compile replace existing files.")
+def command(file: str | None, output: str | None, overwrite: bool) -> None:
     """Open GNU Radio Companion with the AFDM blocks.
 
     FILE is a flowgraph, or the name of an example, which is first copied into this folder.
@@ -28,11 +32,27 @@ def command(file: str | None, output: str | None) -> None:
     name = "gnuradio-companion" if output is None else "grcc"
     if (program := shutil.which(name)) is None:
         raise ValueError(f"{name} is not on the PATH: install the gnuradio package")
-    arguments = [] if output is None else ["-o", os.path.abspath(output)]
+    # Under this interpreter, the flowgraphs that GRC runs find what this command finds.
+    arguments = [sys.executable, program]
     if file is not None:
         arguments.append(str(_flowgraph(file, copy=output is None).resolve()))
-    # Under this interpreter, the flowgraphs that GRC runs find what this command finds.
-    os.execve(sys.executable, [sys.executable, program, *arguments], grc_environment())
+    if output is None:
+        os.execve(sys.executable, arguments, grc_environment())
+    _compile(arguments, Path(output), overwrite)
+
+
+def _compile(grcc: list[str], folder: Path, overwrite: bool) -> None:
+    with tempfile.TemporaryDirectory() as scratch:
+        done = subprocess.run(
+            [*grcc, "-o", scratch], env=grc_environment(), capture_output=True, text=True
+        )
+        if done.returncode:
+            raise ValueError(f"{grcc[-1]} does not compile:\n{done.stdout}{done.stderr}")
+        folder.mkdir(parents=True, exist_ok=True)
+        made = [path for path in Path(scratch).iterdir() if path.is_file()]
+        targets = [require_free(folder / path.name, overwrite) for path in made]
+        for path, target in zip(made, targets, strict=True):
+            click.echo(f"Wrote {shutil.copy(path, target)}", err=True)
 
 
 def _flowgraph(file: str, copy: bool) -> Path:

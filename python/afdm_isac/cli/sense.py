@@ -10,7 +10,7 @@ import click
 from .. import reference
 from ..checks import whole_number
 from ..io.open_recording import open_recording
-from ..io.output import require_free
+from ..io.output import require_distinct, require_free
 from ..io.pairing import FramePair, FramePairs, find_offset, first_frame_of, profile_for
 from ..io.plain_readers import RAW_FORMATS
 from ..io.profiles import Profile
@@ -18,6 +18,7 @@ from ..io.quantities import parse_quantity
 from ..io.recording import Recording
 from ..io.reports import FrameReport
 from ..kernels import Estimator
+from ..waveform import Waveform
 from . import console, options
 
 CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cells
@@ -75,6 +76,7 @@ def command(
         contextlib.closing(open_recording(tx_path, tx_channel, raw_format, "tx")) as tx,
         contextlib.closing(open_recording(rx_path, rx_channel, raw_format, "rx")) as rx,
     ):
+        require_distinct((output["csv_path"], output["picture"]), tx.files + rx.files)
         profile = profile_for(tx, rx, profile)
         waveform = profile.waveform
         for message in (*tx.notes, *rx.notes, f"Waveform: {console.describe(waveform)}"):
@@ -88,7 +90,22 @@ def command(
         else:
             start = whole_number("--offset", parse_quantity("--offset", offset), -(2**62), 2**62)
         pairs = FramePairs(tx, rx, waveform.frame_len, start, repeat)
-        _process(pairs, profile, rx, **output)
+        if _process(pairs, profile, rx, **output) < CLEAR_ECHO_DB:
+            _explain_silence(tx, rx, start, waveform)
+
+
+def _explain_silence(tx: Recording, rx: Recording, offset: int, waveform: Waveform) -> None:
+    """Say so if the cause of no echo may be the files. Clutter removal is an innocent one."""
+    try:
+        found = find_offset(tx, rx, waveform.frame_len)
+    except ValueError:
+        console.note(
+            "No clear echo of TX was found. If one is expected, RX does not hold this TX: check "
+            "the file names"
+        )
+        return
+    if not 0 <= found - offset <= waveform.n_cpp * waveform.oversampling:
+        console.note(f"No clear echo was found here, but RX holds TX at --offset {found}")
 
 
 def _verify(recording: Recording) -> None:
@@ -109,7 +126,8 @@ def _process(
     picture: str | None,
     overwrite: bool,
     as_json: bool,
-) -> None:
+) -> float:
+    """Print each frame's targets. Returns the highest SNR, in dB."""
     waveform = profile.waveform
     first_frame = first_frame_of(rx, waveform.frame_len)
     estimator: Estimator | reference.Estimator
@@ -146,18 +164,14 @@ def _process(
                 _draw(picture, estimator, pair)
             printer(report)
             if printer.frames == frames:
-                return
+                return printer.best_snr_db
     if not printer.frames:
         raise ValueError(f"no frame could be processed: {fault}")
     for message in pairs.notes:
         console.note(f"Note: {message}")
     if skipped := pairs.end - pairs.first - printer.frames:
         console.note(f"{console.counted(printer.frames, 'frame')} processed, {skipped} skipped")
-    if printer.best_snr_db < CLEAR_ECHO_DB:
-        console.note(
-            "No clear echo of TX was found. If one is expected, RX does not hold this TX at this "
-            "offset: check the file names, or try --offset auto"
-        )
+    return printer.best_snr_db
 
 
 def _draw(path: str, estimator: Estimator | reference.Estimator, pair: FramePair) -> None:

@@ -10,6 +10,7 @@ from typing import Any
 import click
 
 from ..blocks.recording import pair_names
+from ..io.output import require_distinct
 from ..io.profiles import Profile
 from ..io.sigmf_writer import require_free_recording
 from . import console, options
@@ -40,9 +41,10 @@ def command(
     """Sense with one USRP and two antennas."""
     from ..radio.radar import UsrpRadar  # gr-uhd, which must stay out of a process with pyuhd
 
-    typed, profile = profile, radio_profile(profile, scene_path, with_targets=True)
+    typed_args = Profile({"radio": {"args": profile.table("radio").get("args")}})
+    profile = radio_profile(profile, scene_path, with_targets=True)
     for name in pair_names(record) if record else ():
-        require_free_recording(name, overwrite)
+        require_distinct([csv_path], require_free_recording(name, overwrite))
     window = None
     if gui:
         from ..gui.window import Window
@@ -57,7 +59,7 @@ def command(
         )
         console.note_radio(radar.radio.device, profile.waveform, waveform)
         if record:
-            radar.record(record, overwrite, typed)
+            radar.record(record, overwrite, profile.overridden_by(typed_args))
         if window:
             radar.show_in(window.view)
         try:

@@ -60,4 +60,5 @@ def save_picture(
     axes.set_title(title, parse_math=False)
     if truth or targets:
         axes.legend(loc="best", markerscale=0.5, facecolor="black", labelcolor="white")
-    figure.savefig(path)
+    # Without a format, Matplotlib would add an ending, and so write to another file.
+    figure.savefig(path, format=Path(path).suffix[1:].lower() or "png")

@@ -34,6 +34,7 @@ def open_recording(
         if not len(recording):
             recording.close()
             raise ValueError("it holds no samples")
+    recording.files.append(path)
     return recording
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import itertools
 import os
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TextIO
 
@@ -20,6 +21,15 @@ def require_free(path: PathLike, overwrite: bool) -> Path:
     if not target.parent.is_dir():
         raise ValueError(f"the folder {target.parent} does not exist: create it first")
     return target
+
+
+def require_distinct(outputs: Iterable[PathLike | None], others: Iterable[PathLike] = ()) -> None:
+    """Refuse an output that is also another output, or one of the `others` in use."""
+    taken = {Path(path).resolve() for path in others}
+    for path in (each for each in outputs if each):
+        if Path(path).resolve() in taken:
+            raise ValueError(f"{path} is already read or written by this command: name another")
+        taken.add(Path(path).resolve())
 
 
 def create(path: PathLike, overwrite: bool) -> TextIO:

@@ -23,6 +23,8 @@ def profile_for(
     tx: Recording, rx: Recording, given: Profile, defaults: Profile | None = None
 ) -> Profile:
     """Return what is `given`, completed from the recordings' metadata, then from `defaults`."""
+    if (tx.role, rx.role) == ("rx", "tx"):
+        raise ValueError(f"{tx.name} was received and {rx.name} was sent: swap TX and RX")
     if (
         tx.sample_rate
         and rx.sample_rate
@@ -96,7 +98,10 @@ def _search(pattern: Samples, rx: Recording, frame_len: int) -> int | None:
 
 
 def find_offset(tx: Recording, rx: Recording, frame_len: int) -> int:
-    """Return the sample of RX at which TX's first frame arrives by its strongest slow path."""
+    """Return the sample of RX at which TX's first frame arrives by its strongest slow path.
+
+    It is negative if RX began later.
+    """
     # A long pattern is more sensitive, and a short one bears more frequency offset.
     for length in (MATCH_SAMPLES, MATCH_SAMPLES // 64):
         pattern = tx.read(0, min(length, frame_len, len(tx), len(rx)))
@@ -104,6 +109,11 @@ def find_offset(tx: Recording, rx: Recording, frame_len: int) -> int:
             raise ValueError(f"{tx.name} starts with a gap, silence or NaN: give --offset N")
         if (offset := _search(pattern, rx, frame_len)) is not None:
             return offset
+    # RX may have begun after TX's first frame.
+    pattern = rx.read(0, min(MATCH_SAMPLES, frame_len, len(tx), len(rx)))
+    is_usable = pattern is not None and np.isfinite(pattern).all()
+    if is_usable and (offset := _search(np.asarray(pattern), tx, frame_len)) is not None:
+        return -offset
     raise ValueError(
         f"{rx.name} does not hold {tx.name}: nothing in its first {min(len(rx), SEARCH_SAMPLES)} "
         "samples matches. Check both file names, or give --offset N"

@@ -21,16 +21,23 @@ _BY_ENDING = {
 
 
 def _guess_format(file: IO[bytes], size: int) -> str:
-    """Tell GNU Radio's floats from UHD's integers, which read as floats are absurd or NaN."""
+    """Tell floats, doubles and UHD's integers apart: read wrongly, they are absurd or NaN."""
     pieces = []
     for share in range(16):
         file.seek(size * share // 16 // 8 * 8)
         piece = file.read(2**14)
-        pieces.append(piece[: len(piece) // 4 * 4])
+        pieces.append(piece[: len(piece) // 8 * 8])
     words = np.frombuffer(b"".join(pieces), "<u4")
-    exponents = (words[words << 1 != 0] >> 23) & 0xFF
-    absurd = (exponents < 127 - 70) | (exponents > 127 + 40)
-    return "sc16" if absurd.sum() > 0.2 * len(absurd) else "fc32"
+    if words.any() and not (words[::2] << 3).any():
+        return "fc64"  # doubles that were floats or integers end in 29 zero bits
+    for name, values in (("fc32", words), ("fc64", words[1::2])):
+        exponents = (values[values << 1 != 0] >> 23) & 0xFF
+        # Read this way, the upper half of a double has an eighth of its exponent.
+        reach = 1 if name == "fc32" else 8
+        absurd = (exponents < 127 - 70 // reach) | (exponents > 127 + 40 // reach)
+        if absurd.sum() <= 0.2 * len(absurd):
+            return name
+    return "sc16"
 
 
 def open_raw(path: Path, raw_format: str | None) -> Recording:
@@ -73,12 +80,14 @@ def _choose(is_complex: dict[str, bool], variable: str | None, role: str) -> str
         if variable not in is_complex:
             raise ValueError(f"it has no array {variable!r}, only {', '.join(is_complex)}")
         return variable
+    if role in is_complex:
+        return role
     names = [name for name, flag in is_complex.items() if flag]
     if not names:
         raise ValueError("its arrays are all real-valued, and sensing needs complex IQ")
-    if len(names) > 1 and role not in names:
+    if len(names) > 1:
         raise ValueError(f"it holds {', '.join(names)}: name one as FILE.mat:{names[0]}")
-    return role if role in names else names[0]
+    return names[0]
 
 
 def open_mat(path: Path, variable: str | None, role: str) -> Recording:

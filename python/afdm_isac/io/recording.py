@@ -6,6 +6,7 @@ import bisect
 import contextlib
 import dataclasses
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -43,8 +44,10 @@ class Recording:
     Attributes:
         name: The file, for messages.
         sample_rate, frequency: Hz, or None where the file does not say.
+        role: "tx" or "rx" if this module wrote it, or else "".
         origin: The first sample's index in the stream that was recorded.
         extension: The fields that this project wrote, without their "afdm_isac:" prefix.
+        files: Those that it is read from.
         notes: What the user should know about how the file was read.
         verify: Checks a stored checksum, calling back with each count of bytes and their total.
         close: Releases the file.
@@ -54,8 +57,10 @@ class Recording:
     segments: list[Segment]
     sample_rate: float | None = None
     frequency: float | None = None
+    role: str = ""
     origin: int = 0
     extension: dict[str, Any] = dataclasses.field(default_factory=dict)
+    files: list[Path] = dataclasses.field(default_factory=list)
     notes: list[str] = dataclasses.field(default_factory=list)
     verify: Callable[[Callable[[int, int], None]], None] | None = None
     close: Callable[[], None] = lambda: None

@@ -26,7 +26,9 @@ META, DATA = ".sigmf-meta", ".sigmf-data"
 ARCHIVES = (".sigmf", ".sigmf.gz", ".sigmf.xz", ".sigmf.zip")
 
 _DATATYPE = re.compile(r"[cr](f32|f64|[iu](8|16|32))(_[lb]e)?")
-_DATETIME = re.compile(r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:\.(\d+))?Z?")
+_DATETIME = re.compile(
+    r"(\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d)(?:[.,](\d+))?(?:Z|([+-]\d\d):?(\d\d)?)?", re.IGNORECASE
+)
 
 
 def stem_of(path: Path) -> str:
@@ -44,6 +46,7 @@ def locate(path: Path) -> Path | None:
 
 def open_sigmf(path: Path, channel: int) -> Recording:
     """Open what `locate` found."""
+    data_path = path
     with contextlib.ExitStack() as files:
         if path.name.lower().endswith(META):
             meta = _parse(read_text(path))
@@ -54,6 +57,7 @@ def open_sigmf(path: Path, channel: int) -> Recording:
             with unreadable("not a readable SigMF archive"):
                 meta, data, size = _open_archive(path, files)
         recording = _describe(str(path), meta, data, size, channel)
+        recording.files += [path, data_path]
         recording.close = files.pop_all().close
     return recording
 
@@ -133,6 +137,9 @@ def _describe(
         for key, value in fields.items()
         if key.startswith("afdm_isac:")
     }
+    if recording.extension:
+        roles = {"sent": "tx", "received": "rx"}
+        recording.role = roles.get(str(fields.get("core:description")).split("AFDM, as ")[-1], "")
     if _count(fields, "afdm_isac:format_version", 1) > FORMAT_VERSION:
         raise ValueError(
             f"it has format version {fields['afdm_isac:format_version']}, and this release reads "
@@ -182,10 +189,13 @@ def _describe(
 
 def _seconds(capture: dict[str, Any]) -> tuple[Fraction, Fraction] | None:
     """Return a capture's time and the time's resolution."""
-    match = _DATETIME.fullmatch(str(capture.get("core:datetime")))
-    if not match:
+    if not (stamp := capture.get("core:datetime")):
         return None
-    whole = int(np.datetime64(match[1], "s").astype(np.int64))
+    if not (match := _DATETIME.fullmatch(str(stamp).strip())):
+        raise ValueError(f"core:datetime = {stamp!r} is not like 2026-01-31T12:00:00.5Z")
+    whole = int(np.datetime64(match[1].upper(), "s").astype(np.int64))
+    if match[3]:
+        whole -= int(match[3]) * 3600 + int(match[3][0] + (match[4] or "0")) * 60
     digits = match[2] or ""
     return whole + Fraction(f"0.{digits}0"), Fraction(1, 10 ** len(digits))
 
@@ -197,10 +207,9 @@ def _time_axis(captures: list[dict[str, Any]], starts: list[int], rate: float | 
     origin = (indices[0] if indices[0] >= 0 else starts[0]) - starts[0]
     for at in range(1, len(captures)):
         unbroken = time = times[-1] + starts[at] - starts[at - 1]
-        before, now = _seconds(captures[at - 1]), _seconds(captures[at])
         if indices[at] >= 0:
             time = indices[at] - origin
-        elif before and now and rate:
+        elif rate and (before := _seconds(captures[at - 1])) and (now := _seconds(captures[at])):
             stamped = times[-1] + round((now[0] - before[0]) * Fraction(rate))
             blur = min(now[1], before[1]) * Fraction(rate)
             if blur <= 1:
