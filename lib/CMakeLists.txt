@@ -1,10 +1,15 @@
+find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
+
 file(GLOB kernel_sources CONFIGURE_DEPENDS kernel/*.cc)
 add_library(afdm_kernel STATIC ${kernel_sources})
 target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
-target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fft fftw3f::fftw3f Volk::volk Threads::Threads)
+target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft fftw3f::fftw3f
+                                         Volk::volk Threads::Threads)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT AFDM_TIDY)
     # Without this, every complex product tests for NaN and none is vectorised.
     target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)
+    # Without this, no loop that clips a value is vectorised. It changes no result.
+    target_compile_options(afdm_kernel PRIVATE -fno-trapping-math)
     # GCC exports its dispatched functions whatever their visibility, and two copies would clash.
     target_link_options(afdm_kernel INTERFACE LINKER:--exclude-libs,ALL)
 endif()

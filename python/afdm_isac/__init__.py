@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .io.profiles import load_profile as load_profile
     from .io.scenes import load_scene as load_scene
     from .kernels import *  # noqa: F403
+    from .link import *  # noqa: F403
     from .scene import *  # noqa: F403
     from .sensing_types import *  # noqa: F403
     from .tracking import *  # noqa: F403
@@ -29,14 +30,16 @@ _EXPORTS = {
     "kernels": "modulate demodulate random_symbols Estimator Channel simulate",
     "tracking": "Tracker Track",
     "experiments.sweeps": "sweep",
+    "link": "Transmitter Receiver LinkReport PacketRefused",
     "io.profiles": "load_profile",
     "io.scenes": "load_scene",
     "blocks.recording": "recorder replay_source",
     "radio.transceiver": "usrp_transceiver",
+    "radio.receiver": "usrp_receiver",
     "radio.virtual": "device_args with_virtual_defaults",
     "gui.live_view": "live_view",
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
-    "message_callback json_sink",
+    "message_callback json_sink transmitter receiver",
 }
 _SUBPACKAGES = ("blocks", "experiments", "io", "link", "radio", "reference", "theory")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

@@ -14,6 +14,7 @@ from numpy.typing import ArrayLike, NDArray
 Samples = NDArray[np.complex64]
 Complexes = NDArray[np.complexfloating[Any, Any]]
 Reals = NDArray[np.floating[Any]]
+Octets = NDArray[np.uint8]
 
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:

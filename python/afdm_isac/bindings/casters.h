@@ -58,5 +58,6 @@ scene to_scene(py::handle source);
 
 void bind_kernels(py::module& m);
 void bind_blocks(py::module& m);
+void bind_link(py::module& m);
 
 } // namespace gr::afdm_isac::bindings

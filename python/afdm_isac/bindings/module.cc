@@ -71,4 +71,5 @@ PYBIND11_MODULE(afdm_isac_python, m)
     py::module::import("gnuradio.gr"); // registers the blocks' base classes
     gr::afdm_isac::bindings::bind_kernels(m);
     gr::afdm_isac::bindings::bind_blocks(m);
+    gr::afdm_isac::bindings::bind_link(m);
 }

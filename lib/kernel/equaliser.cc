@@ -1,0 +1,125 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "equaliser.h"
+#include "vector_ops.h"
+#include <volk/volk.h>
+#include <algorithm>
+
+namespace gr::afdm_isac::kernel {
+
+equaliser::equaliser(symbol_space& space)
+    : d_space(space),
+      d_inverse_diagonal(space.size, 1),
+      d_error(space.size),
+      d_solution(space.size),
+      d_residual(space.size),
+      d_scaled(space.size),
+      d_direction(space.size),
+      d_product(space.size),
+      d_window(space.size)
+{
+}
+
+int equaliser::run(
+    gr_complex* cells, float* snr, path_channel& channel, const gr_complex* window, float noise)
+{
+    channel.adjoint(d_residual.data(), window);
+    d_space.fold(d_residual.data());
+    int iterations = 0;
+    if (d_space.cyclic) {
+        set_preconditioner(channel, noise);
+    }
+    if (d_space.cyclic && channel.groups() == 1) {
+        weigh(d_solution.data(), d_residual.data(), d_inverse_diagonal.data(), d_space.size);
+    } else {
+        iterations = iterate(channel, noise);
+    }
+    d_space.to_cells(cells, d_solution.data());
+    remove_bias(cells, snr, channel, noise);
+    return iterations;
+}
+
+void equaliser::set_preconditioner(const path_channel& channel, float noise)
+{
+    std::fill(d_inverse_diagonal.begin(), d_inverse_diagonal.end(), noise);
+    for (int g = 0; g < channel.groups(); g++) {
+        for (int h = 0; h <= g; h++) {
+            const auto &a = channel.group_at(g), &b = channel.group_at(h);
+            const auto overlap = float(g == h ? 1 : 2 * sinc(a.doppler - b.doppler));
+            add_real_correlation(d_inverse_diagonal.data(),
+                                 a.response.data(),
+                                 b.response.data(),
+                                 overlap,
+                                 d_space.size);
+        }
+    }
+    for (float& value : d_inverse_diagonal) {
+        value = 1 / (value > noise ? value : noise);
+    }
+}
+
+int equaliser::iterate(path_channel& channel, float noise)
+{
+    constexpr int max_iterations = 100;
+    constexpr double least_progress = 0.004; // of the noise's energy, in one iteration
+    const int count = d_space.unknowns;
+    std::fill(d_solution.begin(), d_solution.end(), 0);
+    std::fill(d_direction.begin(), d_direction.end(), 0);
+    double before = 1;
+    for (int iteration = 1;; iteration++) {
+        weigh(d_scaled.data(), d_residual.data(), d_inverse_diagonal.data(), count);
+        const double now = inner_product(d_residual.data(), d_scaled.data(), count).real();
+        if (!(now > 1e-20)) {
+            return iteration - 1;
+        }
+        scale_and_add(d_direction.data(), d_scaled.data(), float(now / before), count);
+        before = now;
+
+        std::fill(d_window.begin(), d_window.end(), 0);
+        channel.add_to(d_window.data(), d_space.spectrum(d_direction.data()), 1);
+        const double curvature =
+            energy(d_window.data(), d_space.size) + noise * energy(d_direction.data(), count);
+        const auto step = float(now / curvature);
+        add_scaled(d_solution.data(), d_direction.data(), step, count);
+        if (step * now < least_progress * noise * d_space.wf.n || iteration == max_iterations) {
+            return iteration;
+        }
+        channel.adjoint(d_product.data(), d_window.data());
+        d_space.fold(d_product.data());
+        add_scaled(d_product.data(), d_direction.data(), noise, count);
+        add_scaled(d_residual.data(), d_product.data(), -step, count);
+    }
+}
+
+// A cell's mean square error is about that of a one-tap equaliser, noise / (|H(t, f)|² + noise),
+// averaged where the cell lies: over all of the band for a chirp, on one bin for OFDM.
+void equaliser::remove_bias(gr_complex* cells, float* snr, const path_channel& channel, float noise)
+{
+    const int n = d_space.wf.n, size = d_space.size;
+    const bool ofdm = d_space.cyclic && std::abs(d_space.wf.c1) * n * n < 0.5;
+    const int instants = channel.groups() == 1 ? 1 : ofdm ? 16 : 4;
+    std::fill(d_error.begin(), d_error.end(), 0);
+    for (int k = 0; k < instants; k++) {
+        std::fill(d_product.begin(), d_product.end(), 0);
+        for (int g = 0; g < channel.groups(); g++) {
+            const auto& group = channel.group_at(g);
+            const gr_complex turn(phasor(group.doppler * ((k + 0.5) / instants - 0.5)));
+            add_scaled(d_product.data(), group.response.data(), turn, size);
+        }
+        add_inverse_power(d_error.data(), d_product.data(), noise, noise / float(instants), size);
+    }
+    const int negative = d_space.period / 2;
+    std::copy(d_error.end() - negative, d_error.end(), d_error.begin() + d_space.period - negative);
+    if (!ofdm) {
+        float sum = 0;
+        volk_32f_accumulator_s32f_u(&sum, d_error.data(), d_space.period);
+        std::fill_n(d_error.data(), n, sum / float(d_space.period));
+    }
+    for (int m = 0; m < n; m++) {
+        const float error = clipped(d_error[m], 0.999F) + 1e-9F;
+        snr[m] = (1 - error) / error;
+        d_error[m] = 1 / (1 - error);
+    }
+    weigh(cells, cells, d_error.data(), n);
+}
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,64 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "common.h"
+
+// The data link's inner loops that neither VOLK nor vector_ops.h has.
+
+// Builds a plain loop for AVX2 too. ThreadSanitizer is not ready when the choice is made.
+#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_THREAD__) && \
+    !defined(__clang__)
+#define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
+#else
+#define ALSO_FOR_AVX2
+#endif
+
+namespace gr::afdm_isac::kernel {
+
+using reals = std::vector<float, spaced_allocator<float>>;
+
+//! Real and imaginary parts in turn.
+inline float* parts(gr_complex* values) { return reinterpret_cast<float*>(values); }
+inline const float* parts(const gr_complex* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
+
+//! std::clamp by value, which the compiler can vectorise.
+inline float clipped(float value, float limit)
+{
+    const float capped = value < limit ? value : limit;
+    return capped > -limit ? capped : -limit;
+}
+
+//! Borrowed samples. Outside them, and in place of NaN and infinity, the stream reads as zero.
+struct stream_view {
+    const gr_complex* data;
+    int64_t size;
+
+    //! out[k] = gain · stream[first + k], clipped far above unit level so that no sum overflows.
+    void read(gr_complex* out, int64_t first, int n, float gain) const;
+
+    //! The gain that brings the largest of these n samples to one.
+    float unit_gain(int64_t first, int n) const;
+};
+
+//! out[k] = first · exp(j2π·turns·k)
+void fill_phasors(gr_complex* out, gr_complexd first, double turns, int n);
+
+//! out = a · weights
+void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n);
+
+//! out = a + scale · out
+void scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n);
+
+//! sum += scale · Re(a · conj(b))
+void add_real_correlation(float* sum, const gr_complex* a, const gr_complex* b, float scale, int n);
+
+//! sum += scale / (|a|² + floor)
+void add_inverse_power(float* sum, const gr_complex* a, float floor, float scale, int n);
+
+//! Where |a|² is over `best`, it replaces it, and `labels` takes `label`.
+void keep_strongest(float* best, float* labels, const gr_complex* a, float label, int n);
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,261 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "slot_demodulator.h"
+#include "vector_ops.h"
+#include <volk/volk.h>
+#include <algorithm>
+
+namespace gr::afdm_isac::kernel {
+
+namespace {
+
+constexpr double link_dynamic_range = 1e-4; // weaker paths and lower noise than this are ignored
+
+bool is_weaker(const link_path& a, const link_path& b) { return power(a.gain) < power(b.gain); }
+
+//! Moves the paths on to the window that starts `lengths` observed lengths later.
+void turn_paths(link_paths& paths, double lengths)
+{
+    for (link_path& p : paths) {
+        p.gain *= phasor(p.doppler * lengths);
+    }
+}
+
+} // namespace
+
+slot_demodulator::slot_demodulator(const waveform& wf,
+                                   const slot_layout& layout,
+                                   double max_doppler)
+    : d_layout(layout),
+      d_max_doppler(max_doppler),
+      d_space(wf),
+      d_data_cells(wf.n - 1 - 2 * layout.guard),
+      d_channel(d_space),
+      d_fit(d_space, d_channel),
+      d_equaliser(d_space),
+      d_window(d_space.size),
+      d_without_pilot(d_space.size),
+      d_cells(wf.n),
+      d_snr(wf.n),
+      d_means(wf.n),
+      d_unknowns(d_space.size)
+{
+    require(int(layout.training.size()) == wf.n && layout.guard >= 0 && d_data_cells > 0 &&
+                layout.pilots.size() == layout.pilot_cells.size() && layout.header_cells >= 0,
+            "the slot's layout does not fit the waveform");
+    require(max_doppler >= 0 && max_doppler <= wf.n, "max_doppler must be from 0 to n subcarriers");
+    const auto spectrum_of = [&](const gr_complex* cells) {
+        d_space.from_cells(d_unknowns.data(), cells);
+        const gr_complex* spectrum = d_space.spectrum(d_unknowns.data());
+        return samples(spectrum, spectrum + d_space.size);
+    };
+    d_training = spectrum_of(layout.training.data());
+    for (int symbol = 0; symbol < symbols(); symbol++) {
+        const int cell = layout.pilot_cells[symbol];
+        require(cell >= 0 && cell < wf.n, "a pilot lies outside the symbol");
+        std::fill(d_cells.begin(), d_cells.end(), 0);
+        d_cells[cell] = layout.pilots[symbol];
+        d_pilots.push_back(spectrum_of(d_cells.data()));
+    }
+    d_acquired.reserve(max_link_paths);
+    d_paths.reserve(max_link_paths);
+}
+
+std::optional<slot_demodulator::acquisition>
+slot_demodulator::acquire(const stream_view& stream, acquisition guess, double delay_rate)
+{
+    d_gain = stream.unit_gain(guess.window, d_space.observed);
+    d_space.read(d_window.data(), stream, guess.window, d_gain);
+    d_paths.clear();
+    d_acquired.clear();
+    refine(0);
+    add_paths(guess.doppler);
+    if (d_paths.empty()) {
+        return std::nullopt;
+    }
+    if (const int shift = centring_shift()) {
+        guess.window += shift;
+        d_space.read(d_window.data(), stream, guess.window, d_gain);
+        turn_paths(d_paths, double(shift) / d_space.observed);
+        for (link_path& p : d_paths) {
+            p.delay -= shift / d_space.wf.oversampling;
+        }
+        const double noise_before = d_noise;
+        refine(1);
+        if (d_noise < 0.8 * noise_before) { // the neighbouring symbols had hidden weaker paths
+            add_paths(guess.doppler);
+        }
+    }
+    std::sort(d_paths.rbegin(), d_paths.rend(), is_weaker);
+    for (link_path& p : d_paths) {
+        p.delay_rate = delay_rate;
+    }
+    d_acquired = d_paths;
+    return acquisition{ guess.window, d_paths.front().doppler };
+}
+
+void slot_demodulator::add_paths(double doppler)
+{
+    constexpr double least_snr = 13; // noise alone passes in one search of a few hundred
+    while (d_paths.size() < max_link_paths) {
+        const link_path found =
+            d_fit.strongest_left(d_training.data(), doppler, 2 * d_max_doppler + 1);
+        const double strength = power(found.gain);
+        if (strength * d_space.wf.n <= least_snr * d_noise ||
+            strength < link_dynamic_range * total_power(d_paths)) {
+            return;
+        }
+        d_paths.push_back(found);
+        refine(3);
+    }
+}
+
+void slot_demodulator::refine(int steps)
+{
+    for (int step = 0;; step++) {
+        d_channel.set(d_paths, 0);
+        d_noise = d_fit.set_residual(d_window.data(), d_training.data());
+        if (step == steps) {
+            return;
+        }
+        const link_paths& changes = d_fit.step(d_paths, d_training.data(), d_noise, true);
+        for (size_t p = 0; p < d_paths.size(); p++) {
+            d_paths[p].gain += changes[p].gain;
+            d_paths[p].delay += changes[p].delay;
+            d_paths[p].doppler += changes[p].doppler;
+        }
+    }
+}
+
+// Fractional delays and filters ring both ways, so the paths belong in the prefix's middle.
+int slot_demodulator::centring_shift() const
+{
+    const waveform& wf = d_space.wf;
+    const link_path& strongest = *std::max_element(d_paths.begin(), d_paths.end(), is_weaker);
+    double first = strongest.delay, last = first;
+    for (const link_path& p : d_paths) {
+        if (power(p.gain) > std::max(1e-3 * power(strongest.gain), 30 * d_noise / wf.n)) {
+            first = std::min(first, p.delay);
+            last = std::max(last, p.delay);
+        }
+    }
+    const double offset = (first + last - wf.n_cpp) / 2;
+    const double slack = (wf.n_cpp - (last - first)) / 8;
+    return std::abs(offset) > slack ? nearest(offset * wf.oversampling) : 0;
+}
+
+slot_demodulator::quality slot_demodulator::demodulate(
+    gr_complex* cells, float* snr, const stream_view& stream, int64_t window, int count, int bits)
+{
+    require(!d_acquired.empty(), "no slot has been acquired");
+    require(count >= 1 && count <= symbols(), "a slot has from 1 to ", symbols(), " data symbols");
+    const waveform& wf = d_space.wf;
+    const constellation payload(std::max(bits, 1));
+    d_paths = d_acquired;
+    const double signal = total_power(d_paths);
+    const double noise = std::max(d_noise, link_dynamic_range * signal);
+
+    for (int symbol = 0; symbol < count; symbol++) {
+        gr_complex* row = cells + ptrdiff_t(symbol) * d_data_cells;
+        float* row_snr = snr + ptrdiff_t(symbol) * d_data_cells;
+        turn_paths(d_paths, double(wf.symbol_len()) / d_space.observed);
+        for (link_path& p : d_paths) {
+            p.delay += p.delay_rate;
+        }
+        d_space.read(
+            d_window.data(), stream, window + int64_t(symbol + 1) * wf.symbol_len(), d_gain);
+        equalise(row, row_snr, symbol, noise);
+        if (bits == 0 && symbol == count - 1) {
+            break;
+        }
+        decide(row, row_snr, symbol, payload);
+        // A symbol that a burst has hit must mislead neither the decoder nor the tracking.
+        const double left = d_fit.set_residual(d_window.data(), d_sent);
+        if (left > 1.5 * noise) {
+            volk_32f_s32f_multiply_32f_u(row_snr, row_snr, float(1.5 * noise / left), d_data_cells);
+        }
+        track(symbol, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
+    }
+
+    const int header = std::min(d_layout.header_cells, count * d_data_cells);
+    const int measured = count * d_data_cells - header;
+    quality result{ signal / (wf.oversampling * std::max(d_noise, 1e-12 * signal)),
+                    std::sqrt(payload.error_energy(cells + header, measured) /
+                              std::max(measured, 1)),
+                    0,
+                    0,
+                    int(d_paths.size()) };
+    const double total = total_power(d_paths) + 1e-30;
+    for (const link_path& p : d_paths) {
+        result.doppler += p.doppler * power(p.gain) / total;
+        result.delay_rate += p.delay_rate * power(p.gain) / total;
+    }
+    return result;
+}
+
+void slot_demodulator::equalise(gr_complex* cells, float* snr, int symbol, double noise)
+{
+    constexpr double grouping_error = 0.02; // of the noise, for each path
+    const int n = d_space.wf.n;
+    d_channel.set(d_paths, grouping_error * noise);
+    d_without_pilot = d_window;
+    d_channel.add_to(d_without_pilot.data(), d_pilots[symbol].data(), -1);
+    d_equaliser.run(d_cells.data(), d_snr.data(), d_channel, d_without_pilot.data(), float(noise));
+
+    const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
+    const int unwrapped = std::min(d_data_cells, n - first);
+    std::copy_n(d_cells.data() + first, unwrapped, cells);
+    std::copy_n(d_cells.data(), d_data_cells - unwrapped, cells + unwrapped);
+    std::copy_n(d_snr.data() + first, unwrapped, snr);
+    std::copy_n(d_snr.data(), d_data_cells - unwrapped, snr + unwrapped);
+    volk_32f_s32f_multiply_32f_u(
+        parts(cells), parts(cells), 1 / d_layout.data_scale, 2 * d_data_cells);
+}
+
+void slot_demodulator::decide(gr_complex* cells,
+                              const float* snr,
+                              int symbol,
+                              const constellation& payload)
+{
+    const int n = d_space.wf.n;
+    const int header = std::clamp(d_layout.header_cells - symbol * d_data_cells, 0, d_data_cells);
+    constellation(1).expect(d_means.data(), cells, snr, header);
+    payload.expect(d_means.data() + header, cells + header, snr + header, d_data_cells - header);
+
+    // Oscillators wander faster than the paths can be predicted: take out the common phase.
+    const gr_complexd agreement = inner_product(d_means.data(), cells, d_data_cells);
+    volk_32fc_s32fc_multiply_32fc_u(
+        cells, cells, gr_complex(std::polar(1.0, std::arg(agreement))), d_data_cells);
+
+    volk_32f_s32f_multiply_32f_u(
+        parts(d_means.data()), parts(d_means.data()), d_layout.data_scale, 2 * d_data_cells);
+    std::fill(d_means.begin() + d_data_cells, d_means.end(), 0);
+    d_means[d_data_cells + d_layout.guard] = d_layout.pilots[symbol];
+    const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
+    std::rotate_copy(d_means.begin(), d_means.end() - first, d_means.end(), d_cells.begin());
+    d_space.from_cells(d_unknowns.data(), d_cells.data());
+    d_sent = d_space.spectrum(d_unknowns.data());
+}
+
+// An alpha-beta filter on each path's phase and delay. Its weights start as those of a straight
+// line through all symbols so far, and stop falling where it would no longer follow a fade.
+void slot_demodulator::track(int symbol, double trust)
+{
+    const waveform& wf = d_space.wf;
+    const double points = std::min(symbol, 6) + 2;
+    const double alpha = trust * (4 * points - 2) / (points * (points + 1));
+    const double beta = trust * 6 / (points * (points + 1));
+    const double turn_per_doppler = 2 * pi * wf.symbol_len() / d_space.observed;
+    const link_paths& changes = d_fit.step(d_paths, d_sent, d_noise, false);
+    for (size_t index = 0; index < d_paths.size(); index++) {
+        link_path& p = d_paths[index];
+        const link_path& change = changes[index];
+        const double turn =
+            std::arg((p.gain + change.gain) * std::conj(p.gain) + 4 * d_noise / wf.n);
+        p.gain += alpha * change.gain;
+        p.doppler += beta * turn / turn_per_doppler;
+        p.delay += alpha * change.delay;
+        p.delay_rate += beta * change.delay / 2;
+    }
+}
+
+} // namespace gr::afdm_isac::kernel

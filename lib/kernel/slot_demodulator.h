@@ -1,0 +1,97 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "constellation.h"
+#include "equaliser.h"
+#include "path_fit.h"
+#include <optional>
+
+namespace gr::afdm_isac::kernel {
+
+//! Where the known cells of a slot lie: a training symbol, then symbols with a pilot each.
+struct slot_layout {
+    std::vector<gr_complex> training; //!< n cells
+    std::vector<int> pilot_cells;     //!< one for each later symbol
+    std::vector<gr_complex> pilots;
+    int guard = 0;        //!< empty cells on each side of a pilot
+    float data_scale = 1; //!< the data's amplitude
+    int header_cells = 0; //!< the first data cells, which are BPSK
+};
+
+/*!
+ * Turns the samples of a slot into equalised data cells.
+ *
+ * acquire() finds the paths in the training symbol. demodulate() then equalises symbol after
+ * symbol, and corrects each path with the pilot and the soft decisions as its reference.
+ */
+class slot_demodulator
+{
+public:
+    //! `max_doppler`, in subcarriers, bounds each path's shift about the carrier offset.
+    slot_demodulator(const waveform& wf, const slot_layout& layout, double max_doppler);
+
+    struct acquisition {
+        int64_t window; //!< the first sample that the training symbol's window observes
+        double doppler; //!< of the strongest path, subcarriers
+    };
+
+    struct quality {
+        double snr;        //!< per sample
+        double evm;        //!< RMS, of the cells after the header
+        double doppler;    //!< the paths' mean by power, subcarriers
+        double delay_rate; //!< likewise, in samples a symbol
+        int paths;
+    };
+
+    int symbols() const { return int(d_layout.pilots.size()); }
+    int data_cells() const { return d_data_cells; }
+
+    //! Looks for paths about a first guess of the window and of one path's Doppler shift.
+    std::optional<acquisition>
+    acquire(const stream_view& stream, acquisition guess, double delay_rate);
+
+    /*!
+     * Gives data_cells() cells and SNRs for each of the first `count` symbols after the training.
+     *
+     * `bits` names the constellation after the header; 0 if not yet known. It may be called again.
+     */
+    quality demodulate(gr_complex* cells,
+                       float* snr,
+                       const stream_view& stream,
+                       int64_t window,
+                       int count,
+                       int bits);
+
+private:
+    void add_paths(double doppler);
+    void refine(int steps);
+    int centring_shift() const;
+    void equalise(gr_complex* cells, float* snr, int symbol, double noise);
+    void decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
+    void track(int symbol, double trust);
+
+    const slot_layout d_layout;
+    const double d_max_doppler;
+    symbol_space d_space;
+    const int d_data_cells;
+    path_channel d_channel;
+    path_fit d_fit;
+    equaliser d_equaliser;
+    samples d_training;            // its spectrum
+    std::vector<samples> d_pilots; // the spectrum of each
+
+    float d_gain = 1;
+    double d_noise = 0;
+    link_paths d_acquired;
+    link_paths d_paths;
+    const gr_complex* d_sent = nullptr; // the spectrum of the latest decisions
+
+    samples d_window;
+    samples d_without_pilot;
+    samples d_cells;
+    reals d_snr;
+    samples d_means;
+    samples d_unknowns;
+};
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,82 @@
+"""The header that tells the receiver how to read a slot."""
+
+from __future__ import annotations
+
+import binascii
+import dataclasses
+
+import numpy as np
+
+from ..checks import Reals, Samples
+from .coding import CODES, MODULATIONS, TAIL_BITS, block_code
+from .sequences import random_bits
+
+VERSION = 1
+HEADER_BYTES = 12
+HEADER_CELLS = 2 * (8 * HEADER_BYTES + TAIL_BITS)
+SEQUENCES = 2**16
+
+_SIGNS = 1 - 2 * random_bits("header", HEADER_CELLS).astype(np.float32)
+
+
+class UnknownVersion(ValueError):
+    """A sound header of a format that this release cannot read."""
+
+
+@dataclasses.dataclass(frozen=True)
+class Header:
+    """What a slot holds.
+
+    Attributes:
+        symbols: The slot's length, with its training symbol.
+        ends_frame: Whether a frame ends with this slot.
+        sequence: The slot's number, modulo `SEQUENCES`.
+        used: Bytes of packets in the payload. The rest is filler.
+        continued: How many of those belong to a packet that an earlier slot began.
+    """
+
+    modulation: str
+    code: str
+    symbols: int
+    ends_frame: bool
+    sequence: int
+    used: int
+    continued: int
+
+    def to_bytes(self) -> bytes:
+        """Return the header as it is sent, with its CRC-16."""
+        mode = VERSION << 4 | list(MODULATIONS).index(self.modulation) << 2 | CODES.index(self.code)
+        fields = bytes([mode, self.ends_frame << 7 | self.symbols])
+        fields += self.sequence.to_bytes(2) + self.used.to_bytes(3) + self.continued.to_bytes(3)
+        return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2)
+
+    @classmethod
+    def from_bytes(cls, data: bytes) -> Header | None:
+        """Read a header. Returns None if it is damaged."""
+        if binascii.crc_hqx(data, 0xFFFF) != 0:
+            return None
+        if data[0] >> 4 != VERSION:
+            raise UnknownVersion(
+                f"format version {data[0] >> 4} was sent, and this reads {VERSION}"
+            )
+        return cls(
+            modulation=list(MODULATIONS)[data[0] >> 2 & 3],
+            code=CODES[data[0] & 3],
+            symbols=data[1] & 0x7F,
+            ends_frame=data[1] >= 0x80,
+            sequence=int.from_bytes(data[2:4]),
+            used=int.from_bytes(data[4:7]),
+            continued=int.from_bytes(data[7:10]),
+        )
+
+    def to_cells(self) -> Samples:
+        """Return the header's `HEADER_CELLS` cells."""
+        block = np.frombuffer(self.to_bytes(), np.uint8)
+        return block_code(HEADER_CELLS, "bpsk", "1/2").encode(block) * _SIGNS
+
+    @classmethod
+    def from_cells(cls, cells: Samples, snr: Reals) -> Header | None:
+        """Read the header from the start of a slot's data cells."""
+        code = block_code(HEADER_CELLS, "bpsk", "1/2")
+        block = code.decode(cells[:HEADER_CELLS] * _SIGNS, snr[:HEADER_CELLS])
+        return cls.from_bytes(block.tobytes())

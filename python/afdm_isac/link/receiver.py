@@ -1,0 +1,114 @@
+"""Samples to packets."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+from numpy.typing import ArrayLike
+
+from ..checks import complex_array, real_number
+from ..waveform import Waveform
+from .header import SEQUENCES
+from .layout import Layout
+from .packets import Deframer
+from .reports import LinkReport, ReceivedSlot
+from .synchroniser import Synchroniser
+
+_PIECE = 2**16  # samples; a long array is taken in pieces that stay in the cache
+
+
+class Receiver:
+    """Finds frames in a stream, and returns the packets whose CRC holds.
+
+    It needs no timing, level or channel, and reads the modulation and the code from each header.
+
+    Args:
+        waveform: The transmitter's.
+        max_doppler: The largest shift of a path about the carrier offset, Hz. By default two
+            subcarriers.
+        pilot, max_delay: The transmitter's.
+        on_slot: Is called with each slot that is read, with its equalised cells.
+
+    Attributes:
+        reports: One for each frame that the latest call completed.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        max_doppler: float | None = None,
+        pilot: str = "single",
+        max_delay: float | None = None,
+        on_slot: Callable[[ReceivedSlot], None] | None = None,
+    ) -> None:
+        self.waveform = waveform
+        self.layout = Layout(waveform, pilot, max_delay)
+        spacing = waveform.subcarrier_spacing
+        self.max_doppler = (
+            2 * spacing
+            if max_doppler is None
+            else real_number("max_doppler", max_doppler, 0, waveform.bandwidth / 2)
+        )
+        self.reports: list[LinkReport] = []
+        self._on_slot = on_slot
+        self._synchroniser = Synchroniser(self.layout, self.max_doppler / spacing)
+        self._deframer = Deframer()
+        self._slots: list[ReceivedSlot] = []  # of the frame under way
+        self._counts = {"frames": 0, "packets": 0, "damaged_slots": 0}
+        self._reported_packets = 0
+
+    def counters(self) -> dict[str, int]:
+        """Return the frames and packets received, and the faults by kind."""
+        return self._counts | {
+            "damaged_packets": self._deframer.damaged,
+            "lost_slots": self._deframer.lost_slots,
+            "bad_headers": self._synchroniser.bad_headers,
+            "other_versions": self._synchroniser.other_versions,
+        }
+
+    def receive(self, samples: ArrayLike, more: bool = False) -> list[bytes]:
+        """Take a recording, or the next piece of a stream. Returns the packets that it completes.
+
+        A delay pushes the last frame's end out of a recording, so a slot that lacks less than a
+        symbol is tried as it is. `more` promises further samples, and saves that attempt.
+        """
+        stream = complex_array("samples", samples)
+        if stream.ndim != 1:
+            raise ValueError(f"samples has shape {stream.shape}, but a stream is a flat array")
+        self.reports = []
+        packets = []
+        for first in range(0, len(stream), _PIECE):
+            for slot in self._synchroniser.push(stream[first : first + _PIECE]):
+                packets += self._take(slot)
+        if not more and (last := self._synchroniser.nearly_whole_slot()):
+            packets += self._take(last)
+        return packets
+
+    def _take(self, slot: ReceivedSlot) -> list[bytes]:
+        header = slot.header
+        if self._on_slot:
+            self._on_slot(slot)
+        if self._slots and self._has_left_frame(slot):
+            self._report()
+        packets = self._deframer.push(header.sequence, slot.data, header.continued)
+        self._counts["packets"] += len(packets)
+        self._counts["damaged_slots"] += not slot.sound
+        self._slots.append(slot)
+        if header.ends_frame:
+            self._report()
+        return packets
+
+    def _has_left_frame(self, slot: ReceivedSlot) -> bool:
+        """Whether the slot that ended the frame under way must have been missed."""
+        count = len(self.layout.slots)
+        since = (slot.header.sequence - self._slots[0].header.sequence) % SEQUENCES
+        return since >= count or len(self._slots) >= count
+
+    def _report(self) -> None:
+        packets = self._counts["packets"] - self._reported_packets
+        self.reports.append(
+            LinkReport.of_slots(self.waveform, self._counts["frames"], self._slots, packets)
+        )
+        self._counts["frames"] += 1
+        self._reported_packets += packets
+        self._slots = []

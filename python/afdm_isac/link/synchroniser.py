@@ -1,0 +1,157 @@
+"""Finds the slots in a stream of samples, follows them, and reads each."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+from collections.abc import Iterator
+
+from .. import afdm_isac_python as native
+from ..checks import Samples
+from .coding import MODULATIONS
+from .header import HEADER_CELLS, Header, UnknownVersion
+from .layout import Layout
+from .reports import ReceivedSlot
+from .sample_buffer import SampleBuffer
+
+MAX_CARRIER_OFFSET = 4.0  # subcarriers
+SEARCH_THRESHOLD = 18  # noise passes one trial in e^18, and the header's CRC then rejects it
+MAX_CLOCK_OFFSET = 200e-6
+
+
+@dataclasses.dataclass(frozen=True)
+class _Lock:
+    window: int  # the first sample that the training symbol's window observes
+    doppler: float  # of the strongest path, subcarriers
+    was_searched: bool = False
+    header: Header | None = None
+
+
+class Synchroniser:
+    """Searches for a training symbol, and then expects each slot where the last one ended.
+
+    When one is not there, the search goes back to just after the last good training symbol, since
+    a new transmission may have begun inside a slot that was cut off.
+
+    Attributes:
+        bad_headers: Training symbols that no sound header followed.
+        other_versions: Headers of another version of the format.
+    """
+
+    def __init__(self, layout: Layout, max_doppler: float) -> None:
+        """`max_doppler` is in subcarriers."""
+        waveform = layout.waveform
+        self.bad_headers = 0
+        self.other_versions = 0
+        self._layout = layout
+        self._symbol = waveform.symbol_len
+        self._prefix = round(waveform.n_cpp * waveform.oversampling)
+        self._body = self._symbol - self._prefix
+        self._search = native.TrainingSearch(
+            layout.samples(layout.training[None])[self._prefix :],
+            MAX_CARRIER_OFFSET + max_doppler,
+            1 - math.exp(-SEARCH_THRESHOLD / waveform.n),
+        )
+        self._demodulator = native.SlotDemodulator(layout, max_doppler)
+        self._buffer = SampleBuffer()
+        self._search_from = 0
+        self._wanted = 0  # nothing can be done before the stream reaches this sample
+        self._lock: _Lock | None = None
+        self._delay_rate = 0.0
+
+    def push(self, samples: Samples) -> Iterator[ReceivedSlot]:
+        """Take more of the stream, and give the slots that are now whole."""
+        self._buffer.extend(samples, self._search_from - 2 * self._symbol)
+        while self._buffer.end >= self._wanted:
+            if self._lock is None:
+                self._find_training()
+            elif self._lock.header is None:
+                self._read_header(self._lock)
+            else:
+                yield self._follow(self._lock, self._read_payload(self._lock, self._lock.header))
+
+    def nearly_whole_slot(self) -> ReceivedSlot | None:
+        """Return the slot under way, if under a symbol is missing and it is sound without that."""
+        lock = self._lock
+        if lock is None or lock.header is None or self._wanted - self._buffer.end > self._symbol:
+            return None
+        slot = self._read_payload(lock, lock.header)
+        return self._follow(lock, slot) if slot.sound else None
+
+    def _match(self, first: int, end: int) -> tuple[int, float] | None:
+        origin = self._buffer.first
+        found = self._search.find(self._buffer.samples, first - origin, end - origin)
+        return found and (found[0] + origin, found[1])
+
+    def _find_training(self) -> None:
+        # Whole blocks only, so that the result does not depend on how the stream is cut.
+        hop = self._search.hop
+        end = self._search_from + (self._buffer.end - self._search_from - self._body) // hop * hop
+        found = self._match(self._search_from, end)
+        if found is None:
+            self._search_from = max(end, self._search_from)
+            self._wanted = self._search_from + hop + self._body
+            return
+        self._search_from += (found[0] - self._search_from) // hop * hop
+        slack = min(self._prefix + 2, self._body // 4)
+        self._wanted = found[0] + 2 * self._body + slack
+        if self._buffer.end >= self._wanted:
+            # The prefix repeats the body's end, which gives a weak match one body too early.
+            later = found[0] + self._body
+            start, doppler = self._match(later - slack, later + slack) or found
+            self._search_from = start + slack
+            self._expect(_Lock(start - self._prefix // 2, doppler, was_searched=True))
+
+    def _expect(self, lock: _Lock) -> None:
+        self._lock = lock
+        self._wanted = lock.window + self._body + (self._layout.header_symbols + 1) * self._symbol
+
+    def _read_header(self, lock: _Lock) -> None:
+        stream, origin = self._buffer.samples, self._buffer.first
+        self._lock = None
+        found = self._demodulator.acquire(
+            stream, lock.window - origin, lock.doppler, self._delay_rate
+        )
+        if found is None:
+            return
+        cells, snr, _ = self._demodulator.demodulate(
+            stream, found[0], self._layout.header_symbols, 0
+        )
+        try:
+            header = Header.from_cells(cells, snr)
+        except UnknownVersion:
+            self.other_versions += lock.was_searched
+            return
+        if header is None or not self._fits(header):
+            self.bad_headers += lock.was_searched  # an expected one is searched for again
+            return
+        self._lock = _Lock(found[0] + origin, found[1], header=header)
+        self._wanted = self._lock.window + self._body + (header.symbols - 1) * self._symbol
+
+    def _fits(self, header: Header) -> bool:
+        if header.symbols not in self._layout.slots:
+            return False
+        payload = self._layout.payload(header.symbols, header.modulation, header.code)
+        return header.continued <= header.used <= payload.capacity
+
+    def _read_payload(self, lock: _Lock, header: Header) -> ReceivedSlot:
+        cells, snr, quality = self._demodulator.demodulate(
+            self._buffer.samples,
+            lock.window - self._buffer.first,
+            header.symbols - 1,
+            MODULATIONS[header.modulation],
+        )
+        cells, snr = cells[HEADER_CELLS:], snr[HEADER_CELLS:]
+        payload = self._layout.payload(header.symbols, header.modulation, header.code)
+        data, sound = payload.decode(cells, snr, header.sequence, header.used)
+        start = lock.window - (self._prefix - self._prefix // 2)
+        return ReceivedSlot(header, start, cells, snr, data, sound, *quality)
+
+    def _follow(self, lock: _Lock, slot: ReceivedSlot) -> ReceivedSlot:
+        waveform = self._layout.waveform
+        limit = MAX_CLOCK_OFFSET * (waveform.n + waveform.n_cpp)
+        self._delay_rate = min(max(slot.delay_rate, -limit), limit) if slot.sound else 0.0
+        period = self._symbol + self._delay_rate * waveform.oversampling
+        self._search_from = max(self._search_from, lock.window + self._symbol)
+        self._expect(_Lock(lock.window + round(slot.header.symbols * period), lock.doppler))
+        return slot

@@ -1,0 +1,126 @@
+"""Packets to samples."""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Iterable
+
+import numpy as np
+
+from ..checks import Samples, one_of, whole_number
+from ..waveform import Waveform
+from .coding import CODES, MODULATIONS
+from .header import SEQUENCES, Header
+from .layout import Layout
+from .packets import Framer, PacketRefused, to_record
+
+
+@dataclasses.dataclass(frozen=True)
+class SentSlot:
+    """A slot's header, the packet bytes in it, and its samples."""
+
+    header: Header
+    data: bytes
+    samples: Samples
+
+
+class Transmitter:
+    """Turns packets into frames of unit power, with random filler where there is no packet.
+
+    Args:
+        waveform: The frame's parameters.
+        modulation: "bpsk", "qpsk", "16qam" or "64qam".
+        code: The convolutional code's rate, "1/2", "2/3" or "3/4"; or "none".
+        pilot: "single", or "embedded" between guards. The receiver needs the same.
+        max_delay: The delay spread that the guards cover, s. By default the prefix's length.
+        queue: The packets that `send` lets wait.
+    """
+
+    def __init__(
+        self,
+        waveform: Waveform,
+        modulation: str = "qpsk",
+        code: str = "1/2",
+        pilot: str = "single",
+        max_delay: float | None = None,
+        queue: int = 1024,
+    ) -> None:
+        self.waveform = waveform
+        self.layout = Layout(waveform, pilot, max_delay)
+        self.modulation = one_of("modulation", modulation, MODULATIONS)
+        self.code = one_of("code", code, CODES)
+        self.queue = whole_number("queue", queue, 1)
+        self._payloads = {
+            symbols: self.layout.payload(symbols, modulation, code)
+            for symbols in set(self.layout.slots)
+        }
+        self._framer = Framer()
+        self._slots = 0
+        self._refused = {"bad_size": 0, "queue_full": 0}
+
+    @property
+    def bit_rate(self) -> float:
+        """Bits a second, of packets and the six bytes that each adds."""
+        room = sum(self._payloads[symbols].capacity for symbols in self.layout.slots)
+        return 8 * room / (self.layout.frames * self.waveform.frame_duration)
+
+    @property
+    def waiting(self) -> int:
+        """Packets that are not yet sent in full."""
+        return len(self._framer)
+
+    @property
+    def between_frames(self) -> bool:
+        """Whether the next slot starts a frame."""
+        return self._slots % len(self.layout.slots) == 0
+
+    def counters(self) -> dict[str, int]:
+        """Return the frames and packets sent, the packets waiting, and those refused by cause."""
+        frames = self._slots // len(self.layout.slots) * self.layout.frames
+        counts = {"frames": frames, "packets": self._framer.sent, "waiting": self.waiting}
+        return counts | self._refused
+
+    def transmit(self, packets: Iterable[bytes] = ()) -> Samples:
+        """Return as many whole frames as these packets and any waiting ones need, at least one.
+
+        If one of them is refused, none is sent.
+        """
+        if isinstance(packets, bytes | bytearray | str):
+            raise ValueError("packets is a list of bytes objects: put a single one in brackets")
+        for record in [self._record(packet) for packet in packets]:
+            self._framer.add(record)
+        pieces = [self.next_slot().samples]
+        while self.waiting or not self.between_frames:
+            pieces.append(self.next_slot().samples)
+        return np.concatenate(pieces)
+
+    def send(self, packet: bytes) -> None:
+        """Queue a packet for `next_slot`, from any thread. Raises `PacketRefused`."""
+        if not self._framer.add(self._record(packet), self.queue):
+            self._refused["queue_full"] += 1
+            raise PacketRefused(
+                f"the queue is full with {self.queue} packets: send under "
+                f"{self.bit_rate / 1e6:.3g} Mbit/s, or raise queue",
+                "queue_full",
+            )
+
+    def next_slot(self) -> SentSlot:
+        """Return the next slot of the endless stream, with whatever is waiting in it."""
+        slots = self.layout.slots
+        place, sequence = self._slots % len(slots), self._slots % SEQUENCES
+        payload = self._payloads[slots[place]]
+        data, continued = self._framer.draw(payload.capacity)
+        is_last = place == len(slots) - 1
+        header = Header(
+            self.modulation, self.code, slots[place], is_last, sequence, len(data), continued
+        )
+        self._slots += 1
+        cells = np.concatenate([header.to_cells(), payload.encode(data, sequence)])
+        return SentSlot(header, data, self.layout.samples(self.layout.grid(cells)))
+
+    def _record(self, packet: bytes) -> bytes:
+        try:
+            return to_record(packet)
+        except PacketRefused:
+            self._refused["bad_size"] += 1
+            raise
