@@ -45,10 +45,12 @@ class Framer:
 
     Attributes:
         sent: The records drawn to their end.
+        size: The bytes left to draw.
     """
 
     def __init__(self) -> None:
         self.sent = 0
+        self.size = 0
         self._records: collections.deque[bytes] = collections.deque()
         self._drawn = 0  # of the first record
         self._lock = threading.Lock()
@@ -62,6 +64,7 @@ class Framer:
             if len(self._records) >= limit:
                 return False
             self._records.append(record)
+            self.size += len(record)
             return True
 
     def draw(self, room: int) -> tuple[bytes, int]:
@@ -72,6 +75,7 @@ class Framer:
             while self._records and room:
                 pieces.append(self._records[0][self._drawn : self._drawn + room])
                 room -= len(pieces[-1])
+                self.size -= len(pieces[-1])
                 self._drawn += len(pieces[-1])
                 if self._drawn == len(self._records[0]):
                     self._records.popleft()

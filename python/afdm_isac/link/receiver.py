@@ -50,7 +50,7 @@ class Receiver:
             else real_number("max_doppler", max_doppler, 0, waveform.bandwidth / 2)
         )
         self.reports: list[LinkReport] = []
-        self._on_slot = on_slot
+        self.on_slot = on_slot
         self._synchroniser = Synchroniser(self.layout, self.max_doppler / spacing)
         self._deframer = Deframer()
         self._slots: list[ReceivedSlot] = []  # of the frame under way
@@ -86,8 +86,8 @@ class Receiver:
 
     def _take(self, slot: ReceivedSlot) -> list[bytes]:
         header = slot.header
-        if self._on_slot:
-            self._on_slot(slot)
+        if self.on_slot:
+            self.on_slot(slot)
         if self._slots and self._has_left_frame(slot):
             self._report()
         packets = self._deframer.push(header.sequence, slot.data, header.continued)

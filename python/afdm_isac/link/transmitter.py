@@ -70,6 +70,11 @@ class Transmitter:
         return len(self._framer)
 
     @property
+    def has_a_slot_waiting(self) -> bool:
+        """Whether the packets that wait would fill the next slot."""
+        return self._framer.size >= self._payloads[self.layout.slots[0]].capacity
+
+    @property
     def between_frames(self) -> bool:
         """Whether the next slot starts a frame."""
         return self._slots % len(self.layout.slots) == 0
