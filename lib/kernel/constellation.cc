@@ -2,6 +2,7 @@
 #include "constellation.h"
 #include "link_ops.h"
 #include "vector_ops.h"
+#include <volk/volk.h>
 #include <algorithm>
 #include <array>
 
@@ -17,23 +18,27 @@ inline float nearest_boundary(float level, float outermost)
     return 2 * float(int(clipped(level, outermost) / 2 + 8.5F)) - 16;
 }
 
-//! tanh, to within 0.025
+//! tanh, to within 0.001
 inline float rough_tanh(float x)
 {
-    x = clipped(x, 3);
-    return x * (27 + x * x) / (27 + 9 * x * x);
+    x = clipped(x, 3.64F);
+    const float xx = x * x;
+    return x * (945 + xx * (105 + xx)) / (945 + xx * (420 + 15 * xx));
 }
 
-ALSO_FOR_AVX2 void expect_levels(
-    float* means, const float* values, const float* snr, float step, float outermost, int n)
+//! Adds one boundary's soft step to `means`, and its slope to `slopes`.
+ALSO_FOR_AVX2 void add_soft_step(float* __restrict means,
+                                 float* __restrict slopes,
+                                 const float* values,
+                                 const float* steepness,
+                                 float boundary,
+                                 float step,
+                                 int n)
 {
     for (int k = 0; k < n; k++) {
-        for (int axis = 0; axis < 2; axis++) {
-            const float level = values[2 * k + axis] * (1 / step);
-            const float boundary = nearest_boundary(level, outermost);
-            const float lean = rough_tanh(2 * step * step * snr[k] * (level - boundary));
-            means[2 * k + axis] = step * (boundary + lean);
-        }
+        const float lean = rough_tanh(steepness[k] * (values[k] - boundary));
+        means[k] += step * lean;
+        slopes[k] += step * steepness[k] * (1 - lean * lean);
     }
 }
 
@@ -116,15 +121,32 @@ void constellation::demap(uint8_t* soft, const gr_complex* cells, const float* s
     }
 }
 
-void constellation::expect(gr_complex* means,
-                           const gr_complex* cells,
-                           const float* snr,
-                           int n) const
+double
+constellation::expect(gr_complex* means, const gr_complex* cells, const float* snr, int n) const
 {
-    expect_levels(parts(means), parts(cells), snr, d_step, float((1 << d_planes) - 2), n);
-    for (int k = 0; d_axes == 1 && k < n; k++) {
-        means[k].imag(0);
+    constexpr int run = 256;
+    constexpr float surest = 30; // tanh's argument at a level; beyond it, its rounding would count
+    std::array<float, 2 * run> steepness, slopes{};
+    std::fill_n(means, n, 0);
+    for (int done = 0; done < n; done += run) {
+        const int count = std::min(run, n - done);
+        for (int k = 0; k < count; k++) {
+            steepness[2 * k] = clipped(2 * d_step * snr[done + k], surest / d_step);
+            steepness[2 * k + 1] = steepness[2 * k] * float(d_axes - 1);
+        }
+        for (int edge = (1 << d_planes) - 2, boundary = -edge; boundary <= edge; boundary += 2) {
+            add_soft_step(parts(means + done),
+                          slopes.data(),
+                          parts(cells + done),
+                          steepness.data(),
+                          d_step * float(boundary),
+                          d_step,
+                          2 * count);
+        }
     }
+    float sum = 0;
+    volk_32f_accumulator_s32f_u(&sum, slopes.data(), 2 * std::min(run, n));
+    return sum / 2;
 }
 
 double constellation::error_energy(const gr_complex* cells, int n) const

@@ -22,8 +22,12 @@ public:
     //! The reverse, as gr-fec's soft bits: 128 and over is a one. `snr` is that of each cell.
     void demap(uint8_t* soft, const gr_complex* cells, const float* snr, int n) const;
 
-    //! The mean of each sent cell given the received one, from the two nearest levels of each axis.
-    void expect(gr_complex* means, const gr_complex* cells, const float* snr, int n) const;
+    /*!
+     * The mean of each sent cell given the received one, as a soft step at each boundary.
+     *
+     * Returns the sum of its slopes, each from 0 for a sure decision to 1 for none at all.
+     */
+    double expect(gr_complex* means, const gr_complex* cells, const float* snr, int n) const;
 
     //! Σ |cell - nearest point|²
     double error_energy(const gr_complex* cells, int n) const;

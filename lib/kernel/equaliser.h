@@ -23,6 +23,9 @@ public:
             const gr_complex* window,
             float noise);
 
+    //! The unknowns that the latest run found, still biased.
+    const gr_complex* solution() const { return d_solution.data(); }
+
 private:
     void set_preconditioner(const path_channel& channel, float noise);
     int iterate(path_channel& channel, float noise);

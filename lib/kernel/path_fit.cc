@@ -14,6 +14,9 @@ namespace {
 // last.
 constexpr int delay_parameter = 2, doppler_parameter = 3;
 
+// Filters and fractional delays spoil the band's edges, and a fit there would add false paths.
+constexpr double fitted_band = 0.9;
+
 std::array<gr_complexd, 4> derivative_factors(const link_path& p)
 {
     const gr_complexd turn(0, 2 * pi);
@@ -60,6 +63,20 @@ double path_fit::set_residual(const gr_complex* window, const gr_complex* sent)
     return energy(d_residual.data(), d_space.size) / d_space.observed;
 }
 
+void path_fit::cut_edges(gr_complex* spectrum) const
+{
+    const int half = nearest(fitted_band * d_space.period / 2);
+    std::fill(spectrum + half, spectrum + d_space.size - half + 1, 0);
+}
+
+double path_fit::inner_residual()
+{
+    d_space.transform.forward(d_weighted.data(), d_residual.data());
+    cut_edges(d_weighted.data());
+    return energy(d_weighted.data(), d_space.size) /
+           (fitted_band * d_space.period * d_space.observed);
+}
+
 link_path path_fit::strongest_left(const gr_complex* sent, double doppler, double reach)
 {
     const waveform& wf = d_space.wf;
@@ -97,7 +114,7 @@ link_path path_fit::strongest_left(const gr_complex* sent, double doppler, doubl
     d_space.transform.forward(profile, d_weighted.data());
     d_space.delay_ramp(product, 1, found.delay);
     volk_32fc_x2_multiply_32fc_u(product, product, sent, size);
-    found.gain = inner_product(profile, product, size) / double(wf.n);
+    found.gain = inner_product(profile, product, size) / (fitted_band * wf.n);
     return found;
 }
 
@@ -151,7 +168,7 @@ void path_fit::set_gradient(const link_paths& paths, const gr_complex* sent, int
                         d_matched[std::max(a - 1, 0)].data(), d_channel.ramp_of(p), size);
                 }
                 d_gradient[p * per_path + a] =
-                    (std::conj(factors[a]) * match).real() / d_space.wf.n;
+                    (std::conj(factors[a]) * match).real() / (fitted_band * d_space.wf.n);
             }
         }
     }
@@ -166,7 +183,9 @@ void path_fit::set_curvature(const link_paths& paths, double noise, int per_path
         const auto left = derivative_factors(paths[p]);
         for (int q = 0; q <= p; q++) {
             const auto right = derivative_factors(paths[q]);
-            const auto over_f = flat_moments(paths[p].delay - paths[q].delay);
+            auto over_f = flat_moments(fitted_band * (paths[p].delay - paths[q].delay));
+            over_f[1] *= fitted_band;
+            over_f[2] *= square(fitted_band);
             const auto over_t = flat_moments(paths[q].doppler - paths[p].doppler);
             for (int a = 0; a < per_path; a++) {
                 for (int b = 0; b < per_path; b++) {

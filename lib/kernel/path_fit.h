@@ -15,6 +15,12 @@ public:
     //! Subtracts what the channel makes of `sent`. Returns the power left, per sample.
     double set_residual(const gr_complex* window, const gr_complex* sent);
 
+    //! Clears the outer tenth of the band. The calls below take a `sent` that has been so cut.
+    void cut_edges(gr_complex* spectrum) const;
+
+    //! The power left, judged without those edges.
+    double inner_residual();
+
     /*!
      * The path that best explains the residual, within a prefix of the prefix's middle and `reach`
      * subcarriers of `doppler`. It lies on a grid of one sample by half a subcarrier.

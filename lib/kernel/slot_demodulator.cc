@@ -37,7 +37,8 @@ slot_demodulator::slot_demodulator(const waveform& wf,
       d_cells(wf.n),
       d_snr(wf.n),
       d_means(wf.n),
-      d_unknowns(d_space.size)
+      d_unknowns(d_space.size),
+      d_sent(d_space.size)
 {
     require(int(layout.training.size()) == wf.n && layout.guard >= 0 && d_data_cells > 0 &&
                 layout.pilots.size() == layout.pilot_cells.size() && layout.header_cells >= 0,
@@ -49,6 +50,8 @@ slot_demodulator::slot_demodulator(const waveform& wf,
         return samples(spectrum, spectrum + d_space.size);
     };
     d_training = spectrum_of(layout.training.data());
+    d_inner_training = d_training;
+    d_fit.cut_edges(d_inner_training.data());
     for (int symbol = 0; symbol < symbols(); symbol++) {
         const int cell = layout.pilot_cells[symbol];
         require(cell >= 0 && cell < wf.n, "a pilot lies outside the symbol");
@@ -58,10 +61,11 @@ slot_demodulator::slot_demodulator(const waveform& wf,
     }
     d_acquired.reserve(max_link_paths);
     d_paths.reserve(max_link_paths);
+    d_filters.reserve(max_link_paths);
 }
 
-std::optional<slot_demodulator::acquisition>
-slot_demodulator::acquire(const stream_view& stream, acquisition guess, double delay_rate)
+std::optional<slot_demodulator::acquisition> slot_demodulator::acquire(const stream_view& stream,
+                                                                       acquisition guess)
 {
     d_gain = stream.unit_gain(guess.window, d_space.observed);
     d_space.read(d_window.data(), stream, guess.window, d_gain);
@@ -86,21 +90,21 @@ slot_demodulator::acquire(const stream_view& stream, acquisition guess, double d
         }
     }
     std::sort(d_paths.rbegin(), d_paths.rend(), is_weaker);
-    for (link_path& p : d_paths) {
-        p.delay_rate = delay_rate;
-    }
     d_acquired = d_paths;
+    d_inner_noise = d_fit.inner_residual();
     return acquisition{ guess.window, d_paths.front().doppler };
 }
 
 void slot_demodulator::add_paths(double doppler)
 {
-    constexpr double least_snr = 13; // noise alone passes in one search of a few hundred
+    // Noise alone passes the first in one search of a few hundred. A path under the second costs
+    // less to leave out than to follow.
+    const double least_snr = std::max(13.0 / d_space.wf.n, 0.03);
     while (d_paths.size() < max_link_paths) {
         const link_path found =
-            d_fit.strongest_left(d_training.data(), doppler, 2 * d_max_doppler + 1);
+            d_fit.strongest_left(d_inner_training.data(), doppler, 2 * d_max_doppler + 1);
         const double strength = power(found.gain);
-        if (strength * d_space.wf.n <= least_snr * d_noise ||
+        if (strength <= least_snr * d_noise ||
             strength < link_dynamic_range * total_power(d_paths)) {
             return;
         }
@@ -117,7 +121,7 @@ void slot_demodulator::refine(int steps)
         if (step == steps) {
             return;
         }
-        const link_paths& changes = d_fit.step(d_paths, d_training.data(), d_noise, true);
+        const link_paths& changes = d_fit.step(d_paths, d_inner_training.data(), d_noise, true);
         for (size_t p = 0; p < d_paths.size(); p++) {
             d_paths[p].gain += changes[p].gain;
             d_paths[p].delay += changes[p].delay;
@@ -143,14 +147,19 @@ int slot_demodulator::centring_shift() const
     return std::abs(offset) > slack ? nearest(offset * wf.oversampling) : 0;
 }
 
-slot_demodulator::quality slot_demodulator::demodulate(
-    gr_complex* cells, float* snr, const stream_view& stream, int64_t window, int count, int bits)
+slot_demodulator::quality slot_demodulator::demodulate(gr_complex* cells,
+                                                       float* snr,
+                                                       const stream_view& stream,
+                                                       int64_t window,
+                                                       int count,
+                                                       int bits,
+                                                       double delay_rate)
 {
     require(!d_acquired.empty(), "no slot has been acquired");
     require(count >= 1 && count <= symbols(), "a slot has from 1 to ", symbols(), " data symbols");
     const waveform& wf = d_space.wf;
     const constellation payload(std::max(bits, 1));
-    d_paths = d_acquired;
+    start_tracking(delay_rate);
     const double signal = total_power(d_paths);
     const double noise = std::max(d_noise, link_dynamic_range * signal);
 
@@ -167,18 +176,18 @@ slot_demodulator::quality slot_demodulator::demodulate(
         if (bits == 0 && symbol == count - 1) {
             break;
         }
-        decide(row, row_snr, symbol, payload);
+        const double doubt = decide(row, row_snr, symbol, payload);
         // A symbol that a burst has hit must mislead neither the decoder nor the tracking.
-        const double left = d_fit.set_residual(d_window.data(), d_sent);
+        const double left = set_residual(doubt);
         if (left > 1.5 * noise) {
             volk_32f_s32f_multiply_32f_u(row_snr, row_snr, float(1.5 * noise / left), d_data_cells);
         }
-        track(symbol, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
+        track(1 - doubt, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
     }
 
     const int header = std::min(d_layout.header_cells, count * d_data_cells);
     const int measured = count * d_data_cells - header;
-    quality result{ signal / (wf.oversampling * std::max(d_noise, 1e-12 * signal)),
+    quality result{ signal / (wf.oversampling * std::max(d_inner_noise, 1e-12 * signal)),
                     std::sqrt(payload.error_energy(cells + header, measured) /
                               std::max(measured, 1)),
                     0,
@@ -211,15 +220,18 @@ void slot_demodulator::equalise(gr_complex* cells, float* snr, int symbol, doubl
         parts(cells), parts(cells), 1 / d_layout.data_scale, 2 * d_data_cells);
 }
 
-void slot_demodulator::decide(gr_complex* cells,
-                              const float* snr,
-                              int symbol,
-                              const constellation& payload)
+// Returns the decisions' mean slope: the share of an error in the channel that they follow.
+double slot_demodulator::decide(gr_complex* cells,
+                                const float* snr,
+                                int symbol,
+                                const constellation& payload)
 {
     const int n = d_space.wf.n;
     const int header = std::clamp(d_layout.header_cells - symbol * d_data_cells, 0, d_data_cells);
-    constellation(1).expect(d_means.data(), cells, snr, header);
-    payload.expect(d_means.data() + header, cells + header, snr + header, d_data_cells - header);
+    const double slopes =
+        constellation(1).expect(d_means.data(), cells, snr, header) +
+        payload.expect(
+            d_means.data() + header, cells + header, snr + header, d_data_cells - header);
 
     // Oscillators wander faster than the paths can be predicted: take out the common phase.
     const gr_complexd agreement = inner_product(d_means.data(), cells, d_data_cells);
@@ -233,28 +245,61 @@ void slot_demodulator::decide(gr_complex* cells,
     const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
     std::rotate_copy(d_means.begin(), d_means.end() - first, d_means.end(), d_cells.begin());
     d_space.from_cells(d_unknowns.data(), d_cells.data());
-    d_sent = d_space.spectrum(d_unknowns.data());
+    std::copy_n(d_space.spectrum(d_unknowns.data()), d_space.size, d_sent.data());
+    return std::min(slopes / n, 0.9);
 }
 
-// An alpha-beta filter on each path's phase and delay. Its weights start as those of a straight
-// line through all symbols so far, and stop falling where it would no longer follow a fade.
-void slot_demodulator::track(int symbol, double trust)
+// Unsure decisions follow the noise, so their residual leans towards their own signal, as the
+// equaliser's does. Left in, that would push the paths the same way in every symbol. So the
+// residual is (window - H·decisions) - doubt·(window - H·solution).
+double slot_demodulator::set_residual(double doubt)
+{
+    constexpr double negligible = 0.02;
+    if (doubt < negligible) {
+        return d_fit.set_residual(d_window.data(), d_sent.data());
+    }
+    const gr_complex share(float(-doubt));
+    add_scaled(d_unknowns.data(), d_equaliser.solution(), share, d_space.unknowns);
+    add_scaled(d_window.data(), d_without_pilot.data(), share, d_space.size);
+    return d_fit.set_residual(d_window.data(), d_space.spectrum(d_unknowns.data()));
+}
+
+void slot_demodulator::start_tracking(double delay_rate)
+{
+    constexpr double rate_deviation = 15e-6; // of a path's delay from the guess, in s/s
+    const waveform& wf = d_space.wf;
+    const double length = wf.n + wf.n_cpp;
+    const double turn_variance = 12 * square(length / wf.n); // the training's Doppler estimate
+    d_paths = d_acquired;
+    d_filters.clear();
+    for (link_path& p : d_paths) {
+        p.delay_rate = delay_rate;
+        const double delay_variance = 1.5 * d_noise / (pi * pi * wf.n * power(p.gain) + 1e-30);
+        const double drift_variance = square(rate_deviation * length) / (delay_variance + 1e-30);
+        d_filters.emplace_back(turn_variance, std::min(drift_variance, 30.0));
+    }
+}
+
+void slot_demodulator::track(double information, double trust)
 {
     const waveform& wf = d_space.wf;
-    const double points = std::min(symbol, 6) + 2;
-    const double alpha = trust * (4 * points - 2) / (points * (points + 1));
-    const double beta = trust * 6 / (points * (points + 1));
     const double turn_per_doppler = 2 * pi * wf.symbol_len() / d_space.observed;
-    const link_paths& changes = d_fit.step(d_paths, d_sent, d_noise, false);
+    d_fit.cut_edges(d_sent.data());
+    const link_paths& changes = d_fit.step(d_paths, d_sent.data(), d_noise, false);
     for (size_t index = 0; index < d_paths.size(); index++) {
         link_path& p = d_paths[index];
-        const link_path& change = changes[index];
+        const gr_complexd gain_error = trust * changes[index].gain;
+        const double delay_error = trust * changes[index].delay;
         const double turn =
-            std::arg((p.gain + change.gain) * std::conj(p.gain) + 4 * d_noise / wf.n);
-        p.gain += alpha * change.gain;
-        p.doppler += beta * turn / turn_per_doppler;
-        p.delay += alpha * change.delay;
-        p.delay_rate += beta * change.delay / 2;
+            std::arg((p.gain + gain_error) * std::conj(p.gain) + 4 * d_noise / wf.n);
+        const auto of_gain = d_filters[index].first.next(trust * information);
+        const auto of_delay = d_filters[index].second.next(trust * information);
+        const gr_complexd growth = gain_error - p.gain * (std::polar(1.0, turn) - 1.0);
+        p.gain = (p.gain + std::min(of_gain.value, 0.5) * growth) *
+                 std::polar(1.0, of_gain.value * turn);
+        p.doppler += of_gain.slope * turn / turn_per_doppler;
+        p.delay += of_delay.value * delay_error;
+        p.delay_rate += of_delay.slope * delay_error;
     }
 }
 

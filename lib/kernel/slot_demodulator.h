@@ -3,6 +3,7 @@
 
 #include "constellation.h"
 #include "equaliser.h"
+#include "line_filter.h"
 #include "path_fit.h"
 #include <optional>
 
@@ -47,28 +48,31 @@ public:
     int data_cells() const { return d_data_cells; }
 
     //! Looks for paths about a first guess of the window and of one path's Doppler shift.
-    std::optional<acquisition>
-    acquire(const stream_view& stream, acquisition guess, double delay_rate);
+    std::optional<acquisition> acquire(const stream_view& stream, acquisition guess);
 
     /*!
      * Gives data_cells() cells and SNRs for each of the first `count` symbols after the training.
      *
-     * `bits` names the constellation after the header; 0 if not yet known. It may be called again.
+     * `bits` names the constellation after the header; 0 if not yet known. `delay_rate` is the
+     * first guess of the paths'. It may be called again.
      */
     quality demodulate(gr_complex* cells,
                        float* snr,
                        const stream_view& stream,
                        int64_t window,
                        int count,
-                       int bits);
+                       int bits,
+                       double delay_rate);
 
 private:
     void add_paths(double doppler);
     void refine(int steps);
     int centring_shift() const;
     void equalise(gr_complex* cells, float* snr, int symbol, double noise);
-    void decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
-    void track(int symbol, double trust);
+    double decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
+    double set_residual(double doubt);
+    void start_tracking(double delay_rate);
+    void track(double information, double trust);
 
     const slot_layout d_layout;
     const double d_max_doppler;
@@ -77,14 +81,16 @@ private:
     path_channel d_channel;
     path_fit d_fit;
     equaliser d_equaliser;
-    samples d_training;            // its spectrum
+    samples d_training; // its spectrum
+    samples d_inner_training;
     std::vector<samples> d_pilots; // the spectrum of each
 
     float d_gain = 1;
-    double d_noise = 0;
+    double d_noise = 0; // all that the paths leave unexplained
+    double d_inner_noise = 0;
     link_paths d_acquired;
     link_paths d_paths;
-    const gr_complex* d_sent = nullptr; // the spectrum of the latest decisions
+    std::vector<std::pair<line_filter, line_filter>> d_filters; // of each path's gain and delay
 
     samples d_window;
     samples d_without_pilot;
@@ -92,6 +98,7 @@ private:
     reals d_snr;
     samples d_means;
     samples d_unknowns;
+    samples d_sent; // the spectrum of the latest decisions
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -51,10 +51,10 @@ class Equaliser:
 class SlotDemodulator:
     def __init__(self, layout: Layout, max_doppler: float, /) -> None: ...
     def acquire(
-        self, stream: Samples, window: int, doppler: float, delay_rate: float, /
+        self, stream: Samples, window: int, doppler: float, /
     ) -> tuple[int, float] | None: ...
     def demodulate(
-        self, stream: Samples, window: int, count: int, bits: int, /
+        self, stream: Samples, window: int, count: int, bits: int, delay_rate: float, /
     ) -> tuple[Samples, Reals, tuple[float, float, float, float, int]]: ...
 
 LOOPBACK_MARGINS: tuple[int, int]

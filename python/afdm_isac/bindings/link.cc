@@ -137,13 +137,10 @@ void bind_slot_demodulator(py::module& m)
                 to_waveform(layout.attr("waveform")), to_layout(layout), max_doppler);
         }))
         .def("acquire",
-             [](demodulator& self,
-                const complex_array& stream,
-                int64_t window,
-                double doppler,
-                double delay_rate) -> py::object {
+             [](demodulator& self, const complex_array& stream, int64_t window, double doppler)
+                 -> py::object {
                  const auto found = self.run([&, view = view_of(stream)](auto& k) {
-                     return k.acquire(view, { window, doppler }, delay_rate);
+                     return k.acquire(view, { window, doppler });
                  });
                  if (!found) {
                      return py::none();
@@ -155,7 +152,8 @@ void bind_slot_demodulator(py::module& m)
                 const complex_array& stream,
                 int64_t window,
                 int count,
-                int bits) {
+                int bits,
+                double delay_rate) {
                  const int size =
                      std::clamp(count, 0, self.fixed().symbols()) * self.fixed().data_cells();
                  complex_array cells(size);
@@ -164,7 +162,7 @@ void bind_slot_demodulator(py::module& m)
                                           view = view_of(stream),
                                           out = cells.mutable_data(),
                                           out_snr = snr.mutable_data()](auto& k) {
-                     return k.demodulate(out, out_snr, view, window, count, bits);
+                     return k.demodulate(out, out_snr, view, window, count, bits, delay_rate);
                  });
                  return py::make_tuple(
                      cells, snr, py::make_tuple(q.snr, q.evm, q.doppler, q.delay_rate, q.paths));

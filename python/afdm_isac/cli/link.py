@@ -15,7 +15,7 @@ import click
 import numpy as np
 
 from ..checks import whole_number
-from ..experiments.link_channel import LinkChannel, LinkPath, scene_of_paths, three_paths
+from ..experiments.link_channel import LinkChannel, LinkPath, three_paths
 from ..experiments.link_run import LinkRun, LinkTotals, samples_needed
 from ..io.output import require_free
 from ..io.profiles import Profile
@@ -81,7 +81,7 @@ def command(
     as_json: bool,
 ) -> None:
     """Send FILE or random data through a simulated channel."""
-    waveform, rng = profile.waveform, np.random.default_rng(seed)
+    waveform, rng = profile.waveform, np.random.default_rng([seed, 1])
     whole_number("--packet-size", packet_size, 1, MAX_PACKET)
     output_path = None if output is None else require_free(output, overwrite)
     size, packets = _packets(file, size, packet_size, rng)
@@ -99,11 +99,12 @@ def command(
     )
     air = LinkChannel(
         waveform,
-        scene_of_paths(waveform, ways, snr_db, seed),
+        ways,
+        snr_db,
         1.3 * waveform.subcarrier_spacing if carrier_offset is None else carrier_offset,
         clock_ppm,
-        start=int(rng.integers(2 * waveform.symbol_len)),
-        longest=samples_needed(sender, size, count),
+        samples_needed(sender, size, count),
+        seed,
     )
     reports: list[LinkReport] = []
     run = LinkRun(sender, air, receiver, reports.append)

@@ -8,7 +8,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..checks import Samples, real_number, whole_number
+from ..checks import Samples, real_number
 from ..kernels import Channel
 from ..scene import PointTarget, Scene
 from ..waveform import SPEED_OF_LIGHT, Waveform, delay_to_range
@@ -36,68 +36,77 @@ def three_paths(waveform: Waveform, max_doppler: float) -> list[LinkPath]:
     ]
 
 
+def _shares_db(paths: Sequence[LinkPath]) -> list[float]:
+    total_db = 10 * math.log10(sum(10 ** (path.gain_db / 10) for path in paths))
+    return [path.gain_db - total_db for path in paths]
+
+
 def scene_of_paths(
-    waveform: Waveform, paths: Sequence[LinkPath], snr_db: float, seed: int = 0
+    waveform: Waveform, paths: Sequence[LinkPath], snr_db: float, seed: int
 ) -> Scene:
     """Return the paths as a scene for the simulator, with `snr_db` for all of them together."""
-    total_db = 10 * math.log10(sum(10 ** (path.gain_db / 10) for path in paths))
-    phases = np.random.default_rng(seed).uniform(0, 360, len(paths))
     targets = [
-        PointTarget(
-            delay_to_range(path.delay),
-            waveform.doppler_to_velocity(path.doppler),
-            path.gain_db - total_db,
-            phase_deg=phase,
-        )
-        for path, phase in zip(paths, phases, strict=True)
+        PointTarget(delay_to_range(path.delay), waveform.doppler_to_velocity(path.doppler), share)
+        for path, share in zip(paths, _shares_db(paths), strict=True)
     ]
     # Paths that moved with their Doppler shifts would drift out of the prefix in a long run.
     return Scene(targets, snr_db, seed=seed, range_walk=False)
 
 
 class LinkChannel:
-    """Paths and noise, then a receiver whose carrier and sampling clock are off.
+    """Paths and noise, heard from a random start by a radio whose carrier and clock are off.
 
     Args:
-        scene: The paths and the noise.
+        snr_db: Of all paths together, per sample.
         carrier_offset: Hz.
         clock_ppm: By how much the sender's clock is faster.
-        start: Samples before the first frame.
         longest: The most samples that will be sent.
     """
 
     def __init__(
         self,
         waveform: Waveform,
-        scene: Scene,
+        paths: Sequence[LinkPath],
+        snr_db: float,
         carrier_offset: float,
         clock_ppm: float,
-        start: int,
         longest: int,
+        seed: int = 0,
     ) -> None:
         rate = waveform.sample_rate
-        self._turns = real_number("carrier_offset", carrier_offset, -rate / 2, rate / 2) / rate
+        real_number("carrier_offset", carrier_offset, -rate / 2, rate / 2)
         drift = 1e-6 * real_number("clock_ppm", clock_ppm, -200, 200)
-        self._air = Channel(waveform, scene)
-        self._silence = whole_number("start", start, 0, 2**24)
-        self._tail = waveform.symbol_len + math.ceil(2 * abs(drift) * longest)
-        self._done = 0
-        # A clock's offset is a delay that moves. With a carrier of 1 Hz it has no Doppler shift.
-        lead = max(drift, 0) * (longest + start + self._tail) / rate
         if -drift * longest > 2**16:
             raise ValueError(
                 f"clock_ppm = {clock_ppm:g} slips more than 65536 samples in this run, which the "
                 "simulator cannot: send less, or use a positive offset"
             )
-        moving = Scene([(delay_to_range(lead), drift * SPEED_OF_LIGHT / 2)], snr_db=None)
-        self._clock = Channel(waveform.replace(carrier_freq=1), moving) if drift else None
+        self._rng = np.random.default_rng(seed)
+        self._deviation = np.float32(
+            10 ** (-real_number("snr_db", snr_db, -100, 200) / 20) / 2**0.5
+        )
+        start = self._rng.uniform(0, 2 * waveform.symbol_len) + max(drift, 0) * longest
+        latest = start + max(path.delay for path in paths) * rate - min(drift, 0) * longest
+        self._tail = math.ceil(latest) + waveform.symbol_len
+        self._done = 0
+        # A clock's offset is a delay that moves. With a carrier of 1 Hz it has no Doppler shift.
+        self._ways = []
+        for path, share in zip(paths, _shares_db(paths), strict=True):
+            distance = delay_to_range(path.delay + start / rate)
+            phase = self._rng.uniform(0, 360)
+            echo = PointTarget(distance, drift * SPEED_OF_LIGHT / 2, share, phase_deg=phase)
+            delayed = Channel(waveform.replace(carrier_freq=1), Scene([echo], snr_db=None))
+            self._ways.append((delayed, (path.doppler + carrier_offset) / rate))
 
     def process(self, tx: Samples, last: bool = False) -> Samples:
-        """Return the received samples that `tx` completes. `last` waits for the latest echo."""
-        tx = np.pad(tx, (self._silence, self._tail if last else 0))
-        self._silence = 0
-        rx = self._air.process(self._clock.process(tx, last) if self._clock else tx, last)
-        turns = self._turns * np.arange(self._done, self._done + len(rx)) % 1
-        self._done += len(rx)
-        angles = (2 * np.pi * turns).astype(np.float32)
-        return rx * (np.cos(angles) + 1j * np.sin(angles))
+        """Return the received samples that `tx` completes. `last` waits for the latest path."""
+        tx = np.pad(tx, (0, self._tail if last else 0))
+        echoes = [(delayed.process(tx, last), turns) for delayed, turns in self._ways]
+        time = self._done + np.arange(len(echoes[0][0]))
+        self._done += len(time)
+        parts = self._deviation * self._rng.standard_normal(2 * len(time), np.float32)
+        rx = parts.view(np.complex64)
+        for echo, turns in echoes:
+            angles = (2 * np.pi * (turns * time % 1)).astype(np.float32)
+            rx += echo * (np.cos(angles) + 1j * np.sin(angles))
+        return rx

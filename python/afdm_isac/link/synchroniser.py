@@ -6,8 +6,10 @@ import dataclasses
 import math
 from collections.abc import Iterator
 
+import numpy as np
+
 from .. import afdm_isac_python as native
-from ..checks import Samples
+from ..checks import Reals, Samples
 from .coding import MODULATIONS
 from .header import HEADER_CELLS, Header, UnknownVersion
 from .layout import Layout
@@ -16,6 +18,7 @@ from .sample_buffer import SampleBuffer
 
 MAX_CARRIER_OFFSET = 4.0  # subcarriers
 SEARCH_THRESHOLD = 18  # noise passes one trial in e^18, and the header's CRC then rejects it
+USUAL_CLOCK_OFFSET = 20e-6
 MAX_CLOCK_OFFSET = 200e-6
 
 
@@ -57,7 +60,8 @@ class Synchroniser:
         self._search_from = 0
         self._wanted = 0  # nothing can be done before the stream reaches this sample
         self._lock: _Lock | None = None
-        self._delay_rate = 0.0
+        self._delay_rate = 0.0  # samples a symbol
+        self._is_clock_proven = False
 
     def push(self, samples: Samples) -> Iterator[ReceivedSlot]:
         """Take more of the stream, and give the slots that are now whole."""
@@ -109,14 +113,10 @@ class Synchroniser:
     def _read_header(self, lock: _Lock) -> None:
         stream, origin = self._buffer.samples, self._buffer.first
         self._lock = None
-        found = self._demodulator.acquire(
-            stream, lock.window - origin, lock.doppler, self._delay_rate
-        )
+        found = self._demodulator.acquire(stream, lock.window - origin, lock.doppler)
         if found is None:
             return
-        cells, snr, _ = self._demodulator.demodulate(
-            stream, found[0], self._layout.header_symbols, 0
-        )
+        cells, snr = self._header_cells(found[0], self._delay_rate)
         try:
             header = Header.from_cells(cells, snr)
         except UnknownVersion:
@@ -125,8 +125,27 @@ class Synchroniser:
         if header is None or not self._fits(header):
             self.bad_headers += lock.was_searched  # an expected one is searched for again
             return
+        if lock.was_searched or not self._is_clock_proven:
+            self._measure_clock(found[0], header.to_cells(), cells, snr)
         self._lock = _Lock(found[0] + origin, found[1], header=header)
         self._wanted = self._lock.window + self._body + (header.symbols - 1) * self._symbol
+
+    def _header_cells(self, window: int, delay_rate: float) -> tuple[Samples, Reals]:
+        cells, snr, _ = self._demodulator.demodulate(
+            self._buffer.samples, window, self._layout.header_symbols, 0, delay_rate
+        )
+        return cells[:HEADER_CELLS], snr[:HEADER_CELLS]
+
+    def _measure_clock(self, window: int, known: Samples, cells: Samples, snr: Reals) -> None:
+        """Find the drift that best explains the header's cells, which are now known.
+
+        In a long symbol it can spoil a dense constellation's decisions before they can follow it.
+        """
+        waveform, probe = self._layout.waveform, 0.02  # samples a symbol
+        slope = (self._header_cells(window, self._delay_rate + probe)[0] - cells) / probe
+        prior = 0.5 / (USUAL_CLOCK_OFFSET * (waveform.n + waveform.n_cpp)) ** 2
+        evidence = np.vdot(slope * snr, known - cells).real
+        self._delay_rate += float(evidence / (np.vdot(slope * snr, slope).real + prior))
 
     def _fits(self, header: Header) -> bool:
         if header.symbols not in self._layout.slots:
@@ -140,6 +159,7 @@ class Synchroniser:
             lock.window - self._buffer.first,
             header.symbols - 1,
             MODULATIONS[header.modulation],
+            self._delay_rate,
         )
         cells, snr = cells[HEADER_CELLS:], snr[HEADER_CELLS:]
         payload = self._layout.payload(header.symbols, header.modulation, header.code)
@@ -150,7 +170,8 @@ class Synchroniser:
     def _follow(self, lock: _Lock, slot: ReceivedSlot) -> ReceivedSlot:
         waveform = self._layout.waveform
         limit = MAX_CLOCK_OFFSET * (waveform.n + waveform.n_cpp)
-        self._delay_rate = min(max(slot.delay_rate, -limit), limit) if slot.sound else 0.0
+        self._delay_rate = slot.delay_rate if abs(slot.delay_rate) < limit else 0.0
+        self._is_clock_proven = slot.sound and slot.header.used > 0
         period = self._symbol + self._delay_rate * waveform.oversampling
         self._search_from = max(self._search_from, lock.window + self._symbol)
         self._expect(_Lock(lock.window + round(slot.header.symbols * period), lock.doppler))
