@@ -10,8 +10,7 @@ import scipy.fft
 import scipy.linalg
 import scipy.special
 from gnuradio import afdm_isac as afdm
-from gnuradio.afdm_isac import afdm_isac_python as native
-from gnuradio.afdm_isac.link.coding import MODULATIONS, UNSURE
+from gnuradio.afdm_isac.link.coding import MODULATIONS, nearest_bits
 from gnuradio.afdm_isac.link.header import HEADER_CELLS
 from gnuradio.afdm_isac.link.transmitter import SentSlot
 from gnuradio.afdm_isac.reference.modem import daft
@@ -173,10 +172,9 @@ class Trial:
         """Return the share of wrong bits before the decoder. A missed frame has half wrong."""
         if equalised is None:
             return 0.5
-        sent = self.payload.code.sent_bits(self.payload.block(self.slot.data, 0))
-        return float(
-            np.mean((native.soft_bits(*equalised, self.payload.code.bits) >= UNSURE) != sent)
-        )
+        sent, modulation = self.payload.encode(self.slot.data, 0), self.slot.header.modulation
+        wrong = nearest_bits(equalised[0], modulation) != nearest_bits(sent, modulation)
+        return float(np.mean(wrong))
 
     def delivered(self, equalised: Equalised | None) -> float:
         """Return the share of packets that come out of the decoder whole."""

@@ -5,6 +5,7 @@ add_library(afdm_kernel STATIC ${kernel_sources})
 target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CMAKE_CURRENT_SOURCE_DIR})
 target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft fftw3f::fftw3f
                                          Volk::volk Threads::Threads)
+target_compile_options(afdm_kernel PRIVATE -fopenmp-simd) # lets marked sums vectorise; no threads
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT AFDM_TIDY)
     # Without this, every complex product tests for NaN and none is vectorised.
     target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)

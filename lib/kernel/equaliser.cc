@@ -9,6 +9,7 @@ namespace gr::afdm_isac::kernel {
 equaliser::equaliser(symbol_space& space)
     : d_space(space),
       d_inverse_diagonal(space.size, 1),
+      d_weights(2 * size_t(space.size)),
       d_error(space.size),
       d_solution(space.size),
       d_residual(space.size),
@@ -19,23 +20,25 @@ equaliser::equaliser(symbol_space& space)
 {
 }
 
-int equaliser::run(
-    gr_complex* cells, float* snr, path_channel& channel, const gr_complex* window, float noise)
+void equaliser::run(gr_complex* cells,
+                    float* snr,
+                    path_channel& channel,
+                    const gr_complex* window,
+                    float noise,
+                    double least_progress)
 {
     channel.adjoint(d_residual.data(), window);
     d_space.fold(d_residual.data());
-    int iterations = 0;
     if (d_space.cyclic) {
         set_preconditioner(channel, noise);
     }
     if (d_space.cyclic && channel.groups() == 1) {
         weigh(d_solution.data(), d_residual.data(), d_inverse_diagonal.data(), d_space.size);
     } else {
-        iterations = iterate(channel, noise);
+        iterate(channel, noise, least_progress);
     }
     d_space.to_cells(cells, d_solution.data());
     remove_bias(cells, snr, channel, noise);
-    return iterations;
 }
 
 void equaliser::set_preconditioner(const path_channel& channel, float noise)
@@ -57,36 +60,43 @@ void equaliser::set_preconditioner(const path_channel& channel, float noise)
     }
 }
 
-int equaliser::iterate(path_channel& channel, float noise)
+void equaliser::iterate(path_channel& channel, float noise, double least_progress)
 {
     constexpr int max_iterations = 100;
-    constexpr double least_progress = 0.004; // of the noise's energy, in one iteration
     const int count = d_space.unknowns;
     std::fill(d_solution.begin(), d_solution.end(), 0);
     std::fill(d_direction.begin(), d_direction.end(), 0);
+    std::fill(d_product.begin(), d_product.end(), 0);
+    for (int k = 0; k < count; k++) {
+        d_weights[2 * k] = d_weights[2 * k + 1] = d_inverse_diagonal[k];
+    }
     double before = 1;
+    float step = 0;
     for (int iteration = 1;; iteration++) {
-        weigh(d_scaled.data(), d_residual.data(), d_inverse_diagonal.data(), count);
-        const double now = inner_product(d_residual.data(), d_scaled.data(), count).real();
+        const double now = descend(d_residual.data(),
+                                   d_scaled.data(),
+                                   d_weights.data(),
+                                   d_product.data(),
+                                   d_direction.data(),
+                                   noise,
+                                   step,
+                                   count);
         if (!(now > 1e-20)) {
-            return iteration - 1;
+            return;
         }
-        scale_and_add(d_direction.data(), d_scaled.data(), float(now / before), count);
+        const double length =
+            scale_and_add(d_direction.data(), d_scaled.data(), float(now / before), count);
         before = now;
 
         std::fill(d_window.begin(), d_window.end(), 0);
         channel.add_to(d_window.data(), d_space.spectrum(d_direction.data()), 1);
-        const double curvature =
-            energy(d_window.data(), d_space.size) + noise * energy(d_direction.data(), count);
-        const auto step = float(now / curvature);
+        step = float(now / (energy(d_window.data(), d_space.size) + noise * length));
         add_scaled(d_solution.data(), d_direction.data(), step, count);
         if (step * now < least_progress * noise * d_space.wf.n || iteration == max_iterations) {
-            return iteration;
+            return;
         }
         channel.adjoint(d_product.data(), d_window.data());
         d_space.fold(d_product.data());
-        add_scaled(d_product.data(), d_direction.data(), noise, count);
-        add_scaled(d_residual.data(), d_product.data(), -step, count);
     }
 }
 

@@ -16,23 +16,29 @@ class equaliser
 public:
     explicit equaliser(symbol_space& space);
 
-    //! Gives n unbiased cells and the SNR of each. Returns the iterations taken.
-    int run(gr_complex* cells,
-            float* snr,
-            path_channel& channel,
-            const gr_complex* window,
-            float noise);
+    /*!
+     * Gives n unbiased cells and the SNR of each.
+     *
+     * It stops when an iteration gains less than the share `least_progress` of the noise's energy.
+     */
+    void run(gr_complex* cells,
+             float* snr,
+             path_channel& channel,
+             const gr_complex* window,
+             float noise,
+             double least_progress);
 
     //! The unknowns that the latest run found, still biased.
     const gr_complex* solution() const { return d_solution.data(); }
 
 private:
     void set_preconditioner(const path_channel& channel, float noise);
-    int iterate(path_channel& channel, float noise);
+    void iterate(path_channel& channel, float noise, double least_progress);
     void remove_bias(gr_complex* cells, float* snr, const path_channel& channel, float noise);
 
     symbol_space& d_space;
     reals d_inverse_diagonal;
+    reals d_weights; // the same, for each real and imaginary part
     reals d_error;
     samples d_solution;
     samples d_residual;

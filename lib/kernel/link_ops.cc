@@ -82,11 +82,47 @@ ALSO_FOR_AVX2 void weigh(gr_complex* out, const gr_complex* a, const float* weig
     }
 }
 
-ALSO_FOR_AVX2 void scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n)
+ALSO_FOR_AVX2 float scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n)
 {
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
     for (int k = 0; k < 2 * n; k++) {
         parts(out)[k] = parts(a)[k] + scale * parts(out)[k];
+        sum += square(parts(out)[k]);
     }
+    return sum;
+}
+
+ALSO_FOR_AVX2 float descend(gr_complex* residual,
+                            gr_complex* weighted,
+                            const float* weights,
+                            const gr_complex* a,
+                            const gr_complex* b,
+                            float scale,
+                            float step,
+                            int n)
+{
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int k = 0; k < 2 * n; k++) {
+        const float left = parts(residual)[k] - step * (parts(a)[k] + scale * parts(b)[k]);
+        parts(residual)[k] = left;
+        parts(weighted)[k] = left * weights[k];
+        sum += left * left * weights[k];
+    }
+    return sum;
+}
+
+ALSO_FOR_AVX2 float
+weighted_distance(const gr_complex* a, const gr_complex* b, const float* weights, int n)
+{
+    const float *x = parts(a), *y = parts(b);
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (int k = 0; k < n; k++) {
+        sum += weights[k] * (square(x[2 * k] - y[2 * k]) + square(x[2 * k + 1] - y[2 * k + 1]));
+    }
+    return sum;
 }
 
 ALSO_FOR_AVX2 void

@@ -49,8 +49,22 @@ void fill_phasors(gr_complex* out, gr_complexd first, double turns, int n);
 //! out = a · weights
 void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n);
 
-//! out = a + scale · out
-void scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n);
+//! out = a + scale · out. Returns Σ |out|².
+float scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n);
+
+//! residual -= step · (a + scale · b), and weighted = residual · weights, with a weight for each
+//! real and imaginary part. Returns the inner product of the two.
+float descend(gr_complex* residual,
+              gr_complex* weighted,
+              const float* weights,
+              const gr_complex* a,
+              const gr_complex* b,
+              float scale,
+              float step,
+              int n);
+
+//! Σ weights · |a - b|²
+float weighted_distance(const gr_complex* a, const gr_complex* b, const float* weights, int n);
 
 //! sum += scale · Re(a · conj(b))
 void add_real_correlation(float* sum, const gr_complex* a, const gr_complex* b, float scale, int n);

@@ -12,14 +12,6 @@ constexpr double link_dynamic_range = 1e-4; // weaker paths and lower noise than
 
 bool is_weaker(const link_path& a, const link_path& b) { return power(a.gain) < power(b.gain); }
 
-//! Moves the paths on to the window that starts `lengths` observed lengths later.
-void turn_paths(link_paths& paths, double lengths)
-{
-    for (link_path& p : paths) {
-        p.gain *= phasor(p.doppler * lengths);
-    }
-}
-
 } // namespace
 
 slot_demodulator::slot_demodulator(const waveform& wf,
@@ -64,25 +56,24 @@ slot_demodulator::slot_demodulator(const waveform& wf,
     d_filters.reserve(max_link_paths);
 }
 
-std::optional<slot_demodulator::acquisition> slot_demodulator::acquire(const stream_view& stream,
-                                                                       acquisition guess)
+std::optional<slot_demodulator::acquisition>
+slot_demodulator::acquire(const stream_view& stream, acquisition guess, std::optional<int> slip)
 {
-    d_gain = stream.unit_gain(guess.window, d_space.observed);
-    d_space.read(d_window.data(), stream, guess.window, d_gain);
-    d_paths.clear();
     d_acquired.clear();
-    refine(0);
-    add_paths(guess.doppler);
+    if (!slip || !keep_paths(stream, guess.window, *slip)) {
+        d_gain = stream.unit_gain(guess.window, d_space.observed);
+        d_space.read(d_window.data(), stream, guess.window, d_gain);
+        d_paths.clear();
+        refine(0);
+        add_paths(guess.doppler);
+    }
     if (d_paths.empty()) {
         return std::nullopt;
     }
     if (const int shift = centring_shift()) {
         guess.window += shift;
         d_space.read(d_window.data(), stream, guess.window, d_gain);
-        turn_paths(d_paths, double(shift) / d_space.observed);
-        for (link_path& p : d_paths) {
-            p.delay -= shift / d_space.wf.oversampling;
-        }
+        move_window(shift);
         const double noise_before = d_noise;
         refine(1);
         if (d_noise < 0.8 * noise_before) { // the neighbouring symbols had hidden weaker paths
@@ -93,6 +84,34 @@ std::optional<slot_demodulator::acquisition> slot_demodulator::acquire(const str
     d_acquired = d_paths;
     d_inner_noise = d_fit.inner_residual();
     return acquisition{ guess.window, d_paths.front().doppler };
+}
+
+bool slot_demodulator::keep_paths(const stream_view& stream, int64_t window, int slip)
+{
+    const double noise_before = d_inner_noise, signal_before = total_power(d_paths);
+    next_symbol();
+    move_window(slip);
+    d_space.read(d_window.data(), stream, window, d_gain);
+    refine(2);
+    const double signal = total_power(d_paths);
+    return signal > signal_before / 2 &&
+           d_fit.inner_residual() < 1.25 * noise_before + 1e-6 * signal;
+}
+
+void slot_demodulator::next_symbol()
+{
+    for (link_path& p : d_paths) {
+        p.gain *= phasor(p.doppler * d_space.wf.symbol_len() / d_space.observed);
+        p.delay += p.delay_rate;
+    }
+}
+
+void slot_demodulator::move_window(int shift)
+{
+    for (link_path& p : d_paths) {
+        p.gain *= phasor(p.doppler * shift / d_space.observed);
+        p.delay -= shift / d_space.wf.oversampling;
+    }
 }
 
 void slot_demodulator::add_paths(double doppler)
@@ -147,14 +166,10 @@ int slot_demodulator::centring_shift() const
     return std::abs(offset) > slack ? nearest(offset * wf.oversampling) : 0;
 }
 
-slot_demodulator::quality slot_demodulator::demodulate(gr_complex* cells,
-                                                       float* snr,
-                                                       const stream_view& stream,
-                                                       int64_t window,
-                                                       int count,
-                                                       int bits,
-                                                       double delay_rate)
+slot_demodulator::quality slot_demodulator::demodulate(
+    gr_complex* cells, float* snr, const stream_view& stream, int64_t window, const request& asked)
 {
+    const auto [count, bits, delay_rate, is_careful] = asked;
     require(!d_acquired.empty(), "no slot has been acquired");
     require(count >= 1 && count <= symbols(), "a slot has from 1 to ", symbols(), " data symbols");
     const waveform& wf = d_space.wf;
@@ -166,23 +181,30 @@ slot_demodulator::quality slot_demodulator::demodulate(gr_complex* cells,
     for (int symbol = 0; symbol < count; symbol++) {
         gr_complex* row = cells + ptrdiff_t(symbol) * d_data_cells;
         float* row_snr = snr + ptrdiff_t(symbol) * d_data_cells;
-        turn_paths(d_paths, double(wf.symbol_len()) / d_space.observed);
-        for (link_path& p : d_paths) {
-            p.delay += p.delay_rate;
-        }
+        next_symbol();
         d_space.read(
             d_window.data(), stream, window + int64_t(symbol + 1) * wf.symbol_len(), d_gain);
-        equalise(row, row_snr, symbol, noise);
+        equalise(row, row_snr, symbol, noise, is_careful);
         if (bits == 0 && symbol == count - 1) {
             break;
         }
-        const double doubt = decide(row, row_snr, symbol, payload);
+        const decisions made = decide(row, row_snr, symbol, payload);
+        // While the decisions are sure and fit, every fourth symbol keeps the paths on course.
+        if (!is_careful && symbol % 4 != 0 && made.doubt < 0.1 && made.misfit < 1.3 &&
+            std::abs(made.turn) < 0.03) {
+            for (auto& [of_gain, of_delay] : d_filters) {
+                of_gain.next(0);
+                of_delay.next(0);
+            }
+            continue;
+        }
+        set_sent(symbol);
         // A symbol that a burst has hit must mislead neither the decoder nor the tracking.
-        const double left = set_residual(doubt);
+        const double left = set_residual(made.doubt);
         if (left > 1.5 * noise) {
             volk_32f_s32f_multiply_32f_u(row_snr, row_snr, float(1.5 * noise / left), d_data_cells);
         }
-        track(1 - doubt, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
+        track(1 - made.doubt, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
     }
 
     const int header = std::min(d_layout.header_cells, count * d_data_cells);
@@ -201,14 +223,22 @@ slot_demodulator::quality slot_demodulator::demodulate(gr_complex* cells,
     return result;
 }
 
-void slot_demodulator::equalise(gr_complex* cells, float* snr, int symbol, double noise)
+void slot_demodulator::equalise(
+    gr_complex* cells, float* snr, int symbol, double noise, bool is_careful)
 {
     constexpr double grouping_error = 0.02; // of the noise, for each path
     const int n = d_space.wf.n;
     d_channel.set(d_paths, grouping_error * noise);
     d_without_pilot = d_window;
-    d_channel.add_to(d_without_pilot.data(), d_pilots[symbol].data(), -1);
-    d_equaliser.run(d_cells.data(), d_snr.data(), d_channel, d_without_pilot.data(), float(noise));
+    if (d_layout.guard > 0) { // a lone pilot is weak enough to pass for data
+        d_channel.add_to(d_without_pilot.data(), d_pilots[symbol].data(), -1);
+    }
+    d_equaliser.run(d_cells.data(),
+                    d_snr.data(),
+                    d_channel,
+                    d_without_pilot.data(),
+                    float(noise),
+                    is_careful ? 0.002 : 0.02);
 
     const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
     const int unwrapped = std::min(d_data_cells, n - first);
@@ -220,11 +250,10 @@ void slot_demodulator::equalise(gr_complex* cells, float* snr, int symbol, doubl
         parts(cells), parts(cells), 1 / d_layout.data_scale, 2 * d_data_cells);
 }
 
-// Returns the decisions' mean slope: the share of an error in the channel that they follow.
-double slot_demodulator::decide(gr_complex* cells,
-                                const float* snr,
-                                int symbol,
-                                const constellation& payload)
+slot_demodulator::decisions slot_demodulator::decide(gr_complex* cells,
+                                                     const float* snr,
+                                                     int symbol,
+                                                     const constellation& payload)
 {
     const int n = d_space.wf.n;
     const int header = std::clamp(d_layout.header_cells - symbol * d_data_cells, 0, d_data_cells);
@@ -234,10 +263,16 @@ double slot_demodulator::decide(gr_complex* cells,
             d_means.data() + header, cells + header, snr + header, d_data_cells - header);
 
     // Oscillators wander faster than the paths can be predicted: take out the common phase.
-    const gr_complexd agreement = inner_product(d_means.data(), cells, d_data_cells);
-    volk_32fc_s32fc_multiply_32fc_u(
-        cells, cells, gr_complex(std::polar(1.0, std::arg(agreement))), d_data_cells);
+    const double turn = std::arg(inner_product(cells, d_means.data(), d_data_cells));
+    volk_32fc_s32fc_multiply_32fc_u(cells, cells, gr_complex(std::polar(1.0, -turn)), d_data_cells);
+    const double misfit =
+        weighted_distance(cells, d_means.data(), snr, d_data_cells) / d_data_cells;
+    return { std::min(slopes / n, 0.9), misfit, turn };
+}
 
+void slot_demodulator::set_sent(int symbol)
+{
+    const int n = d_space.wf.n;
     volk_32f_s32f_multiply_32f_u(
         parts(d_means.data()), parts(d_means.data()), d_layout.data_scale, 2 * d_data_cells);
     std::fill(d_means.begin() + d_data_cells, d_means.end(), 0);
@@ -246,7 +281,6 @@ double slot_demodulator::decide(gr_complex* cells,
     std::rotate_copy(d_means.begin(), d_means.end() - first, d_means.end(), d_cells.begin());
     d_space.from_cells(d_unknowns.data(), d_cells.data());
     std::copy_n(d_space.spectrum(d_unknowns.data()), d_space.size, d_sent.data());
-    return std::min(slopes / n, 0.9);
 }
 
 // Unsure decisions follow the noise, so their residual leans towards their own signal, as the

@@ -36,6 +36,13 @@ public:
         double doppler; //!< of the strongest path, subcarriers
     };
 
+    struct request {
+        int count;         //!< symbols after the training
+        int bits;          //!< of the constellation after the header; 0 if not yet known
+        double delay_rate; //!< the first guess for every path, in samples a symbol
+        bool is_careful;   //!< gains up to a decibel on a moving channel, at twice the cost
+    };
+
     struct quality {
         double snr;        //!< per sample
         double evm;        //!< RMS, of the cells after the header
@@ -47,29 +54,38 @@ public:
     int symbols() const { return int(d_layout.pilots.size()); }
     int data_cells() const { return d_data_cells; }
 
-    //! Looks for paths about a first guess of the window and of one path's Doppler shift.
-    std::optional<acquisition> acquire(const stream_view& stream, acquisition guess);
-
     /*!
-     * Gives data_cells() cells and SNRs for each of the first `count` symbols after the training.
+     * Looks for paths about a first guess of the window and of one path's Doppler shift.
      *
-     * `bits` names the constellation after the header; 0 if not yet known. `delay_rate` is the
-     * first guess of the paths'. It may be called again.
+     * With `slip`, the window is that many samples later than the one after the last demodulated.
+     * The paths found so far are then kept, if they fit as well as they did.
      */
+    std::optional<acquisition>
+    acquire(const stream_view& stream, acquisition guess, std::optional<int> slip);
+
+    //! Gives data_cells() cells and SNRs for each symbol asked for. It may be called again.
     quality demodulate(gr_complex* cells,
                        float* snr,
                        const stream_view& stream,
                        int64_t window,
-                       int count,
-                       int bits,
-                       double delay_rate);
+                       const request& asked);
 
 private:
+    struct decisions {
+        double doubt;  //!< their mean slope: the share of an error in the channel that they follow
+        double misfit; //!< their distance from the cells, in power, over what the noise explains
+        double turn;   //!< the cells' common phase error, radians
+    };
+
+    bool keep_paths(const stream_view& stream, int64_t window, int slip);
+    void next_symbol();
+    void move_window(int shift);
     void add_paths(double doppler);
     void refine(int steps);
     int centring_shift() const;
-    void equalise(gr_complex* cells, float* snr, int symbol, double noise);
-    double decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
+    void equalise(gr_complex* cells, float* snr, int symbol, double noise, bool is_careful);
+    decisions decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
+    void set_sent(int symbol);
     double set_residual(double doubt);
     void start_tracking(double delay_rate);
     void track(double information, double trust);

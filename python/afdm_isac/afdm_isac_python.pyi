@@ -32,10 +32,11 @@ class Channel:
 def map_bits(bits: Octets, per_cell: int, /) -> Samples: ...
 def soft_bits(cells: Samples, snr: Reals, per_cell: int, /) -> Octets: ...
 
-class ConvolutionalCode:
-    def __init__(self, size: int, /) -> None: ...
-    def encode(self, block: Octets, /) -> Octets: ...
-    def decode(self, soft: Octets, /) -> Octets: ...
+class BlockCode:
+    capacity: int
+    def __init__(self, cells: int, bits_per_cell: int, pattern: list[bool], /) -> None: ...
+    def encode(self, block: Octets, /) -> Samples: ...
+    def decode(self, cells: Samples, snr: Reals, /) -> Octets: ...
 
 class TrainingSearch:
     hop: int
@@ -45,16 +46,28 @@ class TrainingSearch:
 class Equaliser:
     def __init__(self, waveform: Waveform, /) -> None: ...
     def equalise(
-        self, observed: Samples, paths: list[tuple[complex, float, float]], noise: float, /
+        self,
+        observed: Samples,
+        paths: list[tuple[complex, float, float]],
+        noise: float,
+        least_progress: float,
+        /,
     ) -> tuple[Samples, Reals]: ...
 
 class SlotDemodulator:
     def __init__(self, layout: Layout, max_doppler: float, /) -> None: ...
     def acquire(
-        self, stream: Samples, window: int, doppler: float, /
+        self, stream: Samples, window: int, doppler: float, slip: int | None, /
     ) -> tuple[int, float] | None: ...
     def demodulate(
-        self, stream: Samples, window: int, count: int, bits: int, delay_rate: float, /
+        self,
+        stream: Samples,
+        window: int,
+        count: int,
+        bits: int,
+        delay_rate: float,
+        is_careful: bool,
+        /,
     ) -> tuple[Samples, Reals, tuple[float, float, float, float, int]]: ...
 
 LOOPBACK_MARGINS: tuple[int, int]

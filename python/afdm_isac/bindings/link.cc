@@ -1,5 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "kernel/convolutional_code.h"
+#include "kernel/block_code.h"
 #include "kernel/slot_demodulator.h"
 #include "kernel/training_search.h"
 #include "locked.h"
@@ -33,20 +33,24 @@ void bind_coding(py::module& m)
         return soft;
     });
 
-    using code = locked<kernel::convolutional_code>;
-    py::class_<code>(m, "ConvolutionalCode")
-        .def(py::init<int>())
+    using code = locked<kernel::block_code>;
+    py::class_<code>(m, "BlockCode")
+        .def(py::init<int, int, std::vector<bool>>())
+        .def_property_readonly("capacity", [](const code& self) { return self.fixed().bytes(); })
         .def("encode",
              [](code& self, const byte_array& data) {
                  require_size(data, self.fixed().bytes());
-                 byte_array coded(self.fixed().coded_bits());
-                 self.run([&, out = coded.mutable_data()](auto& k) { k.encode(out, data.data()); });
-                 return coded;
+                 complex_array cells(self.fixed().cells());
+                 self.run([&, out = cells.mutable_data()](auto& k) { k.encode(out, data.data()); });
+                 return cells;
              })
-        .def("decode", [](code& self, const byte_array& soft) {
-            require_size(soft, self.fixed().coded_bits());
+        .def("decode", [](code& self, const complex_array& cells, const float_array& snr) {
+            require_size(cells, self.fixed().cells());
+            require_size(snr, self.fixed().cells());
             byte_array data(self.fixed().bytes());
-            self.run([&, out = data.mutable_data()](auto& k) { k.decode(out, soft.data()); });
+            self.run([&, out = data.mutable_data()](auto& k) {
+                k.decode(out, cells.data(), snr.data());
+            });
             return data;
         });
 }
@@ -94,7 +98,8 @@ void bind_equaliser(py::module& m)
              [](equaliser& self,
                 const complex_array& observed,
                 const std::vector<std::tuple<gr_complexd, double, double>>& given,
-                float noise) {
+                float noise,
+                double least_progress) {
                  const kernel::symbol_space& space = self.fixed().space;
                  require_size(observed, space.observed);
                  kernel::require(noise > 0, "noise = ", noise, " must be above zero");
@@ -110,7 +115,7 @@ void bind_equaliser(py::module& m)
                            out_snr = snr.mutable_data()](known_channel& k) {
                      k.space.read(k.window.data(), view, 0, 1);
                      k.channel.set(paths, 1e-9 * noise);
-                     k.solver.run(out, out_snr, k.channel, k.window.data(), noise);
+                     k.solver.run(out, out_snr, k.channel, k.window.data(), noise, least_progress);
                  });
                  return py::make_tuple(cells, snr);
              });
@@ -137,10 +142,13 @@ void bind_slot_demodulator(py::module& m)
                 to_waveform(layout.attr("waveform")), to_layout(layout), max_doppler);
         }))
         .def("acquire",
-             [](demodulator& self, const complex_array& stream, int64_t window, double doppler)
-                 -> py::object {
+             [](demodulator& self,
+                const complex_array& stream,
+                int64_t window,
+                double doppler,
+                std::optional<int> slip) -> py::object {
                  const auto found = self.run([&, view = view_of(stream)](auto& k) {
-                     return k.acquire(view, { window, doppler });
+                     return k.acquire(view, { window, doppler }, slip);
                  });
                  if (!found) {
                      return py::none();
@@ -153,7 +161,8 @@ void bind_slot_demodulator(py::module& m)
                 int64_t window,
                 int count,
                 int bits,
-                double delay_rate) {
+                double delay_rate,
+                bool is_careful) {
                  const int size =
                      std::clamp(count, 0, self.fixed().symbols()) * self.fixed().data_cells();
                  complex_array cells(size);
@@ -162,7 +171,8 @@ void bind_slot_demodulator(py::module& m)
                                           view = view_of(stream),
                                           out = cells.mutable_data(),
                                           out_snr = snr.mutable_data()](auto& k) {
-                     return k.demodulate(out, out_snr, view, window, count, bits, delay_rate);
+                     return k.demodulate(
+                         out, out_snr, view, window, { count, bits, delay_rate, is_careful });
                  });
                  return py::make_tuple(
                      cells, snr, py::make_tuple(q.snr, q.evm, q.doppler, q.delay_rate, q.paths));

@@ -34,7 +34,7 @@ _CHANNELS = ("moving", "static", "awgn")
 @click.option("--bytes", "size", type=Quantity(least=1), help="Random data to send. [default: 1M]")
 @click.option("--packet-size", type=Quantity(least=1), default=1500, help="Bytes in a packet.")
 @click.option("--modulation", type=click.Choice(list(MODULATIONS), False), default="qpsk")
-@click.option("--code", type=click.Choice(CODES), default="1/2", help="The code's rate.")
+@click.option("--code", type=click.Choice(list(CODES)), default="1/2", help="The code's rate.")
 @click.option("--pilot", type=click.Choice(PILOTS), default="single")
 @click.option(
     "--max-delay", type=Quantity("s"), help="What the guards cover. [default: the prefix]"

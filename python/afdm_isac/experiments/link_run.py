@@ -8,9 +8,8 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from ..afdm_isac_python import soft_bits
 from ..link import LinkReport, Receiver, Transmitter
-from ..link.coding import UNSURE
+from ..link.coding import nearest_bits
 from ..link.packets import RECORD_OVERHEAD
 from ..link.reports import ReceivedSlot
 from ..link.transmitter import SentSlot
@@ -98,8 +97,8 @@ class LinkRun:
         if sent is None:
             return
         payload = self._transmitter.layout.payload(header.symbols, header.modulation, header.code)
-        truth = payload.code.sent_bits(payload.block(sent.data, header.sequence))
-        decided = soft_bits(slot.cells, slot.cell_snr, payload.code.bits) >= UNSURE
+        truth = nearest_bits(payload.encode(sent.data, header.sequence), header.modulation)
+        decided = nearest_bits(slot.cells, header.modulation)
         totals.slots_read += 1
         totals.raw_bits += len(truth)
         totals.raw_bit_errors += int(np.count_nonzero(decided != truth))

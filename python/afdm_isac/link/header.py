@@ -45,7 +45,11 @@ class Header:
 
     def to_bytes(self) -> bytes:
         """Return the header as it is sent, with its CRC-16."""
-        mode = VERSION << 4 | list(MODULATIONS).index(self.modulation) << 2 | CODES.index(self.code)
+        mode = (
+            VERSION << 4
+            | list(MODULATIONS).index(self.modulation) << 2
+            | list(CODES).index(self.code)
+        )
         fields = bytes([mode, self.ends_frame << 7 | self.symbols])
         fields += self.sequence.to_bytes(2) + self.used.to_bytes(3) + self.continued.to_bytes(3)
         return fields + binascii.crc_hqx(fields, 0xFFFF).to_bytes(2)
@@ -61,7 +65,7 @@ class Header:
             )
         return cls(
             modulation=list(MODULATIONS)[data[0] >> 2 & 3],
-            code=CODES[data[0] & 3],
+            code=list(CODES)[data[0] & 3],
             symbols=data[1] & 0x7F,
             ends_frame=data[1] >= 0x80,
             sequence=int.from_bytes(data[2:4]),

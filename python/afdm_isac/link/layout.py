@@ -15,7 +15,7 @@ from .payload import Payload
 from .sequences import random_bytes, random_qpsk
 
 PILOTS = ("single", "embedded")
-LONGEST_SLOT = 32  # symbols; the paths are found anew in each slot
+LONGEST_SLOT = 32  # symbols; the paths are fitted anew in each slot
 LEAST_SUBCARRIERS = 32
 LEAST_PAYLOAD_CELLS = 256
 

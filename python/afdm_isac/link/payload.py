@@ -26,24 +26,20 @@ class Payload:
     """
 
     def __init__(self, cells: int, modulation: str, code: str) -> None:
-        self.code = block_code(cells, modulation, code)
-        self.capacity = self.code.capacity - CRC_BYTES
-
-    def block(self, data: bytes, sequence: int) -> Octets:
-        """Return what goes into the code. The filler is zeros, which scrambling makes random."""
-        padded = (data + crc(data)).ljust(self.code.capacity, b"\0")
-        return np.frombuffer(padded, np.uint8) ^ _scrambler(sequence, len(padded))
+        self._code = block_code(cells, modulation, code)
+        self.capacity = self._code.capacity - CRC_BYTES
 
     def encode(self, data: bytes, sequence: int) -> Samples:
-        """Return the cells that carry `data` in the slot of this number."""
-        return self.code.encode(self.block(data, sequence))
+        """Return the cells that carry `data`. The filler is scrambled zeros."""
+        padded = np.frombuffer((data + crc(data)).ljust(self._code.capacity, b"\0"), np.uint8)
+        return self._code.encode(padded ^ _scrambler(sequence, len(padded)))
 
     def decode(self, cells: Samples, snr: Reals, sequence: int, used: int) -> tuple[bytes, bool]:
         """Return the first `used` bytes, and whether they are free of errors."""
         if used == 0:
             return b"", True
         count = used + CRC_BYTES
-        block = (self.code.decode(cells, snr)[:count] ^ _scrambler(sequence, count)).tobytes()
+        block = (self._code.decode(cells, snr)[:count] ^ _scrambler(sequence, count)).tobytes()
         return block[:used], crc(block[:used]) == block[used:]
 
 

@@ -18,6 +18,8 @@ from .sample_buffer import SampleBuffer
 
 MAX_CARRIER_OFFSET = 4.0  # subcarriers
 SEARCH_THRESHOLD = 18  # noise passes one trial in e^18, and the header's CRC then rejects it
+FRESH_FIT_EVERY = 16  # slots; in between, paths are only looked for when the old ones fit worse
+CAREFUL_SLOTS = 16  # a slot with errors is read again with more care, and so are this many more
 USUAL_CLOCK_OFFSET = 20e-6
 MAX_CLOCK_OFFSET = 200e-6
 
@@ -27,6 +29,7 @@ class _Lock:
     window: int  # the first sample that the training symbol's window observes
     doppler: float  # of the strongest path, subcarriers
     was_searched: bool = False
+    slip: int | None = None  # from where the last slot ended, if its paths may be kept
     header: Header | None = None
 
 
@@ -62,6 +65,7 @@ class Synchroniser:
         self._lock: _Lock | None = None
         self._delay_rate = 0.0  # samples a symbol
         self._is_clock_proven = False
+        self._careful = 0  # slots to come
 
     def push(self, samples: Samples) -> Iterator[ReceivedSlot]:
         """Take more of the stream, and give the slots that are now whole."""
@@ -113,7 +117,7 @@ class Synchroniser:
     def _read_header(self, lock: _Lock) -> None:
         stream, origin = self._buffer.samples, self._buffer.first
         self._lock = None
-        found = self._demodulator.acquire(stream, lock.window - origin, lock.doppler)
+        found = self._demodulator.acquire(stream, lock.window - origin, lock.doppler, lock.slip)
         if found is None:
             return
         cells, snr = self._header_cells(found[0], self._delay_rate)
@@ -132,7 +136,12 @@ class Synchroniser:
 
     def _header_cells(self, window: int, delay_rate: float) -> tuple[Samples, Reals]:
         cells, snr, _ = self._demodulator.demodulate(
-            self._buffer.samples, window, self._layout.header_symbols, 0, delay_rate
+            self._buffer.samples,
+            window,
+            self._layout.header_symbols,
+            0,
+            delay_rate,
+            self._careful > 0,
         )
         return cells[:HEADER_CELLS], snr[:HEADER_CELLS]
 
@@ -154,12 +163,17 @@ class Synchroniser:
         return header.continued <= header.used <= payload.capacity
 
     def _read_payload(self, lock: _Lock, header: Header) -> ReceivedSlot:
+        slot = self._attempt(lock, header, self._careful > 0)
+        return slot if slot.sound or self._careful else self._attempt(lock, header, True)
+
+    def _attempt(self, lock: _Lock, header: Header, is_careful: bool) -> ReceivedSlot:
         cells, snr, quality = self._demodulator.demodulate(
             self._buffer.samples,
             lock.window - self._buffer.first,
             header.symbols - 1,
             MODULATIONS[header.modulation],
             self._delay_rate,
+            is_careful,
         )
         cells, snr = cells[HEADER_CELLS:], snr[HEADER_CELLS:]
         payload = self._layout.payload(header.symbols, header.modulation, header.code)
@@ -171,8 +185,11 @@ class Synchroniser:
         waveform = self._layout.waveform
         limit = MAX_CLOCK_OFFSET * (waveform.n + waveform.n_cpp)
         self._delay_rate = slot.delay_rate if abs(slot.delay_rate) < limit else 0.0
+        self._careful = max(self._careful - 1, 0) if slot.sound else CAREFUL_SLOTS
         self._is_clock_proven = slot.sound and slot.header.used > 0
-        period = self._symbol + self._delay_rate * waveform.oversampling
+        slip = round(slot.header.symbols * self._delay_rate * waveform.oversampling)
+        window = lock.window + slot.header.symbols * self._symbol + slip
+        keeps_paths = slot.sound and (slot.header.sequence + 1) % FRESH_FIT_EVERY != 0
         self._search_from = max(self._search_from, lock.window + self._symbol)
-        self._expect(_Lock(lock.window + round(slot.header.symbols * period), lock.doppler))
+        self._expect(_Lock(window, lock.doppler, slip=slip if keeps_paths else None))
         return slot
