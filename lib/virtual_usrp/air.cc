@@ -49,11 +49,13 @@ double total_power(const scene& s)
 } // namespace
 
 air::air(const settings& device, const conditions& now, int64_t index)
-    : d_channel(scene_at(device, now),
-                now.rx.rate,
-                std::max(1.0, tx_freq(now.tx) + device.converter),
-                int64_t(swerling_seconds * now.rx.rate),
-                now.epoch),
+    : d_distant(device.distant),
+      d_channel(
+          scene_at(device, now),
+          now.rx.rate,
+          std::max(1.0, (d_distant.empty() ? tx_freq(now.tx) : rx_freq(now.rx)) + device.converter),
+          int64_t(swerling_seconds * now.rx.rate),
+          now.epoch),
       d_tx_scale(kernel::amplitude_of(now.tx.gain_db - nominal_tx_dbfs)),
       d_rx_scale(kernel::amplitude_of(nominal_rx_dbfs + now.rx.gain_db - nominal_rx_gain_db) /
                  std::sqrt(total_power(device.air))),
@@ -62,7 +64,10 @@ air::air(const settings& device, const conditions& now, int64_t index)
       d_next_sent(index - warm_up),
       d_piece(kernel::channel::segment_len)
 {
-    if (std::abs(d_offset) >= 0.5 || now.tx.rate != now.rx.rate) {
+    if (!d_distant.empty()) {
+        d_tx_scale = 1;
+        d_offset = device.distant_offset / now.rx.rate;
+    } else if (std::abs(d_offset) >= 0.5 || now.tx.rate != now.rx.rate) {
         d_tx_scale = 0; // the receiver does not hear the transmitter
     }
 }
@@ -72,7 +77,15 @@ void air::run(gr_complex* out, int count, const kernel::sample_ring& sent)
     const auto length = int(d_piece.size());
     int done = d_channel.process(out, count, nullptr, 0).produced;
     while (done < count) {
-        sent.read(d_piece.data(), d_next_sent, length);
+        if (const auto period = int64_t(d_distant.size())) {
+            int64_t place = (d_next_sent % period + period) % period;
+            for (gr_complex& value : d_piece) {
+                value = d_distant[place];
+                place = place + 1 < period ? place + 1 : 0;
+            }
+        } else {
+            sent.read(d_piece.data(), d_next_sent, length);
+        }
         gr_complexd rotor =
             d_tx_scale * kernel::phasor(d_lo_turns + d_offset * double(d_next_sent));
         const gr_complexd step = kernel::phasor(d_offset);

@@ -30,7 +30,7 @@ public:
         uint64_t epoch;        //!< gives the noise another seed
     };
 
-    //! Starts at received sample `index`.
+    //! Starts at received sample `index`. `device` must outlive it.
     air(const settings& device, const conditions& now, int64_t index);
 
     //! Samples of TX that must be known beyond the last one received.
@@ -44,6 +44,7 @@ public:
 private:
     void run(gr_complex* out, int count, const kernel::sample_ring& sent);
 
+    const std::vector<gr_complex>& d_distant;
     kernel::channel d_channel;
     double d_tx_scale;
     double d_rx_scale;

@@ -6,6 +6,8 @@
 #include <uhd/exception.hpp>
 #include <algorithm>
 #include <cmath>
+#include <filesystem>
+#include <fstream>
 #include <random>
 
 namespace gr::afdm_isac::virtual_usrp {
@@ -145,6 +147,22 @@ void read_scene(scene& air, const std::string& path)
     }
 }
 
+std::vector<std::complex<float>> read_samples(const std::string& path)
+{
+    constexpr auto size = sizeof(std::complex<float>);
+    std::error_code error;
+    const auto bytes = std::filesystem::file_size(path, error);
+    if (error || bytes == 0 || bytes % size != 0 || bytes > size << 28) {
+        refuse("distant = " + path + " must be a file of 1 to 2^28 fc32 samples");
+    }
+    std::vector<std::complex<float>> samples(bytes / size);
+    if (!std::ifstream(path, std::ios::binary)
+             .read(reinterpret_cast<char*>(samples.data()), std::streamsize(bytes))) {
+        refuse("distant = " + path + " cannot be read");
+    }
+    return samples;
+}
+
 std::vector<fault> read_faults(const std::string& text)
 {
     std::vector<fault> faults;
@@ -186,6 +204,10 @@ settings::settings(const ::uhd::device_addr_t& args)
     paced = number("paced", 1, 0, 1) != 0;
     late_starts = int(number("late_starts", 0, 0, 1e6));
     faults = read_faults(args.get("faults", ""));
+    distant_offset = number("distant_offset", 0, -1e9, 1e9);
+    if (args.has_key("distant")) {
+        distant = read_samples(args["distant"]);
+    }
 
     air.snr_db = 0;
     if (args.has_key("scene")) {

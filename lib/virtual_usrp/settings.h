@@ -3,6 +3,7 @@
 
 #include <gnuradio/afdm_isac/scene.h>
 #include <uhd/types/device_addr.hpp>
+#include <complex>
 
 namespace gr::afdm_isac::virtual_usrp {
 
@@ -29,6 +30,8 @@ struct settings {
     bool paced; //!< whether the clock keeps from running ahead of real time
     int late_starts;
     std::vector<fault> faults;
+    std::vector<std::complex<float>> distant; //!< heard over and over, in place of TX
+    double distant_offset;                    //!< Hz from the RX frequency
 };
 
 } // namespace gr::afdm_isac::virtual_usrp

@@ -32,7 +32,9 @@ def test_demo_needs_no_display_and_prints_truth_beside_estimate(monkeypatch):
     assert_targets(
         [{"range": r[2], "velocity": r[4]} for r in rows], rows[:, [1, 3]].tolist(), PAPER
     )
-    assert " 0 bit errors" in text
+    # Four frames of 31 data symbols of 2559 cells, less a header, at one bit a cell
+    packets = 4 * ((31 * 2559 - 204) // 8) // 1006
+    assert f" {packets} of {packets} packets delivered" in text
     assert Path("afdm-demo.png").read_text() == "mine"
     assert Path("afdm-demo-2.png").read_bytes().startswith(b"\x89PNG")
 

@@ -3,6 +3,7 @@
 #include "kernel/slot_demodulator.h"
 #include "kernel/training_search.h"
 #include "locked.h"
+#include "stream_end.h"
 
 namespace gr::afdm_isac::bindings {
 
@@ -183,6 +184,7 @@ void bind_slot_demodulator(py::module& m)
 
 void bind_link(py::module& m)
 {
+    m.def("input_ends_within", &input_ends_within, py::call_guard<py::gil_scoped_release>());
     bind_coding(m);
     bind_search(m);
     bind_equaliser(m);

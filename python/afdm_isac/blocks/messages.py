@@ -9,6 +9,7 @@ import numpy as np
 import pmt
 
 from ..io.reports import FrameReport
+from ..link import LinkReport
 from ..sensing_types import Image, Target
 from ..tracking import Track
 
@@ -78,3 +79,21 @@ def with_tracks(detections: Pmt, tracks: list[Track]) -> Pmt:
     table = [value for track in tracks for value in (track.id, track.range, track.velocity)]
     meta = pmt.dict_add(pmt.car(detections), pmt.intern("tracks"), records)
     return pmt.cons(meta, pmt.init_f32vector(len(table), table))
+
+
+def byte_pdu(data: bytes, metadata: dict[str, Any] | None = None) -> Pmt:
+    """Return a PDU of these bytes, such as a packet."""
+    return pmt.cons(pmt.to_pmt(metadata or {}), pmt.init_u8vector(len(data), list(data)))
+
+
+def to_packet(message: Pmt) -> bytes:
+    """Read a PDU of bytes."""
+    if not (pmt.is_pair(message) and pmt.is_u8vector(pmt.cdr(message))):
+        raise ValueError("the message is not a PDU of bytes: connect a block that gives those")
+    return bytes(pmt.u8vector_elements(pmt.cdr(message)))
+
+
+def to_link_report(message: Pmt) -> LinkReport:
+    """Read a data receiver's "reports" PDU."""
+    meta, fields = _metadata(message), dataclasses.fields(LinkReport)
+    return LinkReport(*(pmt.to_python(_entry(meta, field.name)) for field in fields))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import click
 
-from ..experiments.loopback import Loopback
+from ..experiments.loopback import Loopback, LoopbackResult
 from ..experiments.scoring import match_targets
 from ..gui.picture import save_picture
 from ..io.output import require_free, unused_name
@@ -47,14 +47,26 @@ def command(
     say = console.note if as_json else click.echo
     if not as_json:
         _print_comparison(waveform, scene, result.first)
-    say(
-        f"Data: {result.bit_errors} bit errors in {result.bits} bits, "
-        f"at a receiver with {result.link_snr_db:g} dB SNR"
-    )
+    say(_describe_link(result))
     truth = _truth(waveform, scene, result.first)
     title = f"AFDM radar: {waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz"
     save_picture(picture_path, result.image, result.first.targets, title, truth)
     say(f"Picture: {picture_path}")
+
+
+def _describe_link(result: LoopbackResult) -> str:
+    if result.no_link:
+        return f"Data: none was sent, since {result.no_link}"
+    text = (
+        f"Data: {result.packets_delivered} of {result.packets_sent} packets delivered "
+        f"({result.bytes_delivered} bytes) from the same frames, over three moving paths"
+    )
+    if link := result.link:
+        text += (
+            f"\n      SNR {link.snr_db:.1f} dB, EVM {100 * link.evm:.0f} %, "
+            f"carrier offset and Doppler {link.carrier_offset / 1e3:+.1f} kHz"
+        )
+    return text
 
 
 def _truth(waveform: Waveform, scene: Scene, report: FrameReport) -> list[tuple[float, float]]:

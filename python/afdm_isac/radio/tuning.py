@@ -67,11 +67,11 @@ def tune(sides: dict[str, Side], freq: float, lo_offset: float, request: TuneReq
 def configure(
     sides: dict[str, Side], settings: RadioSettings, waveform: Waveform, request: TuneRequest
 ) -> tuple[Waveform, Device]:
-    """Set up the sides "tx" and "rx". Returns the waveform at the rate that they really give."""
+    """Set up the side "rx", and "tx" if given. Returns the waveform at the rate really given."""
     with uhd_errors("cannot set up the radio"):
         if settings.clock_source is not None:
-            offered = sides["tx"].get_clock_sources(0)
-            sides["tx"].set_clock_source(one_of("clock_source", settings.clock_source, offered), 0)
+            offered = sides["rx"].get_clock_sources(0)
+            sides["rx"].set_clock_source(one_of("clock_source", settings.clock_source, offered), 0)
         for name, side in sides.items():
             if subdev := getattr(settings, f"{name}_subdev"):
                 side.set_subdev_spec(subdev, 0)
@@ -85,7 +85,8 @@ def configure(
             if antenna := getattr(settings, f"{name}_antenna"):
                 side.set_antenna(one_of(f"{name}_antenna", antenna, side.get_antennas(0)), 0)
         # Setting one rate can change the master clock, so both are read last.
-        tx_rate, rx_rate = sides["tx"].get_samp_rate(), sides["rx"].get_samp_rate()
+        rx_rate = sides["rx"].get_samp_rate()
+        tx_rate = sides["tx"].get_samp_rate() if "tx" in sides else rx_rate
         info, clock = sides["rx"].get_usrp_info(0), sides["rx"].get_clock_rate(0)
     if not math.isclose(tx_rate, rx_rate, rel_tol=1e-12):
         raise ValueError(

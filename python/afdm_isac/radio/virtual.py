@@ -6,10 +6,12 @@ import atexit
 import os
 import re
 import tempfile
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
 from ..io.scenes import scene_to_toml
+from ..link import Transmitter
 from ..scene import Scene
 from ..waveform import Waveform
 from .plug_ins import load_plug_ins
@@ -25,26 +27,37 @@ def device_args(args: str, scene: Scene | None = None) -> str:
     load_plug_ins()
     if scene is None or not is_virtual(args):
         return args
-    # The device reads plain TOML only, and its arguments cannot hold every file name.
-    handle, path = tempfile.mkstemp(".toml", "afdm-scene-")
+    return f"{args},scene={_temporary_file('.toml', scene_to_toml(scene).encode())}"
+
+
+def _temporary_file(suffix: str, content: bytes) -> str:
+    # The device reads plain files only, and its arguments cannot hold every file name.
+    handle, path = tempfile.mkstemp(suffix, "afdm-virtual-")
     atexit.register(Path(path).unlink, missing_ok=True)
-    with os.fdopen(handle, "w") as file:
-        file.write(scene_to_toml(scene))
-    return f"{args},scene={path}"
+    with os.fdopen(handle, "wb") as file:
+        file.write(content)
+    return path
 
 
 def with_virtual_defaults(
-    waveform: Waveform, scene: Scene | None = None, **settings: Any
+    waveform: Waveform,
+    scene: Scene | None = None,
+    distant: Sequence[bytes] | None = None,
+    **settings: Any,
 ) -> dict[str, Any]:
     """Return radio settings, completed if they name the virtual USRP.
 
-    It needs no typed frequency. It also waits for the host, so no frame need be skipped.
+    It needs no typed frequency. It also waits for the host, so no frame need be skipped. `distant`
+    are packets that another transmitter sends over and over, for a radio that only listens.
     """
     if not is_virtual(settings.get("args")):
         return settings
     if settings.get("freq") is None:
         settings["freq"] = min(max(waveform.carrier_freq, 70e6), 6e9)
     settings["args"] = device_args(settings["args"], scene)
+    if distant is not None:
+        frames = Transmitter(waveform).transmit(distant)
+        settings["args"] += f",distant={_temporary_file('.fc32', frames.tobytes())}"
     if settings["freq"] != waveform.carrier_freq and "converter" not in settings["args"]:
         settings["args"] += f",converter={waveform.carrier_freq - settings['freq']!r}"
     return {"skip_frames": False, **settings}

@@ -1,0 +1,58 @@
+id: afdm_isac_transmitter
+label: AFDM Transmitter
+category: '[AFDM ISAC]'
+flags: [python]
+
+parameters:
+- {id: waveform, label: Waveform, dtype: raw, default: waveform}
+- id: modulation
+  label: Modulation
+  dtype: enum
+  default: qpsk
+  options: [bpsk, qpsk, 16qam, 64qam]
+  option_labels: [BPSK, QPSK, 16-QAM, 64-QAM]
+- id: code
+  label: Code rate
+  dtype: enum
+  default: 1/2
+  options: [1/2, 2/3, 3/4, none]
+  option_labels: [1/2, 2/3, 3/4, No code]
+- id: pilot
+  label: Pilot
+  dtype: enum
+  default: single
+  options: [single, embedded]
+  option_labels: [Single, Between guards]
+  hide: part
+- {id: max_delay, label: Guarded delay (s), dtype: raw, default: None, hide: "${ 'part' if pilot == 'embedded' else 'all' }"}
+- {id: queue, label: Queue (packets), dtype: int, default: '1024', hide: part}
+- {id: frames, label: Frames, dtype: int, default: '0', hide: "${ 'none' if frames else 'part' }"}
+- {id: ends_with_input, label: End with the input, dtype: bool, default: 'True', hide: part}
+
+inputs:
+- {id: packets, domain: message, optional: true}
+outputs:
+- {domain: stream, dtype: complex}
+- {id: status, domain: message, optional: true}
+
+asserts:
+- ${ hasattr(waveform, 'n_cpp') }
+- ${ waveform.n >= 32 }
+- ${ queue >= 1 and frames >= 0 }
+
+templates:
+  imports: from gnuradio import afdm_isac
+  make: >-
+    afdm_isac.transmitter(${waveform}, modulation='${modulation}', code='${code}', pilot='${pilot}',
+    max_delay=${max_delay}, queue=${queue}, frames=${frames}, ends_with_input=${ends_with_input})
+
+documentation: |-
+  Sends PDUs of 1 to 65,535 bytes in an unbroken stream of frames of unit power. With nothing to send, the frames hold random filler, so that sensing never pauses.
+
+  Pilot and Guarded delay: the receiver needs the same. None guards the whole prefix.
+  Frames: how many to send; 0 has no end.
+  End with the input: stop once the block that gives the packets has ended and all are sent.
+
+  status: a PDU for each packet that is refused, with the reason as text and the counts as metadata.
+
+file_format: 1

@@ -1,0 +1,58 @@
+"""A second USRP that only listens, on the stock gr-uhd source."""
+
+from __future__ import annotations
+
+import dataclasses
+from typing import Any
+
+from gnuradio import gr, uhd
+
+from ..waveform import Waveform
+from . import tuning
+from .plug_ins import load_plug_ins
+from .settings import RadioSettings
+
+RATE_TOLERANCE = 20e-6  # the clock offset that the data receiver is built for
+
+
+class usrp_receiver(gr.hier_block2):
+    """Puts out what a USRP hears, at the waveform's sample rate. It never transmits.
+
+    The keyword arguments are those of `RadioSettings`. By default it tunes to the carrier.
+
+    Attributes:
+        device: What the radio says it is.
+        source: The gr-uhd block.
+    """
+
+    def __init__(self, waveform: Waveform, **settings: Any) -> None:
+        self.settings = RadioSettings(**settings)
+        if self.settings.freq is None:
+            self.settings = dataclasses.replace(self.settings, freq=waveform.carrier_freq)
+        output = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        super().__init__("afdm_usrp_receiver", gr.io_signature(0, 0, 0), output)
+        load_plug_ins()
+        stream = uhd.stream_args("fc32", channels=[self.settings.rx_channel])
+        with tuning.uhd_errors(f"cannot open {self.settings.args!r}"):
+            self.source = uhd.usrp_source(self.settings.device_args, stream)
+        _, self.device = tuning.configure(
+            {"rx": self.source}, self.settings, waveform, uhd.tune_request_t
+        )
+        if abs(self.device.sample_rate / waveform.sample_rate - 1) > RATE_TOLERANCE:
+            raise ValueError(
+                f"the radio gives {self.device.sample_rate:.10g} S/s, and the frames come at "
+                f"{waveform.sample_rate:.10g} S/s: set master_clock_rate to a multiple of that, "
+                "or give both ends a bandwidth that both radios can do"
+            )
+        self.source.set_recv_timeout(0.1, False)
+        self.source.set_blkd_input_timer_value(1)  # not 250 ms after each timeout
+        self.source.set_min_output_buffer(2**20)  # the data receiver works a slot at a time
+        self.connect(self.source, self)
+
+    def set_freq(self, freq: float) -> None:
+        """Retune."""
+        tuning.tune({"rx": self.source}, freq, self.settings.lo_offset, uhd.tune_request_t)
+
+    def set_rx_gain(self, gain: float | None) -> None:
+        """Set the gain in dB. None is the middle of the range."""
+        tuning.set_gain(self.source, "rx_gain", gain)
