@@ -8,9 +8,11 @@ from collections.abc import Callable, Sequence
 import numpy as np
 import scipy.fft
 import scipy.linalg
+import scipy.optimize
 import scipy.special
 from gnuradio import afdm_isac as afdm
-from gnuradio.afdm_isac.link.coding import MODULATIONS, nearest_bits
+from gnuradio.afdm_isac import afdm_isac_python as native
+from gnuradio.afdm_isac.link.coding import MODULATIONS, block_code, nearest_bits
 from gnuradio.afdm_isac.link.header import HEADER_CELLS
 from gnuradio.afdm_isac.link.transmitter import SentSlot
 from gnuradio.afdm_isac.reference.modem import daft
@@ -188,3 +190,22 @@ def crossing(snrs_db: Sequence[float], bers: Sequence[float], level: float = 1e-
     """Return the SNR at which a falling curve passes `level`, or NaN if it does not."""
     logs = np.log(np.maximum(bers, 1e-9))
     return float(np.interp(-np.log(level), -logs, snrs_db, np.nan, np.nan))
+
+
+def white_noise_loss_db(modulation: str, ber: float, frames: int) -> float:
+    """Return how much more SNR than in theory the uncoded chain needs, on a known channel."""
+
+    def needed(rate: float) -> float:
+        return scipy.optimize.brentq(lambda db: theory_ber(modulation, db) - rate, -10, 40)
+
+    rng, snr_db, errors = np.random.default_rng(0), needed(ber), []
+    code, equaliser = block_code(AFDM.n * AFDM.n_sym, modulation, "none"), native.Equaliser(AFDM)
+    gain = 10 ** (snr_db / 20) * (0.6 + 0.8j)
+    for _ in range(frames):
+        block = rng.integers(256, size=code.capacity, dtype=np.uint8)
+        tx = afdm.modulate(AFDM, code.encode(block).reshape(AFDM.n_sym, AFDM.n))
+        rx = (gain * tx + noise(rng, len(tx))).astype(np.complex64).reshape(AFDM.n_sym, -1)
+        rows = [equaliser.equalise(row[AFDM.n_cpp :], [(gain, 0, 0)], 1, 0.02) for row in rx]
+        cells, snr = (np.concatenate(part) for part in zip(*rows, strict=True))
+        errors.append(np.unpackbits(code.decode(cells, snr) ^ block).mean())
+    return snr_db - needed(float(np.mean(errors)))

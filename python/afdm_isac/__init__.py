@@ -36,7 +36,6 @@ _EXPORTS = {
     "blocks.recording": "recorder replay_source",
     "radio.transceiver": "usrp_transceiver",
     "radio.receiver": "usrp_receiver",
-    "radio.receiver": "usrp_receiver",
     "radio.virtual": "device_args with_virtual_defaults",
     "gui.live_view": "live_view",
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
