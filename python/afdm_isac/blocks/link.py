@@ -38,7 +38,7 @@ class transmitter(gr.sync_block):
         self._left: Samples = np.empty(0, np.complex64)
         self._bad_messages = 0
         self._logger = gr.logger("afdm_transmitter")
-        self.set_min_output_buffer(STREAM_BUFFER)
+        self.set_min_output_buffer(0, STREAM_BUFFER)
         self.message_port_register_in(pmt.intern("packets"))
         self.message_port_register_out(pmt.intern("status"))
         self.set_msg_handler(pmt.intern("packets"), self._take_packet)

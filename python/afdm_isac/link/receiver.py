@@ -80,8 +80,8 @@ class Receiver:
         for first in range(0, len(stream), _PIECE):
             for slot in self._synchroniser.push(stream[first : first + _PIECE]):
                 packets += self._take(slot)
-        if not more and (last := self._synchroniser.nearly_whole_slot()):
-            packets += self._take(last)
+        for slot in () if more else self._synchroniser.flush():
+            packets += self._take(slot)
         return packets
 
     def _take(self, slot: ReceivedSlot) -> list[bytes]:

@@ -64,12 +64,32 @@ class Synchroniser:
         self._wanted = 0  # nothing can be done before the stream reaches this sample
         self._lock: _Lock | None = None
         self._delay_rate = 0.0  # samples a symbol
-        self._is_clock_proven = False
+        self._is_proven = False  # whether a CRC vouches for the last slot
         self._careful = 0  # slots to come
 
     def push(self, samples: Samples) -> Iterator[ReceivedSlot]:
         """Take more of the stream, and give the slots that are now whole."""
         self._buffer.extend(samples, self._search_from - 2 * self._symbol)
+        return self._whole_slots()
+
+    def flush(self) -> Iterator[ReceivedSlot]:
+        """Give the slots that can be had if the stream ends here. It may still go on."""
+        lock = self._lock
+        if lock and lock.header is None and not (lock.was_searched or self._is_proven):
+            # The last slot may have been cut off, with no slot after it to show that.
+            end = min(lock.window - self._symbol, self._buffer.end - self._body)
+            if self._match(self._search_from, end):
+                self._lock, self._wanted = None, 0
+                yield from self._whole_slots()
+            else:
+                self._search_from = max(self._search_from, end)
+        lock = self._lock
+        if lock and lock.header and self._wanted - self._buffer.end <= self._symbol:
+            slot = self._read_payload(lock, lock.header)
+            if slot.sound:
+                yield self._follow(lock, slot)
+
+    def _whole_slots(self) -> Iterator[ReceivedSlot]:
         while self._buffer.end >= self._wanted:
             if self._lock is None:
                 self._find_training()
@@ -77,14 +97,6 @@ class Synchroniser:
                 self._read_header(self._lock)
             else:
                 yield self._follow(self._lock, self._read_payload(self._lock, self._lock.header))
-
-    def nearly_whole_slot(self) -> ReceivedSlot | None:
-        """Return the slot under way, if under a symbol is missing and it is sound without that."""
-        lock = self._lock
-        if lock is None or lock.header is None or self._wanted - self._buffer.end > self._symbol:
-            return None
-        slot = self._read_payload(lock, lock.header)
-        return self._follow(lock, slot) if slot.sound else None
 
     def _match(self, first: int, end: int) -> tuple[int, float] | None:
         origin = self._buffer.first
@@ -129,7 +141,7 @@ class Synchroniser:
         if header is None or not self._fits(header):
             self.bad_headers += lock.was_searched  # an expected one is searched for again
             return
-        if lock.was_searched or not self._is_clock_proven:
+        if lock.was_searched or not self._is_proven:
             self._measure_clock(found[0], header.to_cells(), cells, snr)
         self._lock = _Lock(found[0] + origin, found[1], header=header)
         self._wanted = self._lock.window + self._body + (header.symbols - 1) * self._symbol
@@ -186,7 +198,7 @@ class Synchroniser:
         limit = MAX_CLOCK_OFFSET * (waveform.n + waveform.n_cpp)
         self._delay_rate = slot.delay_rate if abs(slot.delay_rate) < limit else 0.0
         self._careful = max(self._careful - 1, 0) if slot.sound else CAREFUL_SLOTS
-        self._is_clock_proven = slot.sound and slot.header.used > 0
+        self._is_proven = slot.sound and slot.header.used > 0
         slip = round(slot.header.symbols * self._delay_rate * waveform.oversampling)
         window = lock.window + slot.header.symbols * self._symbol + slip
         keeps_paths = slot.sound and (slot.header.sequence + 1) % FRESH_FIT_EVERY != 0

@@ -46,7 +46,7 @@ class usrp_receiver(gr.hier_block2):
             )
         self.source.set_recv_timeout(0.1, False)
         self.source.set_blkd_input_timer_value(1)  # not 250 ms after each timeout
-        self.source.set_min_output_buffer(2**20)  # the data receiver works a slot at a time
+        self.source.set_min_output_buffer(0, 2**20)  # the data receiver works a slot at a time
         self.connect(self.source, self)
 
     def set_freq(self, freq: float) -> None:

@@ -1,0 +1,123 @@
+"""The link in flowgraphs, on the virtual USRP, and as a command."""
+
+import json
+from pathlib import Path
+
+import numpy as np
+import pmt
+import pytest
+from gnuradio import afdm_isac as afdm
+from gnuradio import blocks, gr, pdu
+from gnuradio.afdm_isac.blocks import messages
+from link_cases import AFDM, theory_ber
+from radio_support import VIRTUAL, WF
+from support import cli, refusal
+
+FLAGS = ["--n", 512, "--n-cpp", 32, "--n-sym", 16, "--c1", "9/1024"]
+
+
+class Graph(gr.top_block):
+    def __init__(self):
+        super().__init__()
+        self.sinks = []
+
+    def collect(self, block, port, read):
+        kept = []
+        self.sinks.append(afdm.message_callback(lambda message: kept.append(read(message))))
+        self.msg_connect(block, port, self.sinks[-1], "in")
+        return kept
+
+
+@pytest.mark.parametrize("most", [97, 100_000])
+def test_a_flowgraph_ends_with_its_input_and_delivers_all_of_it(most):
+    data, graph = np.random.default_rng(1).bytes(5000), Graph()
+    to_pdus = pdu.tagged_stream_to_pdu(gr.types.byte_t, "length")
+    tagger = blocks.stream_to_tagged_stream(1, 1, 1000, "length")
+    graph.connect(blocks.vector_source_b(list(data)), tagger, to_pdus)
+    sender, receiver = afdm.transmitter(AFDM), afdm.receiver(AFDM)
+    graph.msg_connect(to_pdus, "pdus", sender, "packets")
+    air = afdm.channel_simulator(AFDM, afdm.Scene([(100, 900)], 15))
+    graph.connect(sender, air, receiver)
+    for block in (sender, air):
+        block.set_max_noutput_items(most)
+    packets = graph.collect(receiver, "packets", messages.to_packet)
+    reports = graph.collect(receiver, "reports", messages.to_link_report)
+    graph.run()
+    assert b"".join(packets) == data
+    assert len(reports) == sender.counters()["frames"]
+    assert reports[0].carrier_offset == pytest.approx(AFDM.velocity_to_doppler(900), rel=0.01)
+
+
+def test_refusals_are_reported_and_filler_keeps_the_frames_coming():
+    graph, sender, sink = Graph(), afdm.transmitter(AFDM, frames=3, queue=2), blocks.vector_sink_c()
+    graph.connect(sender, sink)
+    statuses = graph.collect(sender, "status", messages.to_status)
+    for packet in (b"one", bytes(65536), b"two", b"three"):
+        sender.post(pmt.intern("packets"), messages.byte_pdu(packet))
+    sender.post(pmt.intern("packets"), pmt.intern("text"))
+    graph.run()
+    assert [status["event"] for status in statuses] == ["bad_size", "queue_full", "bad_message"]
+    assert "65536 bytes" in statuses[0]["reason"]
+    assert [statuses[-1][status["event"]] for status in statuses] == [1, 1, 1]
+    frames = np.reshape(sink.data(), (3, AFDM.frame_len))
+    assert afdm.Receiver(AFDM).receive(frames.ravel()) == [b"one", b"two"]
+    assert abs(np.vdot(frames[1, 544:], frames[2, 544:])) < 0.06 * AFDM.frame_len
+
+
+def test_a_listening_usrp_hears_a_distant_transmitter():
+    args = f"{VIRTUAL},leakage_db=20,distant_offset=-40e3"
+    settings = afdm.with_virtual_defaults(WF, None, [b"far", b"away"], args=args)
+    graph, radio, receiver = Graph(), afdm.usrp_receiver(WF, **settings), afdm.receiver(WF)
+    graph.connect(radio, blocks.head(8, 4 * WF.frame_len), receiver)
+    packets = graph.collect(receiver, "packets", messages.to_packet)
+    reports = graph.collect(receiver, "reports", messages.to_link_report)
+    graph.run()
+    assert packets[:6] == [b"far", b"away"] * 3
+    assert reports[1].carrier_offset == pytest.approx(-40e3, abs=50)
+    assert reports[1].snr_db == pytest.approx(20, abs=1)
+
+
+@pytest.mark.parametrize(
+    ("wf", "args", "message"),
+    [
+        (WF.replace(bandwidth=4.1e6), VIRTUAL, "frames come at 5125000 S/s"),
+        (WF, f"{VIRTUAL},distant=none.fc32", "none.fc32 must be a file"),
+    ],
+)
+def test_a_listening_usrp_refuses_what_cannot_work(wf, args, message):
+    with pytest.raises(ValueError, match=message):
+        afdm.usrp_receiver(wf, args=args)
+
+
+def test_the_command_carries_a_file_and_overwrites_nothing():
+    data = np.random.default_rng(2).bytes(20_000)
+    Path("in.bin").write_bytes(data)
+    done = cli("link", "in.bin", "--output", "out.bin", "--pilot", "embedded")
+    assert "14 of 14" in done.stdout
+    assert "guards cannot fit" in done.stderr
+    assert Path("out.bin").read_bytes() == data
+    assert "--overwrite" in refusal("link", "--output", "in.bin")
+    failed = cli("link", *FLAGS, "in.bin", "--output", "bad.bin", "--snr-db", -20, status=1)
+    assert "14 of 14 packets were lost" in failed.stderr
+    assert not Path("bad.bin").exists()
+
+
+def test_the_command_measures_ber_and_goodput():
+    flags = ["--channel", "awgn", "--snr-db", 7, "--clock-ppm", -20, "--carrier-offset", "-500k"]
+    result = json.loads(cli("link", *FLAGS, *flags, "--bytes", "30k", "--json").stdout)
+    assert theory_ber("qpsk", 7) < result["raw_ber"] < theory_ber("qpsk", 6.3)
+    assert (result["ber"], result["packet_error_rate"]) == (0, 0)
+    frames = -(-20 * 1506 // ((15 * 511 - 204 - 6) // 8 - 4))
+    assert result["goodput"] == pytest.approx(8 * 30_000 / (frames * AFDM.frame_duration))
+    assert result["carrier_offset"] == pytest.approx(-500e3, rel=0.002)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--packet-size", "70k"], "use 65535 or less"),
+        (["--path", "1us"], "delay, Doppler and gain"),
+    ],
+)
+def test_a_mistake_exits_2(arguments, message):
+    assert message in refusal("link", *arguments)
