@@ -60,6 +60,7 @@ std::optional<slot_demodulator::acquisition>
 slot_demodulator::acquire(const stream_view& stream, acquisition guess, std::optional<int> slip)
 {
     d_acquired.clear();
+    d_opened.reset();
     if (!slip || !keep_paths(stream, guess.window, *slip)) {
         d_gain = stream.unit_gain(guess.window, d_space.observed);
         d_space.read(d_window.data(), stream, guess.window, d_gain);
@@ -175,6 +176,8 @@ slot_demodulator::quality slot_demodulator::demodulate(
     const waveform& wf = d_space.wf;
     const constellation payload(std::max(bits, 1));
     start_tracking(delay_rate);
+    const std::tuple opening(window, delay_rate, is_careful);
+    const bool is_open = std::exchange(d_opened, std::nullopt) == opening;
     const double signal = total_power(d_paths);
     const double noise = std::max(d_noise, link_dynamic_range * signal);
 
@@ -182,10 +185,14 @@ slot_demodulator::quality slot_demodulator::demodulate(
         gr_complex* row = cells + ptrdiff_t(symbol) * d_data_cells;
         float* row_snr = snr + ptrdiff_t(symbol) * d_data_cells;
         next_symbol();
-        d_space.read(
-            d_window.data(), stream, window + int64_t(symbol + 1) * wf.symbol_len(), d_gain);
-        equalise(row, row_snr, symbol, noise, is_careful);
+        if (symbol > 0 || !is_open) {
+            d_space.read(
+                d_window.data(), stream, window + int64_t(symbol + 1) * wf.symbol_len(), d_gain);
+            equalise(symbol, noise, is_careful);
+        }
+        copy_data(row, row_snr, symbol);
         if (bits == 0 && symbol == count - 1) {
+            d_opened = count == 1 ? std::optional(opening) : std::nullopt;
             break;
         }
         const decisions made = decide(row, row_snr, symbol, payload);
@@ -223,11 +230,9 @@ slot_demodulator::quality slot_demodulator::demodulate(
     return result;
 }
 
-void slot_demodulator::equalise(
-    gr_complex* cells, float* snr, int symbol, double noise, bool is_careful)
+void slot_demodulator::equalise(int symbol, double noise, bool is_careful)
 {
     constexpr double grouping_error = 0.02; // of the noise, for each path
-    const int n = d_space.wf.n;
     d_channel.set(d_paths, grouping_error * noise);
     d_without_pilot = d_window;
     if (d_layout.guard > 0) { // a lone pilot is weak enough to pass for data
@@ -239,7 +244,11 @@ void slot_demodulator::equalise(
                     d_without_pilot.data(),
                     float(noise),
                     is_careful ? 0.002 : 0.02);
+}
 
+void slot_demodulator::copy_data(gr_complex* cells, float* snr, int symbol) const
+{
+    const int n = d_space.wf.n;
     const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
     const int unwrapped = std::min(d_data_cells, n - first);
     std::copy_n(d_cells.data() + first, unwrapped, cells);

@@ -6,6 +6,7 @@
 #include "line_filter.h"
 #include "path_fit.h"
 #include <optional>
+#include <tuple>
 
 namespace gr::afdm_isac::kernel {
 
@@ -83,7 +84,8 @@ private:
     void add_paths(double doppler);
     void refine(int steps);
     int centring_shift() const;
-    void equalise(gr_complex* cells, float* snr, int symbol, double noise, bool is_careful);
+    void equalise(int symbol, double noise, bool is_careful);
+    void copy_data(gr_complex* cells, float* snr, int symbol) const;
     decisions decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
     void set_sent(int symbol);
     double set_residual(double doubt);
@@ -105,6 +107,8 @@ private:
     double d_noise = 0; // all that the paths leave unexplained
     double d_inner_noise = 0;
     link_paths d_acquired;
+    // The window, delay rate and care with which the first symbol alone was last equalised
+    std::optional<std::tuple<int64_t, double, bool>> d_opened;
     link_paths d_paths;
     std::vector<std::pair<line_filter, line_filter>> d_filters; // of each path's gain and delay
 

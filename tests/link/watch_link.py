@@ -37,8 +37,6 @@ def listen(graph, block, port, name, read):
 
 
 def start(graph):
-    if hasattr(graph, "udp"):
-        peer.sendto(b"over UDP", ("127.0.0.1", int(graph.port)))
     if hasattr(graph, "sensing"):  # what went on the air is read back from the radar's TX stream
         kept.append(receiver := afdm.receiver(graph.waveform))
         graph.connect((graph.radio, 0), blocks.copy(8), receiver)
@@ -61,6 +59,8 @@ def start(graph):
         else:
             listen(graph, graph.receiver, "packets", "bytes", lambda m: len(messages.to_packet(m)))
     gr.top_block.start(graph)
+    if hasattr(graph, "udp"):
+        peer.sendto(b"over UDP", ("127.0.0.1", int(graph.port)))
 
 
 graph_class.start = start

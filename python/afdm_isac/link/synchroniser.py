@@ -202,6 +202,8 @@ class Synchroniser:
         slip = round(slot.header.symbols * self._delay_rate * waveform.oversampling)
         window = lock.window + slot.header.symbols * self._symbol + slip
         keeps_paths = slot.sound and (slot.header.sequence + 1) % FRESH_FIT_EVERY != 0
-        self._search_from = max(self._search_from, lock.window + self._symbol)
+        # Even a sound slot may have lost its end, which the code mends.
+        passed = slot.header.symbols // 2 if self._is_proven else 1
+        self._search_from = max(self._search_from, lock.window + passed * self._symbol)
         self._expect(_Lock(window, lock.doppler, slip=slip if keeps_paths else None))
         return slot
