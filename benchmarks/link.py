@@ -44,13 +44,11 @@ def white() -> None:
 
 def estimated() -> None:
     """Compare the whole receiver with dense LMMSE on the true channel, on the same samples."""
-    snrs, curves = (14, 15, 16, 17), {"dense": [], "coded link": [], "uncoded link": []}
+    snrs, curves = (12, 13, 14, 15, 16), {"dense": [], "receiver": []}
     for snr_db in snrs:
-        coded = [Trial(AFDM, snr_db, seed, 2) for seed in range(60)]
-        uncoded = [Trial(AFDM, snr_db, seed, 2, {"code": "none"}) for seed in range(60)]
-        curves["dense"].append(np.mean([t.ber(t.known(dense_lmmse)) for t in coded]))
-        curves["coded link"].append(np.mean([t.ber(t.received()) for t in coded]))
-        curves["uncoded link"].append(np.mean([t.ber(t.received()) for t in uncoded]))
+        trials = [Trial(AFDM, snr_db, seed, 2) for seed in range(60)]
+        curves["dense"].append(np.mean([t.ber(t.known(dense_lmmse)) for t in trials]))
+        curves["receiver"].append(np.mean([t.ber(t.received()) for t in trials]))
     for name, bers in curves.items():
         print(f"{name}: BER 1e-3 before decoding at {crossing(snrs, bers):.2f} dB")
 
@@ -108,7 +106,8 @@ def _speed(waveform: afdm.Waveform, streams: list[np.ndarray]) -> str:
             damaged += receiver.counters()["damaged_slots"]
         runs.append((seconds, units))
     seconds, units = np.median(runs, axis=0) / sum(map(len, streams))
-    return f"{1e-6 / seconds:.1f} MS/s, {units * waveform.frame_len:.1f} U a frame, {damaged} damaged slots"
+    cost = units * waveform.frame_len
+    return f"{1e-6 / seconds:.1f} MS/s, {cost:.1f} U a frame, {damaged} damaged slots"
 
 
 def speed() -> None:

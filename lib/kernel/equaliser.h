@@ -28,15 +28,30 @@ public:
              float noise,
              double least_progress);
 
+    /*!
+     * After run(): turns decided cells into what each would be with the others' echoes removed.
+     *
+     * `residual` is what they leave of the window, and `left` its power. With sure decisions this
+     * wins back what no linear equaliser can where moving paths cancel.
+     */
+    void cancel(gr_complex* cells,
+                float* snr,
+                path_channel& channel,
+                const gr_complex* residual,
+                float left);
+
     //! The unknowns that the latest run found, still biased.
     const gr_complex* solution() const { return d_solution.data(); }
 
 private:
-    void set_preconditioner(const path_channel& channel, float noise);
+    void set_diagonal(const path_channel& channel, float noise);
+    void bins_to_cells(reals& values) const;
     void iterate(path_channel& channel, float noise, double least_progress);
     void remove_bias(gr_complex* cells, float* snr, const path_channel& channel, float noise);
 
     symbol_space& d_space;
+    const bool d_is_ofdm;
+    reals d_diagonal; // of HᴴH, over frequency
     reals d_inverse_diagonal;
     reals d_weights; // the same, for each real and imaginary part
     reals d_error;

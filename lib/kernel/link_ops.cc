@@ -113,16 +113,18 @@ ALSO_FOR_AVX2 float descend(gr_complex* residual,
     return sum;
 }
 
-ALSO_FOR_AVX2 float
-weighted_distance(const gr_complex* a, const gr_complex* b, const float* weights, int n)
+ALSO_FOR_AVX2 std::pair<double, double>
+distances(const gr_complex* a, const gr_complex* b, const float* weights, int n)
 {
     const float *x = parts(a), *y = parts(b);
-    float sum = 0;
-#pragma omp simd reduction(+ : sum)
+    float plain = 0, weighted = 0;
+#pragma omp simd reduction(+ : plain, weighted)
     for (int k = 0; k < n; k++) {
-        sum += weights[k] * (square(x[2 * k] - y[2 * k]) + square(x[2 * k + 1] - y[2 * k + 1]));
+        const float distance = square(x[2 * k] - y[2 * k]) + square(x[2 * k + 1] - y[2 * k + 1]);
+        plain += distance;
+        weighted += weights[k] * distance;
     }
-    return sum;
+    return { plain, weighted };
 }
 
 ALSO_FOR_AVX2 void

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "common.h"
+#include <algorithm>
 
 // The data link's inner loops that neither VOLK nor vector_ops.h has.
 
@@ -23,6 +24,9 @@ inline const float* parts(const gr_complex* values)
 {
     return reinterpret_cast<const float*>(values);
 }
+
+//! As floats, which the compiler turns into memset.
+inline void clear(gr_complex* values, int n) { std::fill_n(parts(values), 2 * n, 0.0F); }
 
 //! std::clamp by value, which the compiler can vectorise.
 inline float clipped(float value, float limit)
@@ -63,8 +67,9 @@ float descend(gr_complex* residual,
               float step,
               int n);
 
-//! Σ weights · |a - b|²
-float weighted_distance(const gr_complex* a, const gr_complex* b, const float* weights, int n);
+//! Σ |a - b|², and Σ weights · |a - b|²
+std::pair<double, double>
+distances(const gr_complex* a, const gr_complex* b, const float* weights, int n);
 
 //! sum += scale · Re(a · conj(b))
 void add_real_correlation(float* sum, const gr_complex* a, const gr_complex* b, float scale, int n);

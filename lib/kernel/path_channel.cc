@@ -45,7 +45,7 @@ void path_channel::set(const link_paths& paths, double tolerance)
             d_used++;
             shared.doppler = p.doppler;
             d_space.doppler_ramp(shared.rotation.data(), p.doppler);
-            std::fill(shared.response.begin(), shared.response.end(), 0);
+            clear(shared.response.data(), d_space.size);
         }
         d_group_of[index] = home;
         d_space.delay_ramp(d_ramps[index].data(), 1, p.delay);
@@ -65,7 +65,7 @@ void path_channel::add_to(gr_complex* window, const gr_complex* spectrum, float 
 
 void path_channel::adjoint(gr_complex* spectrum, const gr_complex* window)
 {
-    std::fill_n(spectrum, d_space.size, 0);
+    clear(spectrum, d_space.size);
     for (int g = 0; g < d_used; g++) {
         derotate(d_after.data(), window, g);
         add_correlation(spectrum, d_after.data(), d_groups[g].response.data(), d_space.size);

@@ -15,6 +15,8 @@ public:
     //! Subtracts what the channel makes of `sent`. Returns the power left, per sample.
     double set_residual(const gr_complex* window, const gr_complex* sent);
 
+    const gr_complex* residual() const { return d_residual.data(); }
+
     //! Clears the outer tenth of the band. The calls below take a `sent` that has been so cut.
     void cut_edges(gr_complex* spectrum) const;
 

@@ -12,6 +12,11 @@ constexpr double link_dynamic_range = 1e-4; // weaker paths and lower noise than
 
 bool is_weaker(const link_path& a, const link_path& b) { return power(a.gain) < power(b.gain); }
 
+void turn_back(gr_complex* cells, double angle, int n)
+{
+    volk_32fc_s32fc_multiply_32fc_u(cells, cells, gr_complex(std::polar(1.0, -angle)), n);
+}
+
 } // namespace
 
 slot_demodulator::slot_demodulator(const waveform& wf,
@@ -176,10 +181,12 @@ slot_demodulator::quality slot_demodulator::demodulate(
     const waveform& wf = d_space.wf;
     const constellation payload(std::max(bits, 1));
     start_tracking(delay_rate);
-    const std::tuple opening(window, delay_rate, is_careful);
+    const double signal = total_power(d_paths), noise = working_noise();
+    // BPSK and QPSK need no more than sure decisions, since cancelling then does the rest.
+    const double quick_progress = std::max(0.02, bits <= 2 ? 0.003 * signal / noise : 0);
+    const double progress = is_careful ? 0.002 : quick_progress;
+    const std::tuple opening(window, delay_rate, progress);
     const bool is_open = std::exchange(d_opened, std::nullopt) == opening;
-    const double signal = total_power(d_paths);
-    const double noise = std::max(d_noise, link_dynamic_range * signal);
 
     for (int symbol = 0; symbol < count; symbol++) {
         gr_complex* row = cells + ptrdiff_t(symbol) * d_data_cells;
@@ -188,30 +195,14 @@ slot_demodulator::quality slot_demodulator::demodulate(
         if (symbol > 0 || !is_open) {
             d_space.read(
                 d_window.data(), stream, window + int64_t(symbol + 1) * wf.symbol_len(), d_gain);
-            equalise(symbol, noise, is_careful);
+            equalise(symbol, noise, progress);
         }
         copy_data(row, row_snr, symbol);
         if (bits == 0 && symbol == count - 1) {
             d_opened = count == 1 ? std::optional(opening) : std::nullopt;
             break;
         }
-        const decisions made = decide(row, row_snr, symbol, payload);
-        // While the decisions are sure and fit, every fourth symbol keeps the paths on course.
-        if (!is_careful && symbol % 4 != 0 && made.doubt < 0.1 && made.misfit < 1.3 &&
-            std::abs(made.turn) < 0.03) {
-            for (auto& [of_gain, of_delay] : d_filters) {
-                of_gain.next(0);
-                of_delay.next(0);
-            }
-            continue;
-        }
-        set_sent(symbol);
-        // A symbol that a burst has hit must mislead neither the decoder nor the tracking.
-        const double left = set_residual(made.doubt);
-        if (left > 1.5 * noise) {
-            volk_32f_s32f_multiply_32f_u(row_snr, row_snr, float(1.5 * noise / left), d_data_cells);
-        }
-        track(1 - made.doubt, std::min(1.0, (2 * noise + 0.2 * signal) / (left + 1e-30)));
+        follow(row, row_snr, symbol, decide(row, row_snr, symbol, payload), is_careful);
     }
 
     const int header = std::min(d_layout.header_cells, count * d_data_cells);
@@ -230,7 +221,7 @@ slot_demodulator::quality slot_demodulator::demodulate(
     return result;
 }
 
-void slot_demodulator::equalise(int symbol, double noise, bool is_careful)
+void slot_demodulator::equalise(int symbol, double noise, double least_progress)
 {
     constexpr double grouping_error = 0.02; // of the noise, for each path
     d_channel.set(d_paths, grouping_error * noise);
@@ -243,7 +234,7 @@ void slot_demodulator::equalise(int symbol, double noise, bool is_careful)
                     d_channel,
                     d_without_pilot.data(),
                     float(noise),
-                    is_careful ? 0.002 : 0.02);
+                    least_progress);
 }
 
 void slot_demodulator::copy_data(gr_complex* cells, float* snr, int symbol) const
@@ -273,10 +264,45 @@ slot_demodulator::decisions slot_demodulator::decide(gr_complex* cells,
 
     // Oscillators wander faster than the paths can be predicted: take out the common phase.
     const double turn = std::arg(inner_product(cells, d_means.data(), d_data_cells));
-    volk_32fc_s32fc_multiply_32fc_u(cells, cells, gr_complex(std::polar(1.0, -turn)), d_data_cells);
-    const double misfit =
-        weighted_distance(cells, d_means.data(), snr, d_data_cells) / d_data_cells;
-    return { std::min(slopes / n, 0.9), misfit, turn };
+    turn_back(cells, turn, d_data_cells);
+    const auto [plain, weighted] = distances(cells, d_means.data(), snr, d_data_cells);
+    return { std::min(slopes / n, 0.9), plain / d_data_cells, weighted / d_data_cells, turn };
+}
+
+double slot_demodulator::working_noise() const
+{
+    return std::max(d_noise, link_dynamic_range * total_power(d_acquired));
+}
+
+// Puts a symbol's decisions to use: on its own cells, and on the paths.
+void slot_demodulator::follow(
+    gr_complex* cells, float* snr, int symbol, const decisions& made, bool is_careful)
+{
+    const double signal = total_power(d_acquired), noise = working_noise();
+    const bool cancels = d_channel.groups() > 1 && made.doubt < 0.25;
+    // While the decisions are sure and fit, every fourth symbol keeps the paths on course.
+    const bool may_coast =
+        !is_careful && symbol % 4 != 0 && made.doubt < 0.1 && std::abs(made.turn) < 0.03;
+    double left = noise;
+    if (cancels || !may_coast || made.misfit > 1.3) {
+        set_sent(symbol);
+        left = std::max(set_residual(cancels ? 0 : made.doubt), noise);
+    }
+    if (cancels && left / signal < made.distance) {
+        d_equaliser.cancel(d_cells.data(), d_snr.data(), d_channel, d_fit.residual(), float(left));
+        copy_data(cells, snr, symbol);
+        turn_back(cells, made.turn, d_data_cells);
+    } else if (left > 1.5 * noise) { // a burst must mislead neither the decoder nor the tracking
+        volk_32f_s32f_multiply_32f_u(snr, snr, float(1.5 * noise / left), d_data_cells);
+    }
+    if (may_coast && left < 1.5 * noise) {
+        for (auto& [of_gain, of_delay] : d_filters) {
+            of_gain.next(0);
+            of_delay.next(0);
+        }
+    } else {
+        track(1 - made.doubt, std::min(1.0, (2 * noise + 0.2 * signal) / left));
+    }
 }
 
 void slot_demodulator::set_sent(int symbol)

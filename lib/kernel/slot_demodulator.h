@@ -41,7 +41,7 @@ public:
         int count;         //!< symbols after the training
         int bits;          //!< of the constellation after the header; 0 if not yet known
         double delay_rate; //!< the first guess for every path, in samples a symbol
-        bool is_careful;   //!< gains up to a decibel on a moving channel, at twice the cost
+        bool is_careful;   //!< gains a little on a moving channel, at two or three times the cost
     };
 
     struct quality {
@@ -73,9 +73,10 @@ public:
 
 private:
     struct decisions {
-        double doubt;  //!< their mean slope: the share of an error in the channel that they follow
-        double misfit; //!< their distance from the cells, in power, over what the noise explains
-        double turn;   //!< the cells' common phase error, radians
+        double doubt; //!< their mean slope: the share of an error in the channel that they follow
+        double distance; //!< their mean square distance from the cells
+        double misfit;   //!< the same, over what the noise explains
+        double turn;     //!< the cells' common phase error, radians
     };
 
     bool keep_paths(const stream_view& stream, int64_t window, int slip);
@@ -84,11 +85,13 @@ private:
     void add_paths(double doppler);
     void refine(int steps);
     int centring_shift() const;
-    void equalise(int symbol, double noise, bool is_careful);
+    void equalise(int symbol, double noise, double least_progress);
     void copy_data(gr_complex* cells, float* snr, int symbol) const;
     decisions decide(gr_complex* cells, const float* snr, int symbol, const constellation& payload);
+    void follow(gr_complex* cells, float* snr, int symbol, const decisions& made, bool is_careful);
     void set_sent(int symbol);
     double set_residual(double doubt);
+    double working_noise() const;
     void start_tracking(double delay_rate);
     void track(double information, double trust);
 
@@ -107,8 +110,8 @@ private:
     double d_noise = 0; // all that the paths leave unexplained
     double d_inner_noise = 0;
     link_paths d_acquired;
-    // The window, delay rate and care with which the first symbol alone was last equalised
-    std::optional<std::tuple<int64_t, double, bool>> d_opened;
+    // The window, delay rate and least progress with which the first symbol alone was equalised
+    std::optional<std::tuple<int64_t, double, double>> d_opened;
     link_paths d_paths;
     std::vector<std::pair<line_filter, line_filter>> d_filters; // of each path's gain and delay
 

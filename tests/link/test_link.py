@@ -63,11 +63,11 @@ def test_99_percent_arrive_over_paths_of_17_14_and_11_db():
     assert sum(afdm.Receiver(AFDM).receive(t.rx) == t.packets for t in trials) >= 198
 
 
-def test_the_estimated_channel_is_within_1_5_db_of_dense_lmmse_on_the_true_one():
+def test_the_estimated_channel_does_no_worse_than_dense_lmmse_on_the_true_one():
     known = np.mean(
         [(t := Trial(AFDM, 15, seed, 2)).ber(t.known(dense_lmmse)) for seed in range(6)]
     )
-    estimated = np.mean([(t := Trial(AFDM, 16.5, seed, 2)).ber(t.received()) for seed in range(6)])
+    estimated = np.mean([(t := Trial(AFDM, 14, seed, 2)).ber(t.received()) for seed in range(6)])
     assert 5e-4 < known < 2e-3
     assert estimated < known
 

@@ -102,10 +102,11 @@ def test_the_search_and_its_twin_find_the_start_and_the_offset():
 
 
 @each_shape
+@pytest.mark.parametrize("modulation", ["qpsk", "16qam"])  # with cancelling, and without
 @pytest.mark.parametrize("options", [{}, {"pilot": "embedded", "max_delay": 8 / 122.88e6}])
 @pytest.mark.filterwarnings("ignore:guards cannot fit")
-def test_the_slot_demodulator_and_its_twin_agree_on_the_true_paths(wf, options):
-    sender = afdm.Transmitter(wf, "16qam", **options)
+def test_the_slot_demodulator_and_its_twin_agree_on_the_true_paths(wf, options, modulation):
+    sender = afdm.Transmitter(wf, modulation, **options)
     stream = through(wf, sender.transmit(), PATHS, np.random.default_rng(6), start=100)
     guess = 100 + round((wf.n_cpp - 3) * wf.oversampling)
     fast, twin = (
@@ -118,7 +119,7 @@ def test_the_slot_demodulator_and_its_twin_agree_on_the_true_paths(wf, options):
     found = [(abs(path.gain), path.delay - early, path.doppler) for path in twin.paths]
     truth = [(abs(gain) * wf.oversampling**0.5, delay, doppler) for gain, delay, doppler in PATHS]
     np.testing.assert_allclose(found, truth, rtol=0.03, atol=0.08)
-    cells, snr, _ = fast.demodulate(stream, window, 5, 4, 0, True)
-    expected, expected_snr = twin.demodulate(stream, window, 5, 4, 0)
+    cells, snr, _ = fast.demodulate(stream, window, 5, MODULATIONS[modulation], 0, True)
+    expected, expected_snr = twin.demodulate(stream, window, 5, MODULATIONS[modulation], 0)
     assert error_db(cells, expected) < -35
     assert error_db(snr, expected_snr) < -35

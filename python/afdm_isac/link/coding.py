@@ -29,4 +29,5 @@ def block_code(cells: int, modulation: str, code: str) -> native.BlockCode:
 
 def nearest_bits(cells: Samples, modulation: str) -> Octets:
     """Return the bits of each cell's nearest point, one a byte."""
-    return native.soft_bits(cells, np.ones(len(cells), np.float32), MODULATIONS[modulation]) >> 7
+    soft = native.soft_bits(cells, np.ones(len(cells), np.float32), MODULATIONS[modulation])
+    return soft >> np.uint8(7)

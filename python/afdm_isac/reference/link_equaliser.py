@@ -37,6 +37,7 @@ class SymbolSpace:
         self.bins = np.fft.fftfreq(self.period, 1 / self.period).round().astype(int)
         self.frequencies = self.bins / self.period
         self.times = (np.arange(self.observed) + 0.5) / self.observed - 0.5
+        self.is_ofdm = waveform.has_cyclic_prefix and abs(waveform.c1) * n**2 < 0.5
         self._prefix = np.arange(n - self.period, 0)
         self._phases = chirp(-waveform.c1, n * n + 2 * n * self._prefix)
 
@@ -49,6 +50,10 @@ class SymbolSpace:
         prefix, body = np.split(np.fft.ifft(spectrum, norm="ortho"), [len(self._prefix)])
         body[self._prefix] += prefix * self._phases.conj()
         return body
+
+    def bins_to_cells(self, values: Reals) -> Reals:
+        """Return what each cell sees: a chirp all of the band, and an OFDM subcarrier one bin."""
+        return values if self.is_ofdm else np.full(self.waveform.n, values.mean())
 
     def ramp(self, delay: float) -> Complexes:
         """Return the spectrum of a delay."""
@@ -90,6 +95,12 @@ class PathChannel:
         parts = (self.space.to_window(spectrum * r, d) for d, r in self.responses.items())
         return sum(parts, np.zeros(self.space.observed, complex))
 
+    def diagonal(self) -> Reals:
+        """Return the diagonal of HᴴH over frequency."""
+        groups = self.responses.items()
+        overlaps = [(a * b.conj()).real * np.sinc(d - e) for d, a in groups for e, b in groups]
+        return np.abs(np.sum(overlaps, axis=0))
+
     def adjoint(self, window: Complexes) -> Complexes:
         """Return Hᴴ·window."""
         parts = [self.space.from_window(window, d) * r.conj() for d, r in self.responses.items()]
@@ -103,16 +114,12 @@ def solve(channel: PathChannel, window: Complexes, noise: float, progress: float
     an iteration gains less than the share `progress` of the noise's energy.
     """
     space, n = channel.space, channel.space.waveform.n
-    diagonal = np.ones(n)
-    if space.waveform.has_cyclic_prefix:
-        groups = channel.responses.items()
-        overlaps = [(a * b.conj()).real * np.sinc(d - e) for d, a in groups for e, b in groups]
-        diagonal = noise + np.maximum(np.sum(overlaps, axis=0), 0)
+    diagonal = noise + channel.diagonal() if space.waveform.has_cyclic_prefix else 1
     residual = space.fold(channel.adjoint(window))
     body, direction, before = np.zeros(n, complex), np.zeros(n, complex), 1.0
     for _ in range(100):
         scaled = np.fft.ifft(np.fft.fft(residual) / diagonal)
-        now = np.vdot(residual, scaled).real
+        now = float(np.vdot(residual, scaled).real)
         if not now > 1e-20:
             break
         direction, before = scaled + now / before * direction, now
@@ -128,17 +135,25 @@ def solve(channel: PathChannel, window: Complexes, noise: float, progress: float
 def unbiased(channel: PathChannel, body: Complexes, noise: float) -> tuple[Complexes, Reals]:
     """Return a solution's cells without their bias, and the SNR of each.
 
-    A cell's mean square error is about noise / (|H(t, f)|² + noise), averaged where it lies: over
-    all of the band for a chirp, and on one bin for OFDM.
+    A cell's mean square error is about noise / (|H(t, f)|² + noise), averaged where it lies.
     """
-    waveform = channel.space.waveform
-    is_ofdm = waveform.has_cyclic_prefix and abs(waveform.c1) * waveform.n**2 < 0.5
-    instants = 16 if is_ofdm else 4
+    space = channel.space
+    instants = 16 if space.is_ofdm else 4
     times = (np.arange(instants)[:, None] + 0.5) / instants - 0.5
     response = sum(r * np.exp(2j * np.pi * d * times) for d, r in channel.responses.items())
     error = np.mean(noise / (np.abs(response) ** 2 + noise), axis=0)
-    error = np.minimum(error if is_ofdm else np.full(waveform.n, error.mean()), 0.999) + 1e-9
-    return daft(waveform, body) / (1 - error), (1 - error) / error
+    error = np.minimum(space.bins_to_cells(error), 0.999) + 1e-9
+    return daft(space.waveform, body) / (1 - error), (1 - error) / error
+
+
+def cancel(
+    channel: PathChannel, decided: Complexes, residual: Complexes, left: float
+) -> tuple[Complexes, Reals]:
+    """Return what each decided cell would be with the others' echoes removed, and its SNR."""
+    space = channel.space
+    gains = space.bins_to_cells(channel.diagonal()) + 1e-3 * left
+    matched = daft(space.waveform, space.fold(channel.adjoint(residual)))
+    return decided + matched / gains, gains / left
 
 
 def spectrum_of_cells(space: SymbolSpace, cells: Complexes) -> Complexes:

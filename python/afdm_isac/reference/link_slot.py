@@ -14,7 +14,15 @@ import numpy as np
 from ..checks import Complexes, Reals
 from . import link_paths
 from .link_coding import expect
-from .link_equaliser import Path, PathChannel, SymbolSpace, solve, spectrum_of_cells, unbiased
+from .link_equaliser import (
+    Path,
+    PathChannel,
+    SymbolSpace,
+    cancel,
+    solve,
+    spectrum_of_cells,
+    unbiased,
+)
 
 if TYPE_CHECKING:
     from ..link.layout import Layout
@@ -150,9 +158,12 @@ class SlotDemodulator:
         sent[places] = means * layout.data_scale
         spectrum = spectrum_of_cells(space, sent)
         residual = window - channel.apply(spectrum)
-        if doubt >= 0.02:  # unsure decisions lean towards the noise, as the equaliser does
+        cancels = len(channel.responses) > 1 and doubt < 0.25
+        if (
+            doubt >= 0.02 and not cancels
+        ):  # unsure decisions lean towards the noise, as the equaliser does
             residual -= doubt * (data - channel.apply(space.spectrum(body)))
-        left = float(np.mean(np.abs(residual) ** 2))
+        left = max(float(np.mean(np.abs(residual) ** 2)), noise)
         trust = min(1, (2 * noise + 0.2 * self._signal()) / left)
         inner = link_paths.cut_edges(space, spectrum)
         changes = link_paths.step(channel, paths, residual, inner, self.noise, False)
@@ -162,6 +173,9 @@ class SlotDemodulator:
             path.delay += of_delay[0] * trust * change.delay
             path.delay_rate += of_delay[1] * trust * change.delay
         common = np.exp(-1j * np.angle(np.vdot(means, cells)))
+        if cancels and left / self._signal() < np.mean(np.abs(cells * common - means) ** 2):
+            cells, snr = (each[places] for each in cancel(channel, sent, residual, left))
+            return cells * common / layout.data_scale, snr
         return cells * common, snr * min(1, 1.5 * noise / left)
 
     def _correct(self, path: Path, error: complex, gains: Reals) -> None:
