@@ -1,6 +1,7 @@
 """The data link's figures. Run the speeds on an idle machine.
 
-Usage: python benchmarks/link.py [white] [estimated] [delivery] [ofdm [PICTURE]] [speed] [blocks]
+Usage: python benchmarks/link.py [white] [estimated] [delivery] [fading] [speed] [blocks]
+       python benchmarks/link.py ofdm [PICTURE]
 """
 
 from __future__ import annotations
@@ -61,6 +62,28 @@ def delivery() -> None:
         sent += len(trial.packets)
         arrived += len(set(afdm.Receiver(AFDM).receive(trial.rx)) & set(trial.packets))
     print(f"{arrived} of {sent} packets: {100 * arrived / sent:.2f} %")
+
+
+def fading() -> None:
+    """Count packets over many Rayleigh paths, with the Doppler shifts of scatterers all around."""
+    rng = np.random.default_rng(0)
+    packets = [rng.bytes(900) for _ in range(12)]
+    tx = afdm.Transmitter(AFDM).transmit(packets)
+    for count, spread in ((10, 4), (20, 24)):
+        for doppler in (0.003, 0.01, 0.03, 0.1, 0.3, 1.9):
+            arrived = 0
+            for _ in range(10):
+                gains, delays = (
+                    noise(rng, count) * (100 / count) ** 0.5,
+                    rng.uniform(0, spread, count),
+                )
+                shifts = doppler * np.cos(rng.uniform(0, np.pi, count))
+                rx = through(AFDM, tx, list(zip(gains, delays, shifts, strict=True)), rng, 1, 300)
+                arrived += len(afdm.Receiver(AFDM).receive(rx))
+            print(
+                f"{count} paths over {spread} samples, ±{doppler}: {arrived / 1.2:.0f} %",
+                flush=True,
+            )
 
 
 def ofdm(picture: str | None = None) -> None:
@@ -152,7 +175,7 @@ def in_flowgraphs() -> None:
 
 if __name__ == "__main__":
     parts = {"white": white, "estimated": estimated, "delivery": delivery, "ofdm": ofdm}
-    parts |= {"speed": speed, "blocks": in_flowgraphs}
+    parts |= {"fading": fading, "speed": speed, "blocks": in_flowgraphs}
     if sys.argv[1:2] == ["ofdm"] and sys.argv[-1] not in parts:
         ofdm(sys.argv[2])
     else:

@@ -15,7 +15,7 @@ struct link_path {
 
 using link_paths = std::vector<link_path>;
 
-constexpr int max_link_paths = 16;
+constexpr int max_link_paths = 32;
 
 double total_power(const link_paths& paths);
 

@@ -9,8 +9,13 @@ namespace gr::afdm_isac::kernel {
 namespace {
 
 constexpr double link_dynamic_range = 1e-4; // weaker paths and lower noise than this are ignored
+constexpr double grouping_error = 0.02;     // of the noise, for each path
 
 bool is_weaker(const link_path& a, const link_path& b) { return power(a.gain) < power(b.gain); }
+
+// Noise alone passes the first in one search of a few hundred. A path under the second costs less
+// to leave out than to follow.
+double least_path_snr(int n) { return std::max(13.0 / n, 0.03); }
 
 void turn_back(gr_complex* cells, double angle, int n)
 {
@@ -34,8 +39,7 @@ slot_demodulator::slot_demodulator(const waveform& wf,
       d_cells(wf.n),
       d_snr(wf.n),
       d_means(wf.n),
-      d_unknowns(d_space.size),
-      d_sent(d_space.size)
+      d_unknowns(d_space.size)
 {
     require(int(layout.training.size()) == wf.n && layout.guard >= 0 && d_data_cells > 0 &&
                 layout.pilots.size() == layout.pilot_cells.size() && layout.header_cells >= 0,
@@ -46,9 +50,9 @@ slot_demodulator::slot_demodulator(const waveform& wf,
         const gr_complex* spectrum = d_space.spectrum(d_unknowns.data());
         return samples(spectrum, spectrum + d_space.size);
     };
-    d_training = spectrum_of(layout.training.data());
-    d_inner_training = d_training;
-    d_fit.cut_edges(d_inner_training.data());
+    d_training.inner = d_training.spectrum = spectrum_of(layout.training.data());
+    d_fit.cut_edges(d_training.inner.data());
+    d_sent = d_training;
     for (int symbol = 0; symbol < symbols(); symbol++) {
         const int cell = layout.pilot_cells[symbol];
         require(cell >= 0 && cell < wf.n, "a pilot lies outside the symbol");
@@ -58,6 +62,7 @@ slot_demodulator::slot_demodulator(const waveform& wf,
     }
     d_acquired.reserve(max_link_paths);
     d_paths.reserve(max_link_paths);
+    d_before_refit.reserve(max_link_paths);
     d_filters.reserve(max_link_paths);
 }
 
@@ -70,8 +75,7 @@ slot_demodulator::acquire(const stream_view& stream, acquisition guess, std::opt
         d_gain = stream.unit_gain(guess.window, d_space.observed);
         d_space.read(d_window.data(), stream, guess.window, d_gain);
         d_paths.clear();
-        refine(0);
-        add_paths(guess.doppler);
+        d_noise = add_paths(d_training, guess.doppler, refine(d_training, 0));
     }
     if (d_paths.empty()) {
         return std::nullopt;
@@ -81,9 +85,9 @@ slot_demodulator::acquire(const stream_view& stream, acquisition guess, std::opt
         d_space.read(d_window.data(), stream, guess.window, d_gain);
         move_window(shift);
         const double noise_before = d_noise;
-        refine(1);
+        d_noise = refine(d_training, 1);
         if (d_noise < 0.8 * noise_before) { // the neighbouring symbols had hidden weaker paths
-            add_paths(guess.doppler);
+            d_noise = add_paths(d_training, guess.doppler, d_noise);
         }
     }
     std::sort(d_paths.rbegin(), d_paths.rend(), is_weaker);
@@ -98,7 +102,7 @@ bool slot_demodulator::keep_paths(const stream_view& stream, int64_t window, int
     next_symbol();
     move_window(slip);
     d_space.read(d_window.data(), stream, window, d_gain);
-    refine(2);
+    d_noise = refine(d_training, 2);
     const double signal = total_power(d_paths);
     return signal > signal_before / 2 &&
            d_fit.inner_residual() < 1.25 * noise_before + 1e-6 * signal;
@@ -120,33 +124,31 @@ void slot_demodulator::move_window(int shift)
     }
 }
 
-void slot_demodulator::add_paths(double doppler)
+// Takes and returns the power that the paths leave.
+double slot_demodulator::add_paths(const known_symbol& known, double doppler, double left)
 {
-    // Noise alone passes the first in one search of a few hundred. A path under the second costs
-    // less to leave out than to follow.
-    const double least_snr = std::max(13.0 / d_space.wf.n, 0.03);
     while (d_paths.size() < max_link_paths) {
-        const link_path found =
-            d_fit.strongest_left(d_inner_training.data(), doppler, 2 * d_max_doppler + 1);
-        const double strength = power(found.gain);
-        if (strength <= least_snr * d_noise ||
-            strength < link_dynamic_range * total_power(d_paths)) {
-            return;
+        link_path found = d_fit.strongest_left(known.inner.data(), doppler, 2 * d_max_doppler + 1);
+        if (power(found.gain) <= std::max(least_path_snr(d_space.wf.n) * left,
+                                          link_dynamic_range * total_power(d_paths))) {
+            break;
         }
+        found.delay_rate = d_paths.empty() ? 0 : d_paths.front().delay_rate;
         d_paths.push_back(found);
-        refine(3);
+        left = refine(known, 3);
     }
+    return left;
 }
 
-void slot_demodulator::refine(int steps)
+double slot_demodulator::refine(const known_symbol& known, int steps)
 {
     for (int step = 0;; step++) {
         d_channel.set(d_paths, 0);
-        d_noise = d_fit.set_residual(d_window.data(), d_training.data());
+        const double left = d_fit.set_residual(d_window.data(), known.spectrum.data());
         if (step == steps) {
-            return;
+            return left;
         }
-        const link_paths& changes = d_fit.step(d_paths, d_inner_training.data(), d_noise, true);
+        const link_paths& changes = d_fit.step(d_paths, known.inner.data(), left, true);
         for (size_t p = 0; p < d_paths.size(); p++) {
             d_paths[p].gain += changes[p].gain;
             d_paths[p].delay += changes[p].delay;
@@ -180,7 +182,11 @@ slot_demodulator::quality slot_demodulator::demodulate(
     require(count >= 1 && count <= symbols(), "a slot has from 1 to ", symbols(), " data symbols");
     const waveform& wf = d_space.wf;
     const constellation payload(std::max(bits, 1));
-    start_tracking(delay_rate);
+    d_paths = d_acquired;
+    for (link_path& p : d_paths) {
+        p.delay_rate = delay_rate;
+    }
+    start_filters();
     const double signal = total_power(d_paths), noise = working_noise();
     // BPSK and QPSK need no more than sure decisions, since cancelling then does the rest.
     const double quick_progress = std::max(0.02, bits <= 2 ? 0.003 * signal / noise : 0);
@@ -202,7 +208,12 @@ slot_demodulator::quality slot_demodulator::demodulate(
             d_opened = count == 1 ? std::optional(opening) : std::nullopt;
             break;
         }
-        follow(row, row_snr, symbol, decide(row, row_snr, symbol, payload), is_careful);
+        decisions made = decide(row, row_snr, symbol, payload);
+        for (int pass = 0; is_careful && pass < 3 && refit(symbol, progress); pass++) {
+            copy_data(row, row_snr, symbol);
+            made = decide(row, row_snr, symbol, payload);
+        }
+        follow(row, row_snr, symbol, made, is_careful);
     }
 
     const int header = std::min(d_layout.header_cells, count * d_data_cells);
@@ -223,7 +234,6 @@ slot_demodulator::quality slot_demodulator::demodulate(
 
 void slot_demodulator::equalise(int symbol, double noise, double least_progress)
 {
-    constexpr double grouping_error = 0.02; // of the noise, for each path
     d_channel.set(d_paths, grouping_error * noise);
     d_without_pilot = d_window;
     if (d_layout.guard > 0) { // a lone pilot is weak enough to pass for data
@@ -274,11 +284,39 @@ double slot_demodulator::working_noise() const
     return std::max(d_noise, link_dynamic_range * total_power(d_acquired));
 }
 
+// Paths too close to tell apart fade as one, which no steady path can follow. When the decisions
+// fit badly they serve as a new training symbol. Returns whether the symbol was equalised again.
+bool slot_demodulator::refit(int symbol, double least_progress)
+{
+    const double signal = total_power(d_paths), noise = working_noise();
+    set_sent(symbol);
+    const double before = d_fit.set_residual(d_window.data(), d_sent.spectrum.data());
+    if (before < 1.4 * noise || before > 2 * noise + 0.6 * signal) { // the second is a burst
+        return false;
+    }
+    d_before_refit = d_paths;
+    std::sort(d_paths.rbegin(), d_paths.rend(), is_weaker);
+    while (d_paths.size() > 1 &&
+           power(d_paths.back().gain) < least_path_snr(d_space.wf.n) * noise) {
+        d_paths.pop_back();
+    }
+    const double doppler = d_acquired.front().doppler;
+    const double left = add_paths(d_sent, doppler, refine(d_sent, 2));
+    if (left > 0.85 * before) {
+        d_paths = d_before_refit;
+        d_channel.set(d_paths, grouping_error * noise);
+        return false;
+    }
+    start_filters();
+    equalise(symbol, std::max(left, noise), least_progress);
+    return true;
+}
+
 // Puts a symbol's decisions to use: on its own cells, and on the paths.
 void slot_demodulator::follow(
     gr_complex* cells, float* snr, int symbol, const decisions& made, bool is_careful)
 {
-    const double signal = total_power(d_acquired), noise = working_noise();
+    const double signal = total_power(d_paths), noise = working_noise();
     const bool cancels = d_channel.groups() > 1 && made.doubt < 0.25;
     // While the decisions are sure and fit, every fourth symbol keeps the paths on course.
     const bool may_coast =
@@ -307,15 +345,16 @@ void slot_demodulator::follow(
 
 void slot_demodulator::set_sent(int symbol)
 {
-    const int n = d_space.wf.n;
-    volk_32f_s32f_multiply_32f_u(
-        parts(d_means.data()), parts(d_means.data()), d_layout.data_scale, 2 * d_data_cells);
-    std::fill(d_means.begin() + d_data_cells, d_means.end(), 0);
-    d_means[d_data_cells + d_layout.guard] = d_layout.pilots[symbol];
-    const int first = (d_layout.pilot_cells[symbol] + d_layout.guard + 1) % n;
+    const int n = d_space.wf.n, pilot = d_layout.pilot_cells[symbol];
+    const int first = (pilot + d_layout.guard + 1) % n; // d_means ends with zeros, for the guards
     std::rotate_copy(d_means.begin(), d_means.end() - first, d_means.end(), d_cells.begin());
+    volk_32f_s32f_multiply_32f_u(
+        parts(d_cells.data()), parts(d_cells.data()), d_layout.data_scale, 2 * n);
+    d_cells[pilot] = d_layout.pilots[symbol];
     d_space.from_cells(d_unknowns.data(), d_cells.data());
-    std::copy_n(d_space.spectrum(d_unknowns.data()), d_space.size, d_sent.data());
+    std::copy_n(d_space.spectrum(d_unknowns.data()), d_space.size, d_sent.spectrum.data());
+    d_sent.inner = d_sent.spectrum;
+    d_fit.cut_edges(d_sent.inner.data());
 }
 
 // Unsure decisions follow the noise, so their residual leans towards their own signal, as the
@@ -325,7 +364,7 @@ double slot_demodulator::set_residual(double doubt)
 {
     constexpr double negligible = 0.02;
     if (doubt < negligible) {
-        return d_fit.set_residual(d_window.data(), d_sent.data());
+        return d_fit.set_residual(d_window.data(), d_sent.spectrum.data());
     }
     const gr_complex share(float(-doubt));
     add_scaled(d_unknowns.data(), d_equaliser.solution(), share, d_space.unknowns);
@@ -333,16 +372,14 @@ double slot_demodulator::set_residual(double doubt)
     return d_fit.set_residual(d_window.data(), d_space.spectrum(d_unknowns.data()));
 }
 
-void slot_demodulator::start_tracking(double delay_rate)
+void slot_demodulator::start_filters()
 {
     constexpr double rate_deviation = 15e-6; // of a path's delay from the guess, in s/s
     const waveform& wf = d_space.wf;
     const double length = wf.n + wf.n_cpp;
     const double turn_variance = 12 * square(length / wf.n); // the training's Doppler estimate
-    d_paths = d_acquired;
     d_filters.clear();
-    for (link_path& p : d_paths) {
-        p.delay_rate = delay_rate;
+    for (const link_path& p : d_paths) {
         const double delay_variance = 1.5 * d_noise / (pi * pi * wf.n * power(p.gain) + 1e-30);
         const double drift_variance = square(rate_deviation * length) / (delay_variance + 1e-30);
         d_filters.emplace_back(turn_variance, std::min(drift_variance, 30.0));
@@ -353,8 +390,7 @@ void slot_demodulator::track(double information, double trust)
 {
     const waveform& wf = d_space.wf;
     const double turn_per_doppler = 2 * pi * wf.symbol_len() / d_space.observed;
-    d_fit.cut_edges(d_sent.data());
-    const link_paths& changes = d_fit.step(d_paths, d_sent.data(), d_noise, false);
+    const link_paths& changes = d_fit.step(d_paths, d_sent.inner.data(), d_noise, false);
     for (size_t index = 0; index < d_paths.size(); index++) {
         link_path& p = d_paths[index];
         const gr_complexd gain_error = trust * changes[index].gain;

@@ -41,7 +41,8 @@ public:
         int count;         //!< symbols after the training
         int bits;          //!< of the constellation after the header; 0 if not yet known
         double delay_rate; //!< the first guess for every path, in samples a symbol
-        bool is_careful;   //!< gains a little on a moving channel, at two or three times the cost
+        bool
+            is_careful; //!< follows fading, and gains a little where paths move, at thrice the cost
     };
 
     struct quality {
@@ -72,6 +73,11 @@ public:
                        const request& asked);
 
 private:
+    struct known_symbol {
+        samples spectrum;
+        samples inner; //!< without the band's edges
+    };
+
     struct decisions {
         double doubt; //!< their mean slope: the share of an error in the channel that they follow
         double distance; //!< their mean square distance from the cells
@@ -82,8 +88,9 @@ private:
     bool keep_paths(const stream_view& stream, int64_t window, int slip);
     void next_symbol();
     void move_window(int shift);
-    void add_paths(double doppler);
-    void refine(int steps);
+    double add_paths(const known_symbol& known, double doppler, double left);
+    double refine(const known_symbol& known, int steps);
+    bool refit(int symbol, double least_progress);
     int centring_shift() const;
     void equalise(int symbol, double noise, double least_progress);
     void copy_data(gr_complex* cells, float* snr, int symbol) const;
@@ -92,7 +99,7 @@ private:
     void set_sent(int symbol);
     double set_residual(double doubt);
     double working_noise() const;
-    void start_tracking(double delay_rate);
+    void start_filters();
     void track(double information, double trust);
 
     const slot_layout d_layout;
@@ -102,8 +109,8 @@ private:
     path_channel d_channel;
     path_fit d_fit;
     equaliser d_equaliser;
-    samples d_training; // its spectrum
-    samples d_inner_training;
+    known_symbol d_training;
+    known_symbol d_sent;           // the latest decisions
     std::vector<samples> d_pilots; // the spectrum of each
 
     float d_gain = 1;
@@ -113,6 +120,7 @@ private:
     // The window, delay rate and least progress with which the first symbol alone was equalised
     std::optional<std::tuple<int64_t, double, double>> d_opened;
     link_paths d_paths;
+    link_paths d_before_refit;
     std::vector<std::pair<line_filter, line_filter>> d_filters; // of each path's gain and delay
 
     samples d_window;
@@ -121,7 +129,6 @@ private:
     reals d_snr;
     samples d_means;
     samples d_unknowns;
-    samples d_sent; // the spectrum of the latest decisions
 };
 
 } // namespace gr::afdm_isac::kernel

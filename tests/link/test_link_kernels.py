@@ -123,3 +123,20 @@ def test_the_slot_demodulator_and_its_twin_agree_on_the_true_paths(wf, options, 
     expected, expected_snr = twin.demodulate(stream, window, 5, MODULATIONS[modulation], 0)
     assert error_db(cells, expected) < -35
     assert error_db(snr, expected_snr) < -35
+
+
+def test_a_fading_tap_is_followed_by_both():
+    sender, rng = afdm.Transmitter(AFDM), np.random.default_rng(7)
+    tx = sender.transmit()
+    paths = [(10, 8.0, 0.06), (9j, 8.1, -0.06), (8, 15.5, 0.02), (-7, 15.4, -0.05)]
+    stream = through(AFDM, tx, paths, rng)
+    rows = zip(afdm.demodulate(AFDM, tx)[1:], sender.layout.pilot_cells, strict=True)
+    sent = np.concatenate([np.roll(row, -pilot)[1:] for row, pilot in rows])
+    fast, twin = (
+        native.SlotDemodulator(sender.layout, 2),
+        link_slot.SlotDemodulator(sender.layout, 2),
+    )
+    cells, _, _ = fast.demodulate(stream, fast.acquire(stream, 28, 0, None)[0], 15, 2, 0, True)
+    expected, _ = twin.demodulate(stream, twin.acquire(stream, 28, 0), 15, 2, 0)
+    assert error_db(cells, sent) < -12
+    assert error_db(cells, expected) < -25

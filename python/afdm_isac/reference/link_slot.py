@@ -10,6 +10,7 @@ import math
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
 from . import link_paths
@@ -28,7 +29,7 @@ if TYPE_CHECKING:
     from ..link.layout import Layout
 
 DYNAMIC_RANGE = 1e-4
-MOST_PATHS = 16
+MOST_PATHS = 32
 
 
 class LineFilter:
@@ -46,6 +47,28 @@ class LineFilter:
         return gains
 
 
+def _power(values: Complexes) -> float:
+    return float(np.mean(np.abs(values) ** 2))
+
+
+def _total(paths: list[Path]) -> float:
+    return sum(abs(path.gain) ** 2 for path in paths)
+
+
+@dataclasses.dataclass
+class _Reading:
+    """A symbol after the equaliser, and the decisions on it."""
+
+    channel: PathChannel
+    data: Complexes  # the window without an embedded pilot
+    body: Complexes
+    cells: Complexes
+    snr: Reals
+    means: Complexes
+    sent: Complexes  # all n cells, as decided
+    doubt: float
+
+
 class SlotDemodulator:
     """Finds the paths in the training symbol, and follows them on its own soft decisions."""
 
@@ -53,14 +76,16 @@ class SlotDemodulator:
         self._layout, self._max_doppler = layout, max_doppler
         self._space = SymbolSpace(layout.waveform)
         self._training = spectrum_of_cells(self._space, layout.training)
-        self._inner = link_paths.cut_edges(self._space, self._training)
+        self._least_snr = max(13 / layout.waveform.n, 0.03)
+        self._filters: list[tuple[LineFilter, LineFilter]] = []
+        self._followed: list[Path] = []
         self.paths: list[Path] = []
         self.noise = 0.0
 
     def acquire(self, stream: Complexes, window: int, doppler: float) -> int | None:
         """Find `paths` and `noise`. Returns the window that has them in the prefix's middle."""
-        space, self.paths = self._space, []
-        self._add_paths(stream[window:][: space.observed], doppler)
+        space, known, self.paths = self._space, self._training, []
+        self.noise = self._add_paths(self.paths, stream[window:][: space.observed], known, doppler)
         if not self.paths:
             return None
         if shift := self._centring_shift():
@@ -68,10 +93,10 @@ class SlotDemodulator:
             for path in self.paths:
                 path.gain *= np.exp(2j * np.pi * path.doppler * shift / space.observed)
                 path.delay -= shift / space.waveform.oversampling
-            before = self.noise
-            self._refine(stream[window:][: space.observed], 1)
+            before, samples = self.noise, stream[window:][: space.observed]
+            self.noise = _power(self._refine(self.paths, samples, known, 1))
             if self.noise < 0.8 * before:
-                self._add_paths(stream[window:][: space.observed], doppler)
+                self.noise = self._add_paths(self.paths, samples, known, doppler)
         self.paths.sort(key=lambda path: -abs(path.gain))
         return window
 
@@ -79,49 +104,53 @@ class SlotDemodulator:
         self, stream: Complexes, window: int, count: int, bits: int, delay_rate: float
     ) -> tuple[Complexes, Reals]:
         """Return the data cells of `count` symbols after the training, and the SNR of each."""
-        space, waveform = self._space, self._space.waveform
-        length = waveform.n + waveform.n_cpp
-        paths = [dataclasses.replace(path, delay_rate=delay_rate) for path in self.paths]
-        filters = []
-        for path in paths:
-            delay_variance = 1.5 * self.noise / (np.pi**2 * waveform.n * abs(path.gain) ** 2)
-            drift = min((15e-6 * length) ** 2 / delay_variance, 30)
-            filters.append((LineFilter(12 * (length / waveform.n) ** 2), LineFilter(drift)))
-        rows = []
+        waveform, rows = self._space.waveform, []
+        noise = max(self.noise, DYNAMIC_RANGE * _total(self.paths))
+        self._follow_anew([dataclasses.replace(path, delay_rate=delay_rate) for path in self.paths])
         for symbol in range(count):
-            for path in paths:
-                path.gain *= np.exp(2j * np.pi * path.doppler * length / waveform.n)
+            for path in self._followed:
+                path.gain *= np.exp(2j * np.pi * path.doppler * (1 + waveform.n_cpp / waveform.n))
                 path.delay += path.delay_rate
-            samples = stream[window + (symbol + 1) * waveform.symbol_len :][: space.observed]
-            rows.append(self._read(samples, symbol, bits, paths, filters))
+            samples = stream[window + (symbol + 1) * waveform.symbol_len :][: self._space.observed]
+            reading = self._read(samples, symbol, bits, noise)
+            for _ in range(3):
+                if (left := self._refit(samples, reading, noise)) is None:
+                    break
+                reading = self._read(samples, symbol, bits, max(left, noise))
+            rows.append(self._follow(samples, symbol, reading, noise))
         return np.concatenate([row[0] for row in rows]), np.concatenate([row[1] for row in rows])
 
-    def _refine(self, window: Complexes, steps: int) -> Complexes:
-        """Improve the paths, and return what they leave."""
+    def _refine(
+        self, paths: list[Path], window: Complexes, known: Complexes, steps: int
+    ) -> Complexes:
+        """Improve the paths of a known spectrum, and return what they leave."""
+        inner = link_paths.cut_edges(self._space, known)
         while True:
-            channel = PathChannel(self._space, self.paths)
-            residual = window - channel.apply(self._training)
-            self.noise = float(np.mean(np.abs(residual) ** 2))
+            channel = PathChannel(self._space, paths)
+            residual = window - channel.apply(known)
             if (steps := steps - 1) < 0:
                 return residual
-            changes = link_paths.step(channel, self.paths, residual, self._inner, self.noise, True)
-            for path, change in zip(self.paths, changes, strict=True):
+            changes = link_paths.step(channel, paths, residual, inner, _power(residual), True)
+            for path, change in zip(paths, changes, strict=True):
                 path.gain += change.gain
                 path.delay += change.delay
                 path.doppler += change.doppler
 
-    def _add_paths(self, window: Complexes, doppler: float) -> None:
-        residual, reach = self._refine(window, 0), 2 * self._max_doppler + 1
-        least_snr = max(13 / self._space.waveform.n, 0.03)
-        while len(self.paths) < MOST_PATHS:
-            found = link_paths.strongest_left(self._space, residual, self._inner, doppler, reach)
-            if abs(found.gain) ** 2 <= max(least_snr * self.noise, DYNAMIC_RANGE * self._signal()):
-                return
-            self.paths.append(found)
-            residual = self._refine(window, 3)
-
-    def _signal(self) -> float:
-        return sum(abs(path.gain) ** 2 for path in self.paths)
+    def _add_paths(
+        self, paths: list[Path], window: Complexes, known: Complexes, doppler: float
+    ) -> float:
+        """Add paths while they stand out, and return the power left."""
+        residual, reach = self._refine(paths, window, known, 0), 2 * self._max_doppler + 1
+        inner = link_paths.cut_edges(self._space, known)
+        while len(paths) < MOST_PATHS:
+            found = link_paths.strongest_left(self._space, residual, inner, doppler, reach)
+            least = max(self._least_snr * _power(residual), DYNAMIC_RANGE * _total(paths))
+            if abs(found.gain) ** 2 <= least:
+                break
+            found.delay_rate = paths[0].delay_rate if paths else 0
+            paths.append(found)
+            residual = self._refine(paths, window, known, 3)
+        return _power(residual)
 
     def _centring_shift(self) -> int:
         waveform, strongest = self._space.waveform, max(abs(p.gain) ** 2 for p in self.paths)
@@ -131,52 +160,81 @@ class SlotDemodulator:
         slack = (waveform.n_cpp - np.ptp(delays)) / 8
         return math.floor(offset * waveform.oversampling + 0.5) if abs(offset) > slack else 0
 
-    def _read(
-        self,
-        window: Complexes,
-        symbol: int,
-        bits: int,
-        paths: list[Path],
-        filters: list[tuple[LineFilter, LineFilter]],
-    ) -> tuple[Complexes, Reals]:
-        """Equalise one symbol, and correct the paths with it."""
+    def _follow_anew(self, paths: list[Path]) -> None:
+        n, n_cpp = self._space.waveform.n, self._space.waveform.n_cpp
+        self._followed, self._filters = paths, []
+        for path in paths:
+            delay_variance = 1.5 * self.noise / (np.pi**2 * n * abs(path.gain) ** 2)
+            drift = min((15e-6 * (n + n_cpp)) ** 2 / delay_variance, 30)
+            self._filters.append((LineFilter(12 * (1 + n_cpp / n) ** 2), LineFilter(drift)))
+
+    def _places(self, symbol: int) -> NDArray[np.intp]:
+        layout = self._layout
+        first = layout.pilot_cells[symbol] + layout.guard + 1
+        return (first + np.arange(layout.data_cells)) % layout.waveform.n
+
+    def _read(self, window: Complexes, symbol: int, bits: int, noise: float) -> _Reading:
         layout, space, n = self._layout, self._space, self._space.waveform.n
-        noise = max(self.noise, DYNAMIC_RANGE * self._signal())
-        channel = PathChannel(space, paths, 0.02 * noise)
+        channel = PathChannel(space, self._followed, 0.02 * noise)
         sent = np.zeros(n, complex)
         sent[layout.pilot_cells[symbol]] = layout.pilots[symbol]
         data = window - channel.apply(spectrum_of_cells(space, sent)) if layout.guard else window
         body = solve(channel, data, noise, 0.002)
-        places = (layout.pilot_cells[symbol] + layout.guard + 1 + np.arange(layout.data_cells)) % n
-        cells, snr = (each[places] for each in unbiased(channel, body, noise))
+        cells, snr = (each[self._places(symbol)] for each in unbiased(channel, body, noise))
         cells = cells / layout.data_scale
-
         header = max(layout.header_cells - symbol * layout.data_cells, 0)
         parts = expect(cells[:header], snr[:header], 1), expect(cells[header:], snr[header:], bits)
         means = np.concatenate([part[0] for part in parts])
+        sent[self._places(symbol)] = means * layout.data_scale
         doubt = min(sum(part[1] for part in parts) / n, 0.9)
-        sent[places] = means * layout.data_scale
-        spectrum = spectrum_of_cells(space, sent)
-        residual = window - channel.apply(spectrum)
+        return _Reading(channel, data, body, cells, snr, means, sent, doubt)
+
+    def _refit(self, window: Complexes, reading: _Reading, noise: float) -> float | None:
+        """Take decisions that fit badly as a new training symbol. Returns the power then left."""
+        known = spectrum_of_cells(self._space, reading.sent)
+        before = _power(window - reading.channel.apply(known))
+        if not 1.4 * noise <= before <= 2 * noise + 0.6 * _total(self._followed):
+            return None
+        first, *rest = sorted(map(dataclasses.replace, self._followed), key=lambda p: -abs(p.gain))
+        paths = [first, *(path for path in rest if abs(path.gain) ** 2 >= self._least_snr * noise)]
+        self._refine(paths, window, known, 2)
+        left = self._add_paths(paths, window, known, self.paths[0].doppler)
+        if left > 0.85 * before:
+            return None
+        self._follow_anew(paths)
+        return left
+
+    def _follow(
+        self, window: Complexes, symbol: int, reading: _Reading, noise: float
+    ) -> tuple[Complexes, Reals]:
+        """Put a symbol's decisions to use: on the paths, and on its own cells."""
+        space, channel, doubt, signal = (
+            self._space,
+            reading.channel,
+            reading.doubt,
+            _total(self._followed),
+        )
+        known = spectrum_of_cells(space, reading.sent)
+        residual = window - channel.apply(known)
         cancels = len(channel.responses) > 1 and doubt < 0.25
-        if (
-            doubt >= 0.02 and not cancels
-        ):  # unsure decisions lean towards the noise, as the equaliser does
-            residual -= doubt * (data - channel.apply(space.spectrum(body)))
-        left = max(float(np.mean(np.abs(residual) ** 2)), noise)
-        trust = min(1, (2 * noise + 0.2 * self._signal()) / left)
-        inner = link_paths.cut_edges(space, spectrum)
-        changes = link_paths.step(channel, paths, residual, inner, self.noise, False)
-        for path, change, pair in zip(paths, changes, filters, strict=True):
+        if doubt >= 0.02 and not cancels:  # unsure decisions lean towards the noise
+            residual -= doubt * (reading.data - channel.apply(space.spectrum(reading.body)))
+        left = max(_power(residual), noise)
+        trust = min(1, (2 * noise + 0.2 * signal) / left)
+        inner = link_paths.cut_edges(space, known)
+        changes = link_paths.step(channel, self._followed, residual, inner, self.noise, False)
+        for path, change, pair in zip(self._followed, changes, self._filters, strict=True):
             of_gain, of_delay = (each.next(trust * (1 - doubt)) for each in pair)
             self._correct(path, trust * change.gain, of_gain)
             path.delay += of_delay[0] * trust * change.delay
             path.delay_rate += of_delay[1] * trust * change.delay
-        common = np.exp(-1j * np.angle(np.vdot(means, cells)))
-        if cancels and left / self._signal() < np.mean(np.abs(cells * common - means) ** 2):
-            cells, snr = (each[places] for each in cancel(channel, sent, residual, left))
-            return cells * common / layout.data_scale, snr
-        return cells * common, snr * min(1, 1.5 * noise / left)
+
+        common = np.exp(-1j * np.angle(np.vdot(reading.means, reading.cells)))
+        if cancels and left / signal < _power(reading.cells * common - reading.means):
+            cells, snr = cancel(channel, reading.sent, residual, left)
+            places = self._places(symbol)
+            return cells[places] * common / self._layout.data_scale, snr[places]
+        return reading.cells * common, reading.snr * min(1, 1.5 * noise / left)
 
     def _correct(self, path: Path, error: complex, gains: Reals) -> None:
         n, n_cpp = self._space.waveform.n, self._space.waveform.n_cpp
