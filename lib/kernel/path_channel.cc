@@ -28,6 +28,7 @@ path_channel::path_channel(const symbol_space& space)
 void path_channel::set(const link_paths& paths, double tolerance)
 {
     require(paths.size() <= max_link_paths, paths.size(), " paths: give at most ", max_link_paths);
+    d_paths = int(paths.size());
     d_used = 0;
     for (size_t index = 0; index < paths.size(); index++) {
         const link_path& p = paths[index];

@@ -14,8 +14,7 @@ namespace {
 // last.
 constexpr int delay_parameter = 2, doppler_parameter = 3;
 
-// Filters and fractional delays spoil the band's edges, and a fit there would add false paths.
-constexpr double fitted_band = 0.9;
+constexpr double inner_fitted_band = 0.9;
 
 std::array<gr_complexd, 4> derivative_factors(const link_path& p)
 {
@@ -65,7 +64,7 @@ double path_fit::set_residual(const gr_complex* window, const gr_complex* sent)
 
 void path_fit::cut_edges(gr_complex* spectrum) const
 {
-    const int half = nearest(fitted_band * d_space.period / 2);
+    const int half = nearest(inner_fitted_band * d_space.period / 2);
     std::fill(spectrum + half, spectrum + d_space.size - half + 1, 0);
 }
 
@@ -74,11 +73,21 @@ double path_fit::inner_residual()
     d_space.transform.forward(d_weighted.data(), d_residual.data());
     cut_edges(d_weighted.data());
     return energy(d_weighted.data(), d_space.size) /
-           (fitted_band * d_space.period * d_space.observed);
+           (inner_fitted_band * d_space.period * d_space.observed);
 }
 
-link_path path_fit::strongest_left(const gr_complex* sent, double doppler, double reach)
+// Filters and fractional delays spoil the band's edges, and a fit there would add false paths. But
+// many paths stand for more still, and then the rest of the band does not foretell its edges.
+const gr_complex* path_fit::choose_band(const known_symbol& known)
 {
+    const bool is_sparse = d_channel.paths() <= 4;
+    d_band = is_sparse ? inner_fitted_band : 1;
+    return (is_sparse ? known.inner : known.spectrum).data();
+}
+
+link_path path_fit::strongest_left(const known_symbol& known, double doppler, double reach)
+{
+    const gr_complex* sent = choose_band(known);
     const waveform& wf = d_space.wf;
     const int size = d_space.size;
     const double bin = double(d_space.observed) / size; // subcarriers
@@ -114,12 +123,12 @@ link_path path_fit::strongest_left(const gr_complex* sent, double doppler, doubl
     d_space.transform.forward(profile, d_weighted.data());
     d_space.delay_ramp(product, 1, found.delay);
     volk_32fc_x2_multiply_32fc_u(product, product, sent, size);
-    found.gain = inner_product(profile, product, size) / (fitted_band * wf.n);
+    found.gain = inner_product(profile, product, size) / (d_band * wf.n);
     return found;
 }
 
 const link_paths&
-path_fit::step(const link_paths& paths, const gr_complex* sent, double noise, bool with_doppler)
+path_fit::step(const link_paths& paths, const known_symbol& known, double noise, bool with_doppler)
 {
     constexpr double longest_step =
         0.4; // samples or subcarriers: the main lobe is parabolic so far
@@ -127,7 +136,7 @@ path_fit::step(const link_paths& paths, const gr_complex* sent, double noise, bo
         return std::clamp(x.real(), -longest_step, longest_step);
     };
     const int per_path = with_doppler ? 4 : 3;
-    set_gradient(paths, sent, per_path);
+    set_gradient(paths, choose_band(known), per_path);
     set_curvature(paths, noise, per_path);
     solve_hermitian(d_curvature.data(), d_gradient.data(), per_path * int(paths.size()));
     d_changes.clear();
@@ -168,7 +177,7 @@ void path_fit::set_gradient(const link_paths& paths, const gr_complex* sent, int
                         d_matched[std::max(a - 1, 0)].data(), d_channel.ramp_of(p), size);
                 }
                 d_gradient[p * per_path + a] =
-                    (std::conj(factors[a]) * match).real() / (fitted_band * d_space.wf.n);
+                    (std::conj(factors[a]) * match).real() / (d_band * d_space.wf.n);
             }
         }
     }
@@ -183,9 +192,9 @@ void path_fit::set_curvature(const link_paths& paths, double noise, int per_path
         const auto left = derivative_factors(paths[p]);
         for (int q = 0; q <= p; q++) {
             const auto right = derivative_factors(paths[q]);
-            auto over_f = flat_moments(fitted_band * (paths[p].delay - paths[q].delay));
-            over_f[1] *= fitted_band;
-            over_f[2] *= square(fitted_band);
+            auto over_f = flat_moments(d_band * (paths[p].delay - paths[q].delay));
+            over_f[1] *= d_band;
+            over_f[2] *= square(d_band);
             const auto over_t = flat_moments(paths[q].doppler - paths[p].doppler);
             for (int a = 0; a < per_path; a++) {
                 for (int b = 0; b < per_path; b++) {

@@ -6,6 +6,11 @@
 
 namespace gr::afdm_isac::kernel {
 
+struct known_symbol {
+    samples spectrum;
+    samples inner; //!< the same after cut_edges()
+};
+
 //! Fits paths, off the grid in delay and Doppler, to a window whose sent spectrum is known.
 class path_fit
 {
@@ -17,7 +22,7 @@ public:
 
     const gr_complex* residual() const { return d_residual.data(); }
 
-    //! Clears the outer tenth of the band. The calls below take a `sent` that has been so cut.
+    //! Clears the outer tenth of the band.
     void cut_edges(gr_complex* spectrum) const;
 
     //! The power left, judged without those edges.
@@ -27,7 +32,7 @@ public:
      * The path that best explains the residual, within a prefix of the prefix's middle and `reach`
      * subcarriers of `doppler`. It lies on a grid of one sample by half a subcarrier.
      */
-    link_path strongest_left(const gr_complex* sent, double doppler, double reach);
+    link_path strongest_left(const known_symbol& known, double doppler, double reach);
 
     /*!
      * One Gauss-Newton step for all paths together: the changes that shrink the residual most.
@@ -36,14 +41,16 @@ public:
      * a closed form. Doppler shifts are held unless `with_doppler`.
      */
     const link_paths&
-    step(const link_paths& paths, const gr_complex* sent, double noise, bool with_doppler);
+    step(const link_paths& paths, const known_symbol& known, double noise, bool with_doppler);
 
 private:
+    const gr_complex* choose_band(const known_symbol& known);
     void set_gradient(const link_paths& paths, const gr_complex* sent, int per_path);
     void set_curvature(const link_paths& paths, double noise, int per_path);
 
     const symbol_space& d_space;
     path_channel& d_channel;
+    double d_band = 1;   // the share that is being fitted
     reals d_frequencies; // over the bandwidth
     reals d_times;       // over the observed length, from its middle
     reals d_best;

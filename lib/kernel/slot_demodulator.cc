@@ -128,7 +128,7 @@ void slot_demodulator::move_window(int shift)
 double slot_demodulator::add_paths(const known_symbol& known, double doppler, double left)
 {
     while (d_paths.size() < max_link_paths) {
-        link_path found = d_fit.strongest_left(known.inner.data(), doppler, 2 * d_max_doppler + 1);
+        link_path found = d_fit.strongest_left(known, doppler, 2 * d_max_doppler + 1);
         if (power(found.gain) <= std::max(least_path_snr(d_space.wf.n) * left,
                                           link_dynamic_range * total_power(d_paths))) {
             break;
@@ -148,7 +148,7 @@ double slot_demodulator::refine(const known_symbol& known, int steps)
         if (step == steps) {
             return left;
         }
-        const link_paths& changes = d_fit.step(d_paths, known.inner.data(), left, true);
+        const link_paths& changes = d_fit.step(d_paths, known, left, true);
         for (size_t p = 0; p < d_paths.size(); p++) {
             d_paths[p].gain += changes[p].gain;
             d_paths[p].delay += changes[p].delay;
@@ -294,6 +294,10 @@ bool slot_demodulator::refit(int symbol, double least_progress)
     if (before < 1.4 * noise || before > 2 * noise + 0.6 * signal) { // the second is a burst
         return false;
     }
+    // A drifting delay changes the error at the band's edges, which is no fade.
+    if (d_fit.inner_residual() < 1.4 * d_inner_noise + 0.003 * signal) {
+        return false;
+    }
     d_before_refit = d_paths;
     std::sort(d_paths.rbegin(), d_paths.rend(), is_weaker);
     while (d_paths.size() > 1 &&
@@ -390,7 +394,7 @@ void slot_demodulator::track(double information, double trust)
 {
     const waveform& wf = d_space.wf;
     const double turn_per_doppler = 2 * pi * wf.symbol_len() / d_space.observed;
-    const link_paths& changes = d_fit.step(d_paths, d_sent.inner.data(), d_noise, false);
+    const link_paths& changes = d_fit.step(d_paths, d_sent, d_noise, false);
     for (size_t index = 0; index < d_paths.size(); index++) {
         link_path& p = d_paths[index];
         const gr_complexd gain_error = trust * changes[index].gain;

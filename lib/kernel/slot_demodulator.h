@@ -73,11 +73,6 @@ public:
                        const request& asked);
 
 private:
-    struct known_symbol {
-        samples spectrum;
-        samples inner; //!< without the band's edges
-    };
-
     struct decisions {
         double doubt; //!< their mean slope: the share of an error in the channel that they follow
         double distance; //!< their mean square distance from the cells

@@ -204,6 +204,17 @@ def test_a_failing_link_counts_its_losses_and_delivers_nothing_corrupt():
     assert min(counts["damaged_packets"], counts["damaged_slots"]) > 10
 
 
+@pytest.mark.parametrize(("modulation", "doppler"), [("16qam", 0), ("qpsk", 0.03)])
+def test_twenty_rayleigh_paths(modulation, doppler):
+    for seed in range(3):
+        rng = np.random.default_rng(seed)
+        packets = packets_for(rng, 1500)
+        shifts = doppler * np.cos(rng.uniform(0, np.pi, 20))
+        paths = list(zip(4 * noise(rng, 20), rng.uniform(0, 24, 20), shifts, strict=True))
+        rx = through(AFDM, afdm.Transmitter(AFDM, modulation).transmit(packets), paths, rng)
+        assert afdm.Receiver(AFDM).receive(rx) == packets
+
+
 def test_the_code_rides_out_a_burst():
     rng = np.random.default_rng(9)
     packets = packets_for(rng, 900)

@@ -11,8 +11,6 @@ import scipy.signal
 from ..checks import Complexes, Reals
 from .link_equaliser import Path, PathChannel, SymbolSpace
 
-FITTED_BAND = 0.9  # filters and fractional delays spoil the rest
-
 
 def likeness(stream: Complexes, known: Complexes, shifts: Reals) -> Reals:
     """Return the squared correlation at each shift (cycles over `known`) and start."""
@@ -22,15 +20,32 @@ def likeness(stream: Complexes, known: Complexes, shifts: Reals) -> Reals:
     return np.abs(match) ** 2 / (covered * np.vdot(known, known).real)
 
 
-def cut_edges(space: SymbolSpace, spectrum: Complexes) -> Complexes:
-    """Return a spectrum without the band's edges."""
-    return spectrum * (np.abs(space.bins) < math.floor(FITTED_BAND * space.period / 2 + 0.5))
+def _fitted(space: SymbolSpace, known: Complexes, count: int) -> tuple[Complexes, float]:
+    """Return the part of a spectrum that `count` paths are fitted on, and its share of the band.
+
+    Filters spoil the edges. But with many paths, the rest of the band does not foretell them.
+    """
+    if count > 4:
+        return known, 1
+    return known * (np.abs(space.bins) < math.floor(0.9 * space.period / 2 + 0.5)), 0.9
+
+
+def inner_power(space: SymbolSpace, residual: Complexes) -> float:
+    """Return a residual's power per sample, judged without the band's edges."""
+    inner, band = _fitted(space, space.from_window(residual, 0), 0)
+    return float(np.vdot(inner, inner).real * space.size / (band * space.period * space.observed))
 
 
 def strongest_left(
-    space: SymbolSpace, residual: Complexes, sent: Complexes, doppler: float, reach: float
+    space: SymbolSpace,
+    residual: Complexes,
+    known: Complexes,
+    count: int,
+    doppler: float,
+    reach: float,
 ) -> Path:
-    """Return the path that best explains a residual, on a grid of a sample by half a bin."""
+    """Return the path that best explains what `count` paths leave, on a grid of half a bin."""
+    sent, band = _fitted(space, known, count)
     waveform, spacing = space.waveform, space.observed / space.size
     lags = min(round((2 * waveform.n_cpp + 8) * waveform.oversampling), space.size)
     first = int((round(waveform.n_cpp * waveform.oversampling) - lags) / 2)
@@ -38,9 +53,7 @@ def strongest_left(
     bins = min(math.ceil(reach / spacing), (space.size - 1) // 2)
     dopplers = doppler + spacing * np.arange(-bins, bins, 0.5)
     matched = np.array([space.from_window(residual, d) for d in dopplers]) * sent.conj()
-    gains = (
-        matched @ np.array([space.ramp(d) for d in delays]).conj().T / (FITTED_BAND * waveform.n)
-    )
+    gains = matched @ np.array([space.ramp(d) for d in delays]).conj().T / (band * waveform.n)
     row, column = np.unravel_index(np.argmax(np.abs(gains)), gains.shape)
     return Path(gains[row, column], delays[column], dopplers[row])
 
@@ -56,7 +69,7 @@ def step(
     channel: PathChannel,
     paths: Sequence[Path],
     residual: Complexes,
-    sent: Complexes,
+    known: Complexes,
     noise: float,
     with_doppler: bool,
 ) -> list[Path]:
@@ -66,6 +79,7 @@ def step(
     derivative by each is its signal times a factor, and times f for the third and t for the last.
     """
     space, n, count = channel.space, channel.space.waveform.n, 4 if with_doppler else 3
+    sent, band = _fitted(space, known, len(paths))
     of_f, of_t = np.array([[0, 0, 1, 0], [0, 0, 0, 1]])[:, :count]
     factors = [np.array([1, 1j, -2j * np.pi * p.gain, 2j * np.pi * p.gain])[:count] for p in paths]
     gradient, blocks = [], []
@@ -73,12 +87,10 @@ def step(
         for factor, f, t in zip(left, of_f, of_t, strict=True):
             signal = factor * sent * space.ramp(path.delay) * space.frequencies**f
             derivative = space.to_window(signal, doppler) * space.times**t
-            gradient.append(np.vdot(derivative, residual).real / (FITTED_BAND * n))
+            gradient.append(np.vdot(derivative, residual).real / (band * n))
         row = []
         for other, right in zip(paths, factors, strict=True):
-            over_f = np.take(
-                _flat_moments(path.delay - other.delay, FITTED_BAND), of_f[:, None] + of_f
-            )
+            over_f = np.take(_flat_moments(path.delay - other.delay, band), of_f[:, None] + of_f)
             over_t = np.take(_flat_moments(other.doppler - path.doppler, 1), of_t[:, None] + of_t)
             row.append((np.outer(left.conj(), right) * over_f * over_t).real)
         blocks.append(row)

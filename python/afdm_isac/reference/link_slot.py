@@ -80,7 +80,7 @@ class SlotDemodulator:
         self._filters: list[tuple[LineFilter, LineFilter]] = []
         self._followed: list[Path] = []
         self.paths: list[Path] = []
-        self.noise = 0.0
+        self.noise = self._inner_noise = 0.0
 
     def acquire(self, stream: Complexes, window: int, doppler: float) -> int | None:
         """Find `paths` and `noise`. Returns the window that has them in the prefix's middle."""
@@ -98,6 +98,8 @@ class SlotDemodulator:
             if self.noise < 0.8 * before:
                 self.noise = self._add_paths(self.paths, samples, known, doppler)
         self.paths.sort(key=lambda path: -abs(path.gain))
+        residual = self._refine(self.paths, stream[window:][: space.observed], known, 0)
+        self._inner_noise = link_paths.inner_power(space, residual)
         return window
 
     def demodulate(
@@ -124,13 +126,12 @@ class SlotDemodulator:
         self, paths: list[Path], window: Complexes, known: Complexes, steps: int
     ) -> Complexes:
         """Improve the paths of a known spectrum, and return what they leave."""
-        inner = link_paths.cut_edges(self._space, known)
         while True:
             channel = PathChannel(self._space, paths)
             residual = window - channel.apply(known)
             if (steps := steps - 1) < 0:
                 return residual
-            changes = link_paths.step(channel, paths, residual, inner, _power(residual), True)
+            changes = link_paths.step(channel, paths, residual, known, _power(residual), True)
             for path, change in zip(paths, changes, strict=True):
                 path.gain += change.gain
                 path.delay += change.delay
@@ -141,9 +142,10 @@ class SlotDemodulator:
     ) -> float:
         """Add paths while they stand out, and return the power left."""
         residual, reach = self._refine(paths, window, known, 0), 2 * self._max_doppler + 1
-        inner = link_paths.cut_edges(self._space, known)
         while len(paths) < MOST_PATHS:
-            found = link_paths.strongest_left(self._space, residual, inner, doppler, reach)
+            found = link_paths.strongest_left(
+                self._space, residual, known, len(paths), doppler, reach
+            )
             least = max(self._least_snr * _power(residual), DYNAMIC_RANGE * _total(paths))
             if abs(found.gain) ** 2 <= least:
                 break
@@ -192,8 +194,10 @@ class SlotDemodulator:
     def _refit(self, window: Complexes, reading: _Reading, noise: float) -> float | None:
         """Take decisions that fit badly as a new training symbol. Returns the power then left."""
         known = spectrum_of_cells(self._space, reading.sent)
-        before = _power(window - reading.channel.apply(known))
-        if not 1.4 * noise <= before <= 2 * noise + 0.6 * _total(self._followed):
+        residual, signal = window - reading.channel.apply(known), _total(self._followed)
+        before, inner = _power(residual), link_paths.inner_power(self._space, residual)
+        is_burst = before > 2 * noise + 0.6 * signal
+        if is_burst or before < 1.4 * noise or inner < 1.4 * self._inner_noise + 0.003 * signal:
             return None
         first, *rest = sorted(map(dataclasses.replace, self._followed), key=lambda p: -abs(p.gain))
         paths = [first, *(path for path in rest if abs(path.gain) ** 2 >= self._least_snr * noise)]
@@ -221,8 +225,7 @@ class SlotDemodulator:
             residual -= doubt * (reading.data - channel.apply(space.spectrum(reading.body)))
         left = max(_power(residual), noise)
         trust = min(1, (2 * noise + 0.2 * signal) / left)
-        inner = link_paths.cut_edges(space, known)
-        changes = link_paths.step(channel, self._followed, residual, inner, self.noise, False)
+        changes = link_paths.step(channel, self._followed, residual, known, self.noise, False)
         for path, change, pair in zip(self._followed, changes, self._filters, strict=True):
             of_gain, of_delay = (each.next(trust * (1 - doubt)) for each in pair)
             self._correct(path, trust * change.gain, of_gain)
