@@ -28,7 +28,10 @@ path_channel::path_channel(const symbol_space& space)
 void path_channel::set(const link_paths& paths, double tolerance)
 {
     require(paths.size() <= max_link_paths, paths.size(), " paths: give at most ", max_link_paths);
-    d_paths = int(paths.size());
+    const auto is_main = [least = total_power(paths) / 100](const link_path& p) {
+        return power(p.gain) >= least;
+    };
+    d_main_paths = int(std::count_if(paths.begin(), paths.end(), is_main));
     d_used = 0;
     for (size_t index = 0; index < paths.size(); index++) {
         const link_path& p = paths[index];

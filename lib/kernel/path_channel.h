@@ -39,7 +39,7 @@ public:
     //! A path joins an earlier one's group if that makes an error of less power than `tolerance`.
     void set(const link_paths& paths, double tolerance);
 
-    int paths() const { return d_paths; }
+    int main_paths() const { return d_main_paths; } //!< those with 1 % of the power or more
     int groups() const { return d_used; }
     const group& group_at(int index) const { return d_groups[index]; }
     int group_of(int path) const { return d_group_of[path]; }
@@ -57,7 +57,7 @@ public:
 private:
     const symbol_space& d_space;
     std::vector<group> d_groups;
-    int d_paths = 0;
+    int d_main_paths = 0;
     int d_used = 0;
     std::vector<int> d_group_of;
     std::vector<samples> d_ramps;

@@ -80,7 +80,7 @@ double path_fit::inner_residual()
 // many paths stand for more still, and then the rest of the band does not foretell its edges.
 const gr_complex* path_fit::choose_band(const known_symbol& known)
 {
-    const bool is_sparse = d_channel.paths() <= 4;
+    const bool is_sparse = d_channel.main_paths() <= 4;
     d_band = is_sparse ? inner_fitted_band : 1;
     return (is_sparse ? known.inner : known.spectrum).data();
 }

@@ -20,19 +20,20 @@ def likeness(stream: Complexes, known: Complexes, shifts: Reals) -> Reals:
     return np.abs(match) ** 2 / (covered * np.vdot(known, known).real)
 
 
-def _fitted(space: SymbolSpace, known: Complexes, count: int) -> tuple[Complexes, float]:
-    """Return the part of a spectrum that `count` paths are fitted on, and its share of the band.
+def _fitted(space: SymbolSpace, known: Complexes, paths: Sequence[Path]) -> tuple[Complexes, float]:
+    """Return the part of a spectrum that the paths are fitted on, and its share of the band.
 
     Filters spoil the edges. But with many paths, the rest of the band does not foretell them.
     """
-    if count > 4:
+    powers = np.abs([path.gain for path in paths]) ** 2
+    if np.count_nonzero(powers >= powers.sum() / 100) > 4:
         return known, 1
     return known * (np.abs(space.bins) < math.floor(0.9 * space.period / 2 + 0.5)), 0.9
 
 
 def inner_power(space: SymbolSpace, residual: Complexes) -> float:
     """Return a residual's power per sample, judged without the band's edges."""
-    inner, band = _fitted(space, space.from_window(residual, 0), 0)
+    inner, band = _fitted(space, space.from_window(residual, 0), [])
     return float(np.vdot(inner, inner).real * space.size / (band * space.period * space.observed))
 
 
@@ -40,12 +41,12 @@ def strongest_left(
     space: SymbolSpace,
     residual: Complexes,
     known: Complexes,
-    count: int,
+    paths: Sequence[Path],
     doppler: float,
     reach: float,
 ) -> Path:
-    """Return the path that best explains what `count` paths leave, on a grid of half a bin."""
-    sent, band = _fitted(space, known, count)
+    """Return the path that best explains what the paths leave, on a grid of half a bin."""
+    sent, band = _fitted(space, known, paths)
     waveform, spacing = space.waveform, space.observed / space.size
     lags = min(round((2 * waveform.n_cpp + 8) * waveform.oversampling), space.size)
     first = int((round(waveform.n_cpp * waveform.oversampling) - lags) / 2)
@@ -79,7 +80,7 @@ def step(
     derivative by each is its signal times a factor, and times f for the third and t for the last.
     """
     space, n, count = channel.space, channel.space.waveform.n, 4 if with_doppler else 3
-    sent, band = _fitted(space, known, len(paths))
+    sent, band = _fitted(space, known, paths)
     of_f, of_t = np.array([[0, 0, 1, 0], [0, 0, 0, 1]])[:, :count]
     factors = [np.array([1, 1j, -2j * np.pi * p.gain, 2j * np.pi * p.gain])[:count] for p in paths]
     gradient, blocks = [], []

@@ -143,9 +143,7 @@ class SlotDemodulator:
         """Add paths while they stand out, and return the power left."""
         residual, reach = self._refine(paths, window, known, 0), 2 * self._max_doppler + 1
         while len(paths) < MOST_PATHS:
-            found = link_paths.strongest_left(
-                self._space, residual, known, len(paths), doppler, reach
-            )
+            found = link_paths.strongest_left(self._space, residual, known, paths, doppler, reach)
             least = max(self._least_snr * _power(residual), DYNAMIC_RANGE * _total(paths))
             if abs(found.gain) ** 2 <= least:
                 break
