@@ -106,12 +106,12 @@ def ofdm(picture: str | None = None) -> None:
             print(
                 f"{name}, {snr_db:.1f} dB: BER {rows[-1][0]:.2g}, {rows[-1][1]:.1f} %", flush=True
             )
-        left.semilogy(snrs, [row[0] for row in rows], "o-", label=name)
-        right.plot(snrs, [row[1] for row in rows], "o-")
+        left.semilogy(snrs, [row[0] for row in rows], "o-")
+        right.plot(snrs, [row[1] for row in rows], "o-", label=name)
     for axes, label in ((left, "BER before decoding"), (right, "Packets delivered (%)")):
         axes.set(xlabel="SNR of all paths (dB)", ylabel=label)
         axes.grid(alpha=0.3)
-    left.legend()
+    right.legend(loc="lower right", fontsize="small")
     if path:
         figure.savefig(path, dpi=100)
 

@@ -60,7 +60,7 @@ void equaliser::cancel(
 }
 
 // A chirp lies all over the band, and an OFDM subcarrier on one bin.
-void equaliser::bins_to_cells(reals& values) const
+void equaliser::bins_to_cells(floats& values) const
 {
     const int negative = d_space.period / 2;
     if (d_space.size > d_space.period) {

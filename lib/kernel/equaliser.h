@@ -45,16 +45,16 @@ public:
 
 private:
     void set_diagonal(const path_channel& channel, float noise);
-    void bins_to_cells(reals& values) const;
+    void bins_to_cells(floats& values) const;
     void iterate(path_channel& channel, float noise, double least_progress);
     void remove_bias(gr_complex* cells, float* snr, const path_channel& channel, float noise);
 
     symbol_space& d_space;
     const bool d_is_ofdm;
-    reals d_diagonal; // of HᴴH, over frequency
-    reals d_inverse_diagonal;
-    reals d_weights; // the same, for each real and imaginary part
-    reals d_error;
+    floats d_diagonal; // of HᴴH, over frequency
+    floats d_inverse_diagonal;
+    floats d_weights; // the same, for each real and imaginary part
+    floats d_error;
     samples d_solution;
     samples d_residual;
     samples d_scaled;

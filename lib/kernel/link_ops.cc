@@ -57,8 +57,8 @@ float stream_view::unit_gain(int64_t first, int n) const
 ALSO_FOR_AVX2 void fill_phasors(gr_complex* out, gr_complexd first, double turns, int n)
 {
     constexpr int run = 32;
-    const gr_complexd step = phasor(turns);
-    std::array<float, 2 * run> along, across; // one run, and the same times j
+    const gr_complexd step = std::polar(1.0, 2 * pi * turns); // a small angle is the fastest
+    std::array<float, 2 * run> along, across;                 // one run, and the same times j
     gr_complexd stride = 1;
     for (int k = 0; k < run; k++, stride *= step) {
         along[2 * k] = across[2 * k + 1] = float(stride.real());
@@ -76,6 +76,7 @@ ALSO_FOR_AVX2 void fill_phasors(gr_complex* out, gr_complexd first, double turns
 
 ALSO_FOR_AVX2 void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n)
 {
+#pragma omp simd // or it would fall back on a scalar loop where `out` is `a`
     for (int k = 0; k < n; k++) {
         parts(out)[2 * k] = parts(a)[2 * k] * weights[k];
         parts(out)[2 * k + 1] = parts(a)[2 * k + 1] * weights[k];

@@ -16,7 +16,7 @@
 
 namespace gr::afdm_isac::kernel {
 
-using reals = std::vector<float, spaced_allocator<float>>;
+using floats = std::vector<float, spaced_allocator<float>>;
 
 //! Real and imaginary parts in turn.
 inline float* parts(gr_complex* values) { return reinterpret_cast<float*>(values); }

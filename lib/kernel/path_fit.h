@@ -50,11 +50,11 @@ private:
 
     const symbol_space& d_space;
     path_channel& d_channel;
-    double d_band = 1;   // the share that is being fitted
-    reals d_frequencies; // over the bandwidth
-    reals d_times;       // over the observed length, from its middle
-    reals d_best;
-    reals d_best_shift;
+    double d_band = 1;    // the share that is being fitted
+    floats d_frequencies; // over the bandwidth
+    floats d_times;       // over the observed length, from its middle
+    floats d_best;
+    floats d_best_shift;
     samples d_residual;
     samples d_weighted;
     samples d_shifted; // a spectrum twice over, so that any cyclic shift is contiguous

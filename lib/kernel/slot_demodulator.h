@@ -121,7 +121,7 @@ private:
     samples d_window;
     samples d_without_pilot;
     samples d_cells;
-    reals d_snr;
+    floats d_snr;
     samples d_means;
     samples d_unknowns;
 };

@@ -42,8 +42,8 @@ private:
     samples d_spectrum; // twice over, so that any cyclic shift is contiguous
     samples d_product;
     samples d_profile;
-    reals d_best;
-    reals d_best_shift;
+    floats d_best;
+    floats d_best_shift;
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -180,8 +180,8 @@ class SlotDemodulator:
         sent[layout.pilot_cells[symbol]] = layout.pilots[symbol]
         data = window - channel.apply(spectrum_of_cells(space, sent)) if layout.guard else window
         body = solve(channel, data, noise, 0.002)
-        cells, snr = (each[self._places(symbol)] for each in unbiased(channel, body, noise))
-        cells = cells / layout.data_scale
+        cells, snr = unbiased(channel, body, noise)
+        cells, snr = cells[self._places(symbol)] / layout.data_scale, snr[self._places(symbol)]
         header = max(layout.header_cells - symbol * layout.data_cells, 0)
         parts = expect(cells[:header], snr[:header], 1), expect(cells[header:], snr[header:], bits)
         means = np.concatenate([part[0] for part in parts])
