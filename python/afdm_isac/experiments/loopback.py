@@ -93,7 +93,7 @@ class Loopback(gr.top_block):
         return LoopbackResult(
             self._reports[0],
             self._images[0],
-            self._sent.total(),
+            self._transmitter.counters()["packets"] if self._sent else 0,
             delivered.total(),
             sum(map(len, delivered.elements())),
             self._link_reports[0] if self._link_reports else None,
