@@ -68,7 +68,7 @@ class usrp_transceiver(gr.hier_block2):
         self._supervisor = supervisor(self.source, self._aligner, self.waveform.sample_rate)
         sent, frames = self._aligner.make_sent_tap(), self._aligner.make_frame_source()
         for block in (sent, self.source):
-            block.set_min_output_buffer(2**17)  # rides out the host's hiccups
+            block.set_min_output_buffer(0, 2**17)  # rides out the host's hiccups
         self.connect(self, sent, self.sink)
         self.connect(self.source, self._aligner.make_received_tap())
         self.msg_connect(self.sink, "async_msgs", self._supervisor, "async_msgs")

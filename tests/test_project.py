@@ -1,0 +1,68 @@
+"""The manual's examples and links, and the direction of imports."""
+
+import ast
+import re
+import sys
+from pathlib import Path
+
+import pytest
+from support import ROOT, run
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PACKAGE = ROOT / "python" / "afdm_isac"
+# A module may import from its own layer and from later ones. docs/architecture.md draws them.
+LAYERS = [
+    "cli",
+    "experiments gui radio diagnosis",
+    "blocks link io",
+    "kernels reference theory tracking afdm_isac_python",
+    "waveform scene sensing_types grc_support",
+    "checks",
+]
+
+
+def examples_in(page):
+    return re.findall(r"^```python\n(.*?)^```", page.read_text(), re.M | re.S)
+
+
+@pytest.mark.parametrize(
+    "page", [page for page in PAGES if examples_in(page)], ids=lambda p: p.name
+)
+def test_the_python_examples_run(page):
+    Path("example.py").write_text("\n".join(examples_in(page)))
+    run(sys.executable, "example.py")
+
+
+def test_links_lead_somewhere_and_the_readme_lists_every_page():
+    for page in PAGES:
+        for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / name if name else page
+            assert target.exists(), f"{page.name}: {name}"
+            if anchor:
+                headings = re.findall(r"^#+ (.*)", target.read_text().lower(), re.M)
+                slugs = [re.sub(r"[^\w -]", "", each).replace(" ", "-") for each in headings]
+                assert anchor in slugs, f"{page.name}: {name}#{anchor}"
+    assert [
+        page.name for page in PAGES[1:] if f"docs/{page.name}" not in PAGES[0].read_text()
+    ] == []
+
+
+def test_imports_point_one_way():
+    layer = {name: depth for depth, names in enumerate(LAYERS) for name in names.split()}
+    upward = []
+    for path in set(PACKAGE.rglob("*.py")) - {PACKAGE / "__init__.py"}:
+        parts = path.relative_to(PACKAGE).with_suffix("").parts
+        for node in ast.walk(ast.parse(path.read_text())):
+            if isinstance(node, ast.ImportFrom) and node.level == len(parts):
+                names = [node.module] if node.module else [each.name for each in node.names]
+                homes = {name.split(".")[0] for name in names} - {"__version__"}
+                upward += [(parts, home) for home in homes if layer[home] < layer[parts[0]]]
+    assert upward == []
+
+
+def test_importing_the_package_loads_neither_qt_matplotlib_nor_uhd():
+    code = "from gnuradio.afdm_isac import *; import sys; print(*sys.modules)"
+    code += "; print(open('/proc/self/maps').read())"
+    loaded = run(sys.executable, "-c", code).stdout
+    assert "afdm_isac_python" in loaded
+    assert re.findall(r"PyQt5|libQt5|matplotlib|libuhd", loaded) == []
