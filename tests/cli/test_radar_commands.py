@@ -48,6 +48,13 @@ def test_demo_as_json_gives_one_line_a_frame_and_nothing_else():
     assert_targets(lines[0]["targets"], [(173, -90)], PAPER)
 
 
+def test_demo_says_why_a_target_beyond_the_search_is_missed():
+    Path("scene.toml").write_text("[[target]]\nrange = 600")
+    done = cli("demo", *SMALL_FLAGS, "--scene", "scene.toml", "--frames", 1)
+    assert "missed" in done.stdout
+    assert "The search ends at 479.7 m" in done.stderr  # 32 samples at 10 MHz
+
+
 @pytest.mark.usefixtures("_simulated")
 @pytest.mark.parametrize(("method", "cells"), [("fast", 0.1), ("twin", 0.1), ("algorithm1", 0.6)])
 def test_sense_reads_what_simulate_wrote_with_no_flags(method, cells):

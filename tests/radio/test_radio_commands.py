@@ -84,7 +84,7 @@ def test_a_recording_with_gaps_replays_to_the_same_detections():
 
 
 def test_ctrl_c_ends_cleanly_and_leaves_a_readable_recording():
-    command = [*COMMAND, *map(str, small("usrp")), "--record", "run"]
+    command = [*COMMAND, *map(str, small("usrp")), "--record", "run", "--frames", "3000"]
     with subprocess.Popen(
         command, stdout=subprocess.PIPE, stderr=subprocess.PIPE, text=True
     ) as process:
@@ -93,6 +93,7 @@ def test_ctrl_c_ends_cleanly_and_leaves_a_readable_recording():
         _, log = process.communicate()
     assert process.returncode == 0
     assert "frames sensed" in log
+    assert "3000 frames" not in log
     assert [line["frame"] for line in replayed()[:4]] == [line["frame"] for line in live[:4]]
 
 

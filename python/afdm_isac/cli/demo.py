@@ -11,7 +11,8 @@ from ..io.output import require_free, unused_name
 from ..io.profiles import Profile
 from ..io.reports import FrameReport
 from ..scene import Scene
-from ..waveform import Waveform
+from ..sensing_types import SensingOptions
+from ..waveform import Waveform, delay_to_range
 from . import console, options
 from .default_scene import scene_for
 
@@ -41,7 +42,7 @@ def command(
     flowgraph = Loopback(
         profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None
     )
-    console.note(f"Sending {frames} frames: {console.describe(waveform)}")
+    console.note(f"Sending {console.counted(frames, 'frame')}: {console.describe(waveform)}")
     result = flowgraph.run_to_end()
 
     say = console.note if as_json else click.echo
@@ -49,6 +50,9 @@ def command(
         _print_comparison(waveform, scene, result.first)
     say(_describe_link(result))
     truth = _truth(waveform, scene, result.first)
+    if result.frames < frames:
+        console.note(f"Only {result.frames} of {frames} frames were sensed")
+    _note_unsearched(profile, truth)
     title = f"AFDM radar: {waveform.bandwidth / 1e6:g} MHz at {waveform.carrier_freq / 1e9:g} GHz"
     save_picture(picture_path, result.image, result.first.targets, title, truth)
     say(f"Picture: {picture_path}")
@@ -67,6 +71,17 @@ def _describe_link(result: LoopbackResult) -> str:
             f"carrier offset and Doppler {link.carrier_offset / 1e3:+.1f} kHz"
         )
     return text
+
+
+def _note_unsearched(profile: Profile, truth: list[tuple[float, float]]) -> None:
+    search = SensingOptions.checked(profile.waveform, **profile.sensing)
+    farthest = delay_to_range(search.max_delay)
+    fastest = profile.waveform.doppler_to_velocity(search.max_doppler)
+    if any(distance > farthest or abs(velocity) > fastest for distance, velocity in truth):
+        console.note(
+            f"The search ends at {farthest:.4g} m and ±{fastest:.4g} m/s, and a target lies "
+            "beyond: raise --max-delay or --max-doppler"
+        )
 
 
 def _truth(waveform: Waveform, scene: Scene, report: FrameReport) -> list[tuple[float, float]]:

@@ -32,6 +32,7 @@ class LoopbackResult:
     """The first frame's detections and image, and what became of the packets.
 
     Attributes:
+        frames: How many were sensed.
         link: The data receiver's first report, if it found a frame.
         no_link: Why the waveform carries no packets, if it cannot.
     """
@@ -43,6 +44,7 @@ class LoopbackResult:
     bytes_delivered: int
     link: LinkReport | None
     no_link: str | None
+    frames: int
 
 
 class Loopback(gr.top_block):
@@ -58,6 +60,7 @@ class Loopback(gr.top_block):
         super().__init__("AFDM loopback")
         waveform = self._waveform = profile.waveform
         self._on_report = on_report
+        self._frames = 0
         self._reports: list[FrameReport] = []
         self._images: list[Image] = []
         self._link_reports: list[LinkReport] = []
@@ -98,6 +101,7 @@ class Loopback(gr.top_block):
             sum(map(len, delivered.elements())),
             self._link_reports[0] if self._link_reports else None,
             self._no_link,
+            self._frames,
         )
 
     def _send_random_cells(self, sent: gr.basic_block) -> None:
@@ -142,6 +146,7 @@ class Loopback(gr.top_block):
 
     def _take_report(self, message: messages.Pmt) -> None:
         report = messages.to_report(message)
+        self._frames += 1
         if not self._reports:
             self._reports.append(report)
         if self._on_report:

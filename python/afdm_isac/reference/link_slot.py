@@ -7,12 +7,13 @@ from __future__ import annotations
 
 import dataclasses
 import math
-from typing import TYPE_CHECKING
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
+from ..waveform import Waveform
 from . import link_paths
 from .link_coding import expect
 from .link_equaliser import (
@@ -25,11 +26,21 @@ from .link_equaliser import (
     unbiased,
 )
 
-if TYPE_CHECKING:
-    from ..link.layout import Layout
-
 DYNAMIC_RANGE = 1e-4
 MOST_PATHS = 32
+
+
+class Layout(Protocol):
+    """Where a slot's cells lie, as `link.layout.Layout` gives it."""
+
+    waveform: Waveform
+    training: Complexes
+    pilots: Complexes
+    pilot_cells: list[int]
+    guard: int
+    header_cells: int
+    data_cells: int
+    data_scale: float
 
 
 class LineFilter:
