@@ -6,7 +6,7 @@ BUILD_PACKAGES=(
     python3-click python3-dev python3-matplotlib python3-numpy python3-rich python3-scipy
     python3-uhd python3-venv
 )
-TEST_PACKAGES=(python3-h5py xauth xvfb)
+TEST_PACKAGES=(libboost-test-dev python3-h5py xauth xvfb)
 LINT_PACKAGES=(clang-format clang-tidy)
 
 say() { echo "afdm-isac: $*" >&2; }
