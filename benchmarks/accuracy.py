@@ -13,7 +13,6 @@ from gnuradio import afdm_isac as afdm
 from signals import PAPER, Air
 
 Figures = dict[str, float]
-SHORT = PAPER.replace(n=640, n_cpp=72, c1=13 / 1280)
 WALKING = afdm.Waveform(1024, 64, 2048, 13 / 2048, bandwidth=20e6, carrier_freq=5.8e9)
 
 

@@ -12,14 +12,19 @@ from ..waveform import delay_to_range
 _TARGETS = ((0.139, 0.687, -8.0), (0.4925, -0.015, -10.0), (0.797, -0.417, -13.0))
 
 
+def search_limits(profile: Profile) -> tuple[float, float]:
+    """Return the range in m and the speed in m/s up to which a profile searches."""
+    waveform = profile.waveform
+    search = SensingOptions.checked(waveform, **profile.sensing)
+    return delay_to_range(search.max_delay), waveform.doppler_to_velocity(search.max_doppler)
+
+
 def scene_for(path: str | None, profile: Profile) -> Scene:
     """Load a scene, or spread three targets over what the profile searches."""
     if path is not None:
         return load_scene(path)
     waveform = profile.waveform
-    search = SensingOptions.checked(waveform, **profile.sensing)
-    farthest = delay_to_range(search.max_delay)
-    fastest = waveform.doppler_to_velocity(search.max_doppler)
+    farthest, fastest = search_limits(profile)
     if waveform.carrier_freq < waveform.bandwidth / 2:
         raise ValueError(
             f"a carrier of {waveform.carrier_freq:g} Hz is under half the bandwidth: give it in "

@@ -7,14 +7,13 @@ import click
 from ..experiments.loopback import Loopback, LoopbackResult
 from ..experiments.scoring import match_targets
 from ..gui.picture import save_picture
-from ..io.output import require_free, unused_name
+from ..io.output import named_or_default
 from ..io.profiles import Profile
 from ..io.reports import FrameReport
 from ..scene import Scene
-from ..sensing_types import SensingOptions
-from ..waveform import Waveform, delay_to_range
+from ..waveform import Waveform
 from . import console, options
-from .default_scene import scene_for
+from .default_scene import scene_for, search_limits
 
 
 @click.command("demo")
@@ -36,20 +35,18 @@ def command(
 ) -> None:
     """Sense targets and send data in a loopback flowgraph."""
     waveform, scene = profile.waveform, scene_for(scene_path, profile)
-    if picture is None:
-        picture = "afdm-demo.png" if overwrite else str(unused_name("afdm-demo.png"))
-    picture_path = require_free(picture, overwrite)
+    picture_path = named_or_default(picture, "afdm-demo.png", overwrite)
     flowgraph = Loopback(
         profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None
     )
     console.note(f"Sending {console.counted(frames, 'frame')}: {console.describe(waveform)}")
     result = flowgraph.run_to_end()
 
+    truth = _truth(waveform, scene, result.first)
     say = console.note if as_json else click.echo
     if not as_json:
-        _print_comparison(waveform, scene, result.first)
+        _print_comparison(waveform, truth, result.first)
     say(_describe_link(result))
-    truth = _truth(waveform, scene, result.first)
     if result.frames < frames:
         console.note(f"Only {result.frames} of {frames} frames were sensed")
     _note_unsearched(profile, truth)
@@ -74,9 +71,7 @@ def _describe_link(result: LoopbackResult) -> str:
 
 
 def _note_unsearched(profile: Profile, truth: list[tuple[float, float]]) -> None:
-    search = SensingOptions.checked(profile.waveform, **profile.sensing)
-    farthest = delay_to_range(search.max_delay)
-    fastest = profile.waveform.doppler_to_velocity(search.max_doppler)
+    farthest, fastest = search_limits(profile)
     if any(distance > farthest or abs(velocity) > fastest for distance, velocity in truth):
         console.note(
             f"The search ends at {farthest:.4g} m and ±{fastest:.4g} m/s, and a target lies "
@@ -89,8 +84,9 @@ def _truth(waveform: Waveform, scene: Scene, report: FrameReport) -> list[tuple[
     return [(scene.range_at(target, middle), target.velocity) for target in scene.targets]
 
 
-def _print_comparison(waveform: Waveform, scene: Scene, report: FrameReport) -> None:
-    truth = _truth(waveform, scene, report)
+def _print_comparison(
+    waveform: Waveform, truth: list[tuple[float, float]], report: FrameReport
+) -> None:
     matched, others = match_targets(waveform, truth, report.targets)
     rows = []
     for number, ((distance, velocity), found) in enumerate(zip(truth, matched, strict=True), 1):

@@ -10,13 +10,13 @@ from typing import Any
 
 import click
 
-from ..io.output import create, require_free, unused_name
+from ..io.output import create, named_or_default
 from ..io.profiles import Profile, load_profile
 from ..theory import RADIOS, Conditions, ImpossibleRequest, Metrics, Request, design, metric_set
 from ..theory.guideline import cells_crossed
 from ..waveform import Waveform
 from . import console, options
-from .options import Command, Quantity
+from .options import Command, Quantity, flag_of
 
 DEFAULT_FILE = "afdm-design.toml"
 
@@ -39,16 +39,12 @@ _ROWS = {
 }
 
 
-def _flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _option(owner: type, name: str, kind: Any, text: str) -> Callable[[Command], Command]:
     """Add the flag for a field of `Request` or `Conditions`, with the field's default."""
     if not hasattr(owner, name):
-        return click.option(_flag(name), type=kind, required=True, help=text)
+        return click.option(flag_of(name), type=kind, required=True, help=text)
     default = getattr(owner, name)
-    return click.option(_flag(name), type=kind, default=default, show_default=True, help=text)
+    return click.option(flag_of(name), type=kind, default=default, show_default=True, help=text)
 
 
 @click.command("design")
@@ -76,7 +72,7 @@ def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) ->
     try:
         waveform = design(request)
     except ImpossibleRequest as error:
-        raise ValueError(error.explained(lambda name, value: f"{_flag(name)} {value}")) from None
+        raise ValueError(error.explained(lambda name, value: f"{flag_of(name)} {value}")) from None
     base = load_profile(request.device) if request.device else Profile()
     search = {"max_delay": request.max_delay, "max_doppler": request.max_doppler}
     profile = base.overridden_by(Profile.of(waveform, **search))
@@ -85,9 +81,7 @@ def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) ->
         metric_set(wf, conditions, request.xi) for wf in (waveform, waveform.replace(c1=0))
     )
 
-    if output is None:
-        output = DEFAULT_FILE if overwrite else str(unused_name(DEFAULT_FILE))
-    path = require_free(output, overwrite)
+    path = named_or_default(output, DEFAULT_FILE, overwrite)
     with create(path, overwrite) as file:
         file.write(_as_toml(request, profile))
 
@@ -119,7 +113,7 @@ def _as_toml(request: Request, profile: Profile) -> str:
     if waveform.oversampling != 1:
         exact["oversampling"] = str(Fraction(waveform.oversampling).limit_denominator(100))
     asked = " ".join(
-        f"{_flag(name)} {value}"
+        f"{flag_of(name)} {value}"
         for name, value in vars(request).items()
         if value != getattr(Request, name, None)
     )

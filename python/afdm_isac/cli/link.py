@@ -15,7 +15,13 @@ import click
 import numpy as np
 
 from ..checks import whole_number
-from ..experiments.link_channel import LinkChannel, LinkPath, three_paths
+from ..experiments.link_channel import (
+    LINK_CARRIER_OFFSET,
+    LINK_SNR_DB,
+    LinkChannel,
+    LinkPath,
+    three_paths,
+)
 from ..experiments.link_run import LinkRun, LinkTotals, samples_needed
 from ..io.output import require_free
 from ..io.profiles import Profile
@@ -53,9 +59,11 @@ _CHANNELS = ("moving", "static", "awgn")
     help="A path of your own in place of --channel, such as 120ns,-30kHz,-3. Repeat it for more.",
 )
 @click.option(
-    "--snr-db", "--snr", type=Quantity("dB"), default=20, help="Of all paths, per sample."
+    "--snr-db", "--snr", type=Quantity("dB"), default=LINK_SNR_DB, help="Of all paths, per sample."
 )
-@click.option("--carrier-offset", type=Quantity("Hz"), help="[default: 1.3 subcarriers]")
+@click.option(
+    "--carrier-offset", type=Quantity("Hz"), help=f"[default: {LINK_CARRIER_OFFSET} subcarriers]"
+)
 @click.option("--clock-ppm", type=Quantity(), default=10, help="The sampling clocks' offset.")
 @click.option("--seed", type=Quantity(least=0), default=0, help="Fixes the data, noise and start.")
 @options.overwrite_option
@@ -97,11 +105,13 @@ def command(
         if channel == "awgn"
         else three_paths(waveform, receiver.max_doppler if channel == "moving" else 0)
     )
+    if carrier_offset is None:
+        carrier_offset = LINK_CARRIER_OFFSET * waveform.subcarrier_spacing
     air = LinkChannel(
         waveform,
         ways,
         snr_db,
-        1.3 * waveform.subcarrier_spacing if carrier_offset is None else carrier_offset,
+        carrier_offset,
         clock_ppm,
         samples_needed(sender, size, count),
         seed,

@@ -62,6 +62,11 @@ class Quantity(click.ParamType):
         return number if self._least is None else whole_number(flag, number, self._least, 2**62)
 
 
+def flag_of(name: str) -> str:
+    """Return the flag for a setting: --n-sym for n_sym."""
+    return "--" + name.replace("_", "-")
+
+
 def profile_options(*tables: str) -> Callable[[Command], Command]:
     """Add --profile and a flag for each key of these tables. The command gets one `profile`."""
 
@@ -85,8 +90,7 @@ def profile_options(*tables: str) -> Callable[[Command], Command]:
                 kind: Any = (
                     bool if key == "skip_frames" else str if unit is None else Quantity(unit)
                 )
-                flag = "--" + key.replace("_", "-")
-                decorated = click.option(flag, type=kind, help=_HELP[key])(decorated)
+                decorated = click.option(flag_of(key), type=kind, help=_HELP[key])(decorated)
         help_text = "A built-in name or a TOML file. Flags override it."
         return click.option("--profile", metavar="NAME|FILE", help=help_text)(decorated)
 

@@ -84,13 +84,14 @@ def command(
         if checksum:
             _verify(tx)
             _verify(rx)
-        if offset.strip().lower() == "auto":
+        is_searched = offset.strip().lower() == "auto"
+        if is_searched:
             start = find_offset(tx, rx, waveform.frame_len)
             console.note(f"The first frame starts at sample {start} of RX")
         else:
             start = whole_number("--offset", parse_quantity("--offset", offset), -(2**62), 2**62)
         pairs = FramePairs(tx, rx, waveform.frame_len, start, repeat)
-        if _process(pairs, profile, rx, **output) < CLEAR_ECHO_DB:
+        if _process(pairs, profile, rx, **output) < CLEAR_ECHO_DB and not is_searched:
             _explain_silence(tx, rx, start, waveform)
 
 

@@ -13,6 +13,10 @@ from ..kernels import Channel
 from ..scene import PointTarget, Scene
 from ..waveform import SPEED_OF_LIGHT, Waveform, delay_to_range
 
+# What the demo's link has, and the link command's unless it is told otherwise.
+LINK_SNR_DB = 20
+LINK_CARRIER_OFFSET = 1.3  # subcarriers
+
 
 @dataclasses.dataclass(frozen=True)
 class LinkPath:

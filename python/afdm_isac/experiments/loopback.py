@@ -19,10 +19,8 @@ from ..link import LinkReport, Transmitter
 from ..link.packets import RECORD_OVERHEAD
 from ..scene import Scene
 from ..sensing_types import Image
-from .link_channel import scene_of_paths, three_paths
+from .link_channel import LINK_CARRIER_OFFSET, LINK_SNR_DB, scene_of_paths, three_paths
 
-LINK_SNR_DB = 20.0
-LINK_CARRIER_OFFSET = 1.3  # subcarriers
 PACKET_BYTES = 1000
 MOST_PACKETS = 10_000  # a longer run goes on with filler
 

@@ -37,6 +37,13 @@ def create(path: PathLike, overwrite: bool) -> TextIO:
     return require_free(path, overwrite).open("w", encoding="utf-8", newline="")
 
 
+def named_or_default(path: PathLike | None, default: str, overwrite: bool) -> Path:
+    """Return the file that the user named, if it is free, or else a default that replaces none."""
+    if path is None:
+        path = default if overwrite else unused_name(default)
+    return require_free(path, overwrite)
+
+
 def unused_name(path: PathLike) -> Path:
     """Return `path`, or the first of name-2, name-3 and so on that does not exist."""
     first = Path(path)

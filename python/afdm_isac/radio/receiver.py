@@ -44,8 +44,7 @@ class usrp_receiver(gr.hier_block2):
                 f"{waveform.sample_rate:.10g} S/s: set master_clock_rate to a multiple of that, "
                 "or give both ends a bandwidth that both radios can do"
             )
-        self.source.set_recv_timeout(0.1, False)
-        self.source.set_blkd_input_timer_value(1)  # not 250 ms after each timeout
+        tuning.poll_briskly(self.source)
         self.source.set_min_output_buffer(0, 2**20)  # the data receiver works a slot at a time
         self.connect(self.source, self)
 

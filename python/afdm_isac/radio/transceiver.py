@@ -52,9 +52,7 @@ class usrp_transceiver(gr.hier_block2):
         self.waveform, self.device = tuning.configure(
             self._sides, self.settings, waveform, uhd.tune_request_t
         )
-        self.source.set_recv_timeout(0.1, False)
-        # After a receive that times out, the scheduler would sleep 250 ms, and RX would overflow.
-        self.source.set_blkd_input_timer_value(1)
+        tuning.poll_briskly(self.source)
 
         self._aligner = Aligner(
             self.waveform,

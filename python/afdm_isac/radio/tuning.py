@@ -47,6 +47,12 @@ def _within(name: str, value: float, limits: Any) -> float:
         raise ValueError(f"{error} on this radio") from None
 
 
+def poll_briskly(source: Any) -> None:
+    """Keep a gr-uhd source from overflowing after a receive that times out."""
+    source.set_recv_timeout(0.1, False)
+    source.set_blkd_input_timer_value(1)  # ms; the scheduler would sleep 250
+
+
 def set_gain(side: Side, name: str, gain: float | None) -> None:
     """Set "tx_gain" or "rx_gain". None is the lowest TX gain, and the middle RX gain."""
     limits = side.get_gain_range(0)
