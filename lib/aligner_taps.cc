@@ -62,8 +62,7 @@ public:
         }
         const auto* in = static_cast<const gr_complex*>(input_items[0]);
         const int count = std::min(noutput_items, ninput_items[0]);
-        volk_32f_s32f_multiply_32f_u(
-            reinterpret_cast<float*>(out), reinterpret_cast<const float*>(in), d_scale, 2 * count);
+        volk_32f_s32f_multiply_32f_u(kernel::parts(out), kernel::parts(in), d_scale, 2 * count);
         if (const int clipped = kernel::count_outside(out, count, 1); clipped > 0) {
             send_clipped(out, count, clipped);
         } else {

@@ -12,6 +12,15 @@
 #include <utility>
 #include <vector>
 
+// Builds a function for one more instruction set. The choice is made when the library loads,
+// which is before ThreadSanitizer is ready.
+#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_THREAD__) && \
+    !defined(__clang__)
+#define ALSO_FOR(target) __attribute__((target_clones(target, "default")))
+#else
+#define ALSO_FOR(target)
+#endif
+
 namespace gr::afdm_isac::kernel {
 
 //! Long frames are walked in many streams at once, which overflows the TLB with small pages.
@@ -115,5 +124,12 @@ private:
     const void* d_function;
     void (*d_call)(const void*, Args...);
 };
+
+//! Real and imaginary parts in turn.
+inline float* parts(gr_complex* values) { return reinterpret_cast<float*>(values); }
+inline const float* parts(const gr_complex* values)
+{
+    return reinterpret_cast<const float*>(values);
+}
 
 } // namespace gr::afdm_isac::kernel

@@ -67,10 +67,10 @@ void impairments::convert(gr_complex* values, int n) const
 {
     const auto limit = float(amplitude_of(*d_hardware.full_scale_db));
     const float step = d_hardware.adc_bits ? std::ldexp(limit, 1 - *d_hardware.adc_bits) : 0;
-    auto* parts = reinterpret_cast<float*>(values);
+    auto* iq = parts(values);
     for (int i = 0; i < 2 * n; i++) {
-        const float rounded = step > 0 ? std::nearbyint(parts[i] / step) * step : parts[i];
-        parts[i] = std::clamp(rounded, -limit, limit - step);
+        const float rounded = step > 0 ? std::nearbyint(iq[i] / step) * step : iq[i];
+        iq[i] = std::clamp(rounded, -limit, limit - step);
     }
 }
 

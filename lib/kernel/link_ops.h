@@ -6,24 +6,11 @@
 
 // The data link's inner loops that neither VOLK nor vector_ops.h has.
 
-// Builds a plain loop for AVX2 too. ThreadSanitizer is not ready when the choice is made.
-#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_THREAD__) && \
-    !defined(__clang__)
-#define ALSO_FOR_AVX2 __attribute__((target_clones("avx2", "default")))
-#else
-#define ALSO_FOR_AVX2
-#endif
+#define ALSO_FOR_AVX2 ALSO_FOR("avx2")
 
 namespace gr::afdm_isac::kernel {
 
 using floats = std::vector<float, spaced_allocator<float>>;
-
-//! Real and imaginary parts in turn.
-inline float* parts(gr_complex* values) { return reinterpret_cast<float*>(values); }
-inline const float* parts(const gr_complex* values)
-{
-    return reinterpret_cast<const float*>(values);
-}
 
 //! As floats, which the compiler turns into memset.
 inline void clear(gr_complex* values, int n) { std::fill_n(parts(values), 2 * n, 0.0F); }

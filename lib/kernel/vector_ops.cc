@@ -5,13 +5,7 @@
 #include <array>
 #include <cstring>
 
-// The resolver of a cloned function runs before ThreadSanitizer is ready.
-#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_THREAD__) && \
-    !defined(__clang__)
-#define DISPATCHED __attribute__((target_clones("fma", "default")))
-#else
-#define DISPATCHED
-#endif
+#define DISPATCHED ALSO_FOR("fma")
 
 #ifdef __clang__
 #define SHUFFLED(v, ...) __builtin_shufflevector(v, v, __VA_ARGS__)
@@ -208,10 +202,10 @@ filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int
 
 DISPATCHED int count_outside(const gr_complex* values, int n, float limit)
 {
-    const auto* parts = reinterpret_cast<const float*>(values);
+    const auto* iq = parts(values);
     unsigned inside = 0;
     for (ptrdiff_t i = 0; i < 2 * ptrdiff_t(n); i++) {
-        inside += unsigned(std::abs(parts[i]) <= limit);
+        inside += unsigned(std::abs(iq[i]) <= limit);
     }
     return int(2 * unsigned(n) - inside);
 }
@@ -220,9 +214,9 @@ double energy(const gr_complex* a, int n)
 {
     double total = 0;
     for (int done = 0; done < n; done += 4096) {
-        const auto* parts = reinterpret_cast<const float*>(a + done);
+        const auto* iq = parts(a + done);
         float sum = 0;
-        volk_32f_x2_dot_prod_32f_u(&sum, parts, parts, 2 * std::min(4096, n - done));
+        volk_32f_x2_dot_prod_32f_u(&sum, iq, iq, 2 * std::min(4096, n - done));
         total += sum;
     }
     return total;

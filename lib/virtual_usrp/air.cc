@@ -106,11 +106,11 @@ void air::receive(gr_complex* out, int count, const kernel::sample_ring& sent)
         d_unwanted -= piece;
     }
     run(out, count, sent);
-    auto* parts = reinterpret_cast<float*>(out);
+    auto* iq = kernel::parts(out);
     const auto scale = float(d_rx_scale * 32767);
     for (int i = 0; i < 2 * count; i++) {
-        const float level = std::min(std::max(parts[i] * scale, -32767.0F), 32767.0F);
-        parts[i] = float(int(level + std::copysign(0.5F, level))) / 32767;
+        const float level = std::min(std::max(iq[i] * scale, -32767.0F), 32767.0F);
+        iq[i] = float(int(level + std::copysign(0.5F, level))) / 32767;
     }
 }
 

@@ -79,7 +79,7 @@ private:
             to, int(std::min<size_t>(wanted - done, packet_len)), metadata, timeout);
         for (int i = 0; d_integers && i < 2 * count; i++) {
             static_cast<int16_t*>(buffer)[2 * done + i] =
-                int16_t(std::lround(reinterpret_cast<float*>(to)[i] * sc16_scale));
+                int16_t(std::lround(kernel::parts(to)[i] * sc16_scale));
         }
         return count;
     }
@@ -107,12 +107,12 @@ public:
                 const double timeout) override
     {
         d_clipped.resize(count);
-        auto* parts = reinterpret_cast<float*>(d_clipped.data());
+        auto* iq = kernel::parts(d_clipped.data());
         for (size_t i = 0; i < 2 * count; i++) {
             const float part = d_integers
                                    ? float(static_cast<const int16_t*>(buffers[0])[i]) / sc16_scale
                                    : static_cast<const float*>(buffers[0])[i];
-            parts[i] = std::max(-1.0F, std::min(1.0F, part));
+            iq[i] = std::max(-1.0F, std::min(1.0F, part));
         }
         return d_radio->send(d_clipped.data(), int(count), metadata, timeout);
     }
