@@ -1,0 +1,93 @@
+"""The "command" port, by which a message changes a block's settings while it runs.
+
+A command is a PMT dict of settings, or one pair of name and value, as gr-uhd's are. The setting
+`name` is changed by the block's `set_<name>(value)`, which raises ValueError on a bad value. If
+the block also has the getter `<name>()`, a command that is refused half way is undone.
+"""
+
+from __future__ import annotations
+
+import weakref
+from collections.abc import Mapping
+from typing import Any
+
+import pmt
+from gnuradio import gr
+
+from . import guarded
+from .messages import Pmt
+
+PORT = "command"
+REFUSALS = (ValueError, TypeError, LookupError, RuntimeError, OSError)  # UHD raises RuntimeError
+
+
+def command(**settings: Any) -> Pmt:
+    """Return the message that changes these settings."""
+    return pmt.to_pmt(settings)
+
+
+def to_settings(message: Pmt) -> dict[str, Any]:
+    """Read a command."""
+    if pmt.is_pair(message) and pmt.is_symbol(pmt.car(message)):
+        pairs = [message]
+    elif pmt.is_dict(message):
+        items = pmt.dict_items(message)
+        pairs = [pmt.nth(index, items) for index in reversed(range(pmt.length(items)))]
+    else:
+        raise ValueError("it is neither a dict of settings nor a pair of name and value")
+    return {str(pmt.car(pair)): pmt.to_python(pmt.cdr(pair)) for pair in pairs}
+
+
+def setting_names(block: Any) -> list[str]:
+    """Return the names that a command to `block` may hold. GNU Radio's own setters are not."""
+    stock = {*dir(guarded.sync_block), *dir(gr.hier_block2)}
+    return [name[4:] for name in dir(type(block)) if name.startswith("set_") and name not in stock]
+
+
+def apply(block: Any, settings: Mapping[str, Any]) -> None:
+    """Change all these settings, or raise ValueError and undo what getters allow."""
+    known = setting_names(block)
+    if unknown := [name for name in settings if name not in known]:
+        raise ValueError(f"there is no setting {unknown[0]!r}: use {', '.join(known)}")
+    before = {
+        name: getattr(block, name)()
+        for name in settings
+        if callable(getattr(type(block), name, None))
+    }
+    changed: list[str] = []
+    for name in sorted(settings, key=lambda name: name not in before):  # what can be undone first
+        try:
+            getattr(block, f"set_{name}")(settings[name])
+        except REFUSALS as error:
+            for earlier in reversed(changed):
+                if earlier in before:
+                    getattr(block, f"set_{earlier}")(before[earlier])
+            kept = "".join(f"; {each} has changed" for each in changed if each not in before)
+            raise ValueError(f"{name}: {error}{kept}") from error
+        changed.append(name)
+
+
+def add_command_port(block: guarded.basic_block | guarded.sync_block | gr.hier_block2) -> None:
+    """Give a guarded or hierarchical block its "command" port. Call it in the constructor."""
+    if not isinstance(block, gr.hier_block2):
+        _listen(block, block)
+        return
+    # A hierarchical block has no thread, so a block inside it takes the messages.
+    inner = block._command_block = guarded.basic_block(f"{block.name()}_commands", None, None)
+    _listen(inner, block)
+    block.message_port_register_hier_in(PORT)
+    block.msg_connect(block, PORT, inner, PORT)
+
+
+def _listen(listener: guarded.basic_block | guarded.sync_block, block: Any) -> None:
+    target = weakref.ref(block)  # a cycle would keep a radio open after its flowgraph is gone
+
+    def obey(message: Pmt) -> None:
+        try:
+            if (alive := target()) is not None:
+                apply(alive, to_settings(message))
+        except REFUSALS as error:
+            listener._logger.error(f"command refused: {error}")
+
+    listener.message_port_register_in(pmt.intern(PORT))
+    listener.set_msg_handler(pmt.intern(PORT), obey)
