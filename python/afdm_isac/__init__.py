@@ -49,7 +49,7 @@ _EXPORTS = {
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
     "message_callback json_sink transmitter receiver",
 }
-_SUBPACKAGES = ("blocks", "experiments", "io", "link", "radio", "reference", "theory")
+_SUBPACKAGES = ("blocks", "experiments", "geometry", "io", "link", "radio", "reference", "theory")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}
 
 # A star import must load neither Qt nor UHD.

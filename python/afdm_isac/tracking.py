@@ -28,6 +28,9 @@ class Track:
         velocity, velocity_std: m/s, positive when approaching.
         hits: Frames in which it was detected.
         misses: Frames since it was last detected.
+        x, y: m, as `geometry` lays them out. These and the rest are None without an angle.
+        vx, vy: m/s.
+        angle_deg: From broadside, positive towards +x.
     """
 
     id: int
@@ -37,6 +40,11 @@ class Track:
     velocity_std: float
     hits: int
     misses: int
+    x: float | None = None
+    y: float | None = None
+    vx: float | None = None
+    vy: float | None = None
+    angle_deg: float | None = None
 
 
 @dataclasses.dataclass

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..io.reports import FrameReport
+from ..io.reports import FrameReport, known_fields
 from ..link import LinkReport
 from ..quality import Quality
 from ..sensing_types import Image, Target
@@ -34,11 +34,21 @@ def _metadata(message: Pmt) -> Pmt:
     return pmt.car(message)
 
 
+def _record(dictionary: Pmt, kind: type[Any]) -> Any:
+    """Read a dictionary as a dataclass. A field that has a default may be absent."""
+    fields = {}
+    for field in dataclasses.fields(kind):
+        is_required = field.default is field.default_factory is dataclasses.MISSING
+        if is_required or pmt.dict_has_key(dictionary, pmt.intern(field.name)):
+            value = pmt.to_python(_entry(dictionary, field.name))
+            is_tuple = isinstance(field.default, tuple)
+            fields[field.name] = tuple(np.asarray(value).tolist()) if is_tuple else value
+    return kind(**fields)
+
+
 def _records(meta: Pmt, key: str, kind: type[Any]) -> list[Any]:
     vector = _entry(meta, key)
-    names = [field.name for field in dataclasses.fields(kind)]
-    records = (pmt.vector_ref(vector, index) for index in range(pmt.length(vector)))
-    return [kind(*(pmt.to_python(_entry(record, name)) for name in names)) for record in records]
+    return [_record(pmt.vector_ref(vector, index), kind) for index in range(pmt.length(vector))]
 
 
 def _quality(meta: Pmt) -> Quality | None:
@@ -93,7 +103,7 @@ def with_tracks(detections: Pmt, tracks: list[Track]) -> Pmt:
     """Return the "tracks" PDU that follows from a "detections" PDU."""
     records = pmt.make_vector(len(tracks), pmt.PMT_NIL)
     for index, track in enumerate(tracks):
-        pmt.vector_set(records, index, pmt.to_pmt(dataclasses.asdict(track)))
+        pmt.vector_set(records, index, pmt.to_pmt(known_fields(track)))
     table = [value for track in tracks for value in (track.id, track.range, track.velocity)]
     meta = pmt.dict_add(pmt.car(detections), pmt.intern("tracks"), records)
     return pmt.cons(meta, pmt.init_f32vector(len(table), table))
@@ -113,10 +123,4 @@ def to_packet(message: Pmt) -> bytes:
 
 def to_link_report(message: Pmt) -> LinkReport:
     """Read a data receiver's "reports" PDU."""
-    meta = _metadata(message)
-    names = [
-        field.name
-        for field in dataclasses.fields(LinkReport)
-        if field.default is dataclasses.MISSING or pmt.dict_has_key(meta, pmt.intern(field.name))
-    ]
-    return LinkReport(**{name: pmt.to_python(_entry(meta, name)) for name in names})
+    return _record(_metadata(message), LinkReport)

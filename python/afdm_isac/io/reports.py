@@ -24,6 +24,11 @@ TARGET_FIELDS = (
 )
 
 
+def known_fields(track: Track) -> dict[str, Any]:
+    """Return a track's fields, without those that need an angle which it lacks."""
+    return {name: value for name, value in vars(track).items() if value is not None}
+
+
 @dataclasses.dataclass(frozen=True)
 class FrameReport:
     """The targets in one frame.
@@ -48,7 +53,7 @@ class FrameReport:
         targets = [{name: getattr(each, name) for name in TARGET_FIELDS} for each in self.targets]
         line: dict[str, Any] = {"frame": self.frame, "time": self.time, "targets": targets}
         if self.tracks is not None:
-            line["tracks"] = [dataclasses.asdict(track) for track in self.tracks]
+            line["tracks"] = [known_fields(track) for track in self.tracks]
         if self.sample is not None:
             line["sample"] = self.sample
         if self.quality is not None:
