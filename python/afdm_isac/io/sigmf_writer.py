@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from .. import __version__
-from ..checks import Samples
+from ..checks import Samples, whole_number
 from .output import PathLike, require_free
 from .sigmf_library import load_sigmf
 from .sigmf_reader import DATA, FORMAT_VERSION, META, stem_of
@@ -55,14 +55,17 @@ class SigmfWriter:
         extension: Mapping[str, Any],
         overwrite: bool = False,
         hardware: str | None = None,
+        channels: int = 1,
     ) -> None:
-        """`extension` is stored under "afdm_isac:" keys."""
+        """`extension` is stored under "afdm_isac:" keys. Several `channels` are interleaved."""
+        self._channels = whole_number("channels", channels, 1)
         self.path, data_path = require_free_recording(path, overwrite)
         fields = {"format_version": FORMAT_VERSION, **extension}
         meta = load_sigmf().SigMFFile(
             global_info={
                 "core:datatype": "cf32_le",
                 "core:sample_rate": sample_rate,
+                "core:num_channels": self._channels,
                 "core:description": description,
                 "core:recorder": f"gr-afdm_isac {__version__}",
                 "core:extensions": [
@@ -93,11 +96,18 @@ class SigmfWriter:
     ) -> None:
         """Append samples. `index` is the first one's place in the stream, gaps included.
 
-        `frequency` is the carrier from here on, if it is not the one before. `epoch` is the Unix
-        time of index 0. `state`, such as the gains, goes into the capture under "afdm_isac:" keys.
+        Several channels are an array (channels, samples). `frequency` is the carrier from here on,
+        if it is not the one before. `epoch` is the Unix time of index 0. `state`, such as the
+        gains, goes into the capture under "afdm_isac:" keys.
         """
-        if not len(samples):
+        rows = np.atleast_2d(samples)
+        if not rows.size:
             return
+        if rows.shape[:-1] != (self._channels,):
+            raise ValueError(
+                f"{self.path} has {self._channels} channel(s), and the samples have the shape "
+                f"{np.shape(samples)}: give (channels, samples)"
+            )
         if index is None:
             index = self._next or 0
         has_changed = frequency not in (None, self._frequency) or state not in (None, self._state)
@@ -113,16 +123,8 @@ class SigmfWriter:
                 fields["core:datetime"] = _as_datetime(epoch + index / self._sample_rate)
             self._append_meta(self._separator + json.dumps(fields))
             self._separator = ",\n"
-        data = np.ascontiguousarray(samples, "<c8").view(np.uint8).data
-        try:
-            while data:
-                data = data[self._data_file.write(data) :]
-        except OSError:
-            with contextlib.suppress(OSError):
-                self._data_file.truncate(8 * self._written)
-            raise
-        self._written += len(samples)
-        self._next = index + len(samples)
+        self._append_data(rows)
+        self._next = index + rows.shape[1]
 
     def trim(self) -> None:
         """Give back the metadata's spare room."""
@@ -132,6 +134,17 @@ class SigmfWriter:
         """Finish both files."""
         with self._data_file, self._meta_file:
             self.trim()
+
+    def _append_data(self, rows: Samples) -> None:
+        data = np.ascontiguousarray(rows.T, "<c8").reshape(-1).view(np.uint8).data
+        try:
+            while data:
+                data = data[self._data_file.write(data) :]
+        except OSError:
+            with contextlib.suppress(OSError):
+                self._data_file.truncate(8 * self._channels * self._written)
+            raise
+        self._written += rows.shape[1]
 
     def _append_meta(self, text: str) -> None:
         data = text.encode() + META_END
