@@ -1,11 +1,12 @@
 """Profiles, scenes and flags as people type and save them."""
 
+import json
 import resource
 from pathlib import Path
 
 import pytest
 from gnuradio import afdm_isac as afdm
-from gnuradio.afdm_isac.io.quantities import parse_quantity
+from gnuradio.afdm_isac.io.quantities import parse_quantity, parse_setting
 from gnuradio.afdm_isac.io.scenes import scene_to_toml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
@@ -121,3 +122,55 @@ def test_any_scene_file_survives_saving_or_is_refused_by_name(content):
         assert result.startswith("a.toml: ")
     else:
         assert afdm.load_scene(saved(scene_to_toml(result))) == result
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "-0.013,0.026",
+        "[-13 mm, 2.6cm]",
+        "-13mm 26mm",
+        "-13 mm 26 mm",
+        "(−0.013; 0.026;)",
+        [-0.013, "26 mm"],
+    ],
+)
+def test_a_list_may_be_typed_in_many_ways(typed):
+    assert parse_setting("antennas", typed, "[m]") == [-0.013, 0.026]
+
+
+@pytest.mark.parametrize(
+    "typed",
+    [
+        "1,0-2j",
+        "1 -2i",
+        "1, 0 - 2*i",
+        "[(1+0j), (-0-2j)]",
+        "(1+0j),(-2j)",
+        "1@0 2 @ -90°",
+        "0dB@0, 6.0206 dB ∠ 270 deg",
+        [1, [0, -2]],
+        (1, -2j),
+    ],
+)
+def test_complex_numbers_may_be_typed_in_many_ways(typed):
+    stored = json.dumps(parse_setting("channel_gains", typed, "[complex]"))
+    assert [complex(each) for each in json.loads(stored)] == pytest.approx([1, -2j], abs=1e-5)
+
+
+@pytest.mark.parametrize(
+    ("typed", "unit", "message"),
+    [
+        ("0; 0,026", "[m]", "no comma"),
+        ("0,0,026", "[m]", "no comma"),
+        ("0 0,26", "[m]", "'0 0' is not a number"),
+        ("0,,1", "[m]", "'' is not a number"),
+        ("1, nan", "[complex]", "'nan' is not a complex number"),
+        ([1, True], "[complex]", "True is not a complex number"),
+        ([[1, 2, 3]], "[complex]", "is not a complex number"),
+        ("500kmh", "m/s", "120 km/h"),
+    ],
+)
+def test_a_doubtful_value_is_refused_with_a_form_that_works(typed, unit, message):
+    with pytest.raises(ValueError, match=message):
+        parse_setting("x", typed, unit)

@@ -11,7 +11,7 @@ import click
 from ..checks import whole_number
 from ..io.frequency_units import check_frequencies
 from ..io.profiles import TABLES, Profile, load_profile
-from ..io.quantities import parse_quantity
+from ..io.quantities import parse_setting
 from ..radio.settings import SWITCHES
 from ..sensing_options import SensingOptions
 from . import console
@@ -51,18 +51,22 @@ _HELP = {
 
 
 class Quantity(click.ParamType):
-    """A number with an optional SI prefix and unit."""
+    """A number with an optional SI prefix and unit, or a list of them if `unit` is in brackets."""
 
     def __init__(self, unit: str = "", least: int | None = None) -> None:
         """With `least`, only whole numbers from there up pass."""
-        self.name = unit or "number"
+        self.name = f"{unit[1:-1] or 'number'},..." if unit.startswith("[") else unit or "number"
         self._unit, self._least = unit, least
 
     def convert(self, value: Any, param: click.Parameter | None, ctx: click.Context | None) -> Any:
         """Parse a flag's text. A mistake is a ValueError that names the flag."""
         flag = param.opts[0] if param else "value"
-        number = parse_quantity(flag, value, self._unit)
-        return number if self._least is None else whole_number(flag, number, self._least, 2**62)
+        number = parse_setting(flag, value, self._unit)
+        if self._least is None:
+            return number
+        if isinstance(number, list):  # an empty one is refused as no number
+            return [whole_number(flag, each, self._least, 2**62) for each in number or [value]]
+        return whole_number(flag, number, self._least, 2**62)
 
 
 def flag_of(name: str) -> str:

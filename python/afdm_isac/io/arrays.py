@@ -7,13 +7,13 @@ import functools
 import math
 import re
 from collections.abc import Callable, Mapping
-from typing import IO, Any
+from typing import IO, Any, cast
 
 import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Samples
-from .recording import REAL_VALUED, Reader, Recording, Segment, to_samples
+from .recording import REAL_VALUED, Reader, Recording, Segment, stacked, to_samples
 from .source import Selection
 
 MOST_CHANNELS = 16  # a wider matrix more likely holds a symbol or a pulse in each column
@@ -148,6 +148,31 @@ def _choose(arrays: Mapping[str, Array], selection: Selection) -> str:
     raise ValueError(f"it holds {_listed(names)}: name one as FILE:{names[0]}")
 
 
+def _one_for_each_channel(arrays: Mapping[str, Array], selection: Selection) -> list[str]:
+    """Return names such as rx1 and rx2 in their order, if several channels are asked for."""
+    if isinstance(selection.channel, int) or selection.item or selection.role in arrays:
+        return []
+    numbered = [
+        (int(words[-1]), name)
+        for name, array in arrays.items()
+        if (words := words_of(name))[-2:-1] == [selection.role] and words[-1].isdecimal()
+        if array.is_complex and math.prod(array.shape) == max(array.shape, default=0)
+    ]
+    return [name for _, name in sorted(numbered)] if len(numbered) > 1 else []
+
+
+def _side_by_side(vectors: list[Array]) -> Array:
+    """Return vectors as the rows of a matrix."""
+    if len({each.shape for each in vectors}) > 1:
+        raise ValueError(f"its channels differ in shape: {[each.shape for each in vectors]}")
+
+    def line(index: Index) -> NDArray[Any]:
+        vector, span = vectors[cast(int, index[0])], index[1]
+        return vector.line(tuple(0 if size == 1 else span for size in vector.shape))
+
+    return Array((len(vectors), max(vectors[0].shape)), vectors[0].dtype, line)
+
+
 def _listed(names: list[str]) -> str:
     return ", ".join(names[:20]) + (f" and {len(names) - 20} more" if len(names) > 20 else "")
 
@@ -157,11 +182,13 @@ def read_arrays(
 ) -> Recording:
     """Open the samples among `arrays`. The rate and the carrier may be among `numbers`."""
     arrays = with_pairs(arrays)
-    chosen = _choose(arrays, selection)
+    several = _one_for_each_channel(arrays, selection)
+    chosen = several[0] if several else _choose(arrays, selection)
     recording = Recording(name, [])
     if selection.item is None and chosen != selection.role and len(arrays) > 1:
-        recording.notes.append(f"{name}: reading {chosen}")
-    _lay_out(recording, arrays[chosen], selection)
+        recording.notes.append(f"{name}: reading {', '.join(several) or chosen}")
+    layout = _side_by_side([arrays[each] for each in several]) if several else arrays[chosen]
+    _lay_out(recording, layout, selection)
     rate, carrier = (_nearest(numbers, names, chosen) for names in (_RATE_NAMES, _CARRIER_NAMES))
     origin = " and ".join(key for key in (rate, carrier) if key)
     recording.take_hints(origin, numbers.get(rate), numbers.get(carrier))
@@ -216,13 +243,14 @@ def _lay_out(recording: Recording, array: Array, selection: Selection) -> None:
     readers: list[Reader] = [functools.partial(read, line) for line in range(lines)]
     joining = f"If it is one signal, in the order of storage, add (:) as in '{recording.name}(:)'"
     if selection.is_joined:
-        selection.channel_notes(recording.name, 1)
+        selection.pick(recording, 1)
     elif lines > MOST_CHANNELS:
         raise ValueError(f"it holds {lines} by {count} samples, too wide for channels. {joining}")
     else:
-        notes = selection.channel_notes(recording.name, lines)
-        recording.notes += [f"{note}. {joining}" for note in notes]
-        readers = [readers[selection.channel]]
+        picked = selection.pick(recording, lines, f". {joining}")
+        readers = [
+            readers[picked] if isinstance(picked, int) else stacked([readers[at] for at in picked])
+        ]
     recording.segments += [Segment(at * count, count, each) for at, each in enumerate(readers)]
 
 

@@ -51,7 +51,7 @@ def read_file_meta(data: Source, headers: Source, selection: Selection) -> Recor
     if not first.is_complex and values != 2 and not selection.is_iq_in_turn:
         raise ValueError(f"{REAL_VALUED}. If they are I and Q in turn, give --format iq")
     channels = max(1, values // 2)
-    recording.notes += selection.channel_notes(data.name, channels)
+    picked = selection.pick(recording, channels)
     recording.sample_rate = None if first.rate == 1 else first.rate  # 1 is the block's default
     recording.frequency = next((run.frequency for run in runs if run.frequency), None)
     stride = 2 * first.part.itemsize * channels
@@ -71,7 +71,7 @@ def read_file_meta(data: Source, headers: Source, selection: Selection) -> Recor
             if gap < 0 or (gap and recording.sample_rate is None):
                 pauses.append(len(recording))
             start = len(recording) + max(gap, 0) * before.item_size // stride
-        read = interleaved_reader(data.file, run.offset, first.part, channels, selection.channel)
+        read = interleaved_reader(data.file, run.offset, first.part, channels, picked)
         retuning = (
             run.frequency - recording.frequency if run.frequency and recording.frequency else 0
         )

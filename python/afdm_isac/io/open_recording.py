@@ -6,6 +6,7 @@ import contextlib
 import dataclasses
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 
 from ..checks import whole_number
@@ -29,7 +30,7 @@ _MOST_LAYERS = 4  # of compression and archives, one within another
 
 def open_recording(
     name: PathLike,
-    channel: int = 0,
+    channel: int | Sequence[int] | None = 0,
     raw_format: str | None = None,
     role: str = "",
     channels: int = 1,
@@ -40,7 +41,7 @@ def open_recording(
     Args:
         name: The file. "FILE:x" picks the array, archive member or part x. "(:)" at the end takes
             a matrix as one signal.
-        channel: Of a recording with several.
+        channel: Of a recording with several: one, a list of them, or None for all.
         raw_format: Of a raw file, whatever its ending: one of `raw_formats.RAW_FORMATS`. "iq"
             takes one real column of text or of an array as I and Q in turn.
         role: "tx" or "rx", which picks the array of that name from a file with several.
@@ -51,7 +52,7 @@ def open_recording(
     selection = Selection(
         role,
         item,
-        whole_number("channel", channel, 0),
+        _checked_channel(channel),
         whole_number("channels", channels, 1, 1024),
         checked_format(raw_format),
         checked_format(shared_format),
@@ -64,6 +65,15 @@ def open_recording(
         recording.close = cleanup.pop_all().close
     recording.files.append(path)
     return recording
+
+
+def _checked_channel(channel: int | Sequence[int] | None) -> int | tuple[int, ...]:
+    if channel is not None and not isinstance(channel, Sequence):
+        return whole_number("channel", channel, 0)
+    numbers = tuple(whole_number("channel", each, 0) for each in channel or ())
+    if len(set(numbers)) < len(numbers):
+        raise ValueError(f"the channels {list(numbers)} name one twice")
+    return numbers
 
 
 def _split(name: str) -> tuple[Path, str | None, bool]:

@@ -174,7 +174,8 @@ def find_offset(tx: Recording, rx: Recording, frame_len: int) -> int:
 class FramePair:
     """Frame `index` of TX, and RX from `sample` on. Where either has a gap, it is None.
 
-    So is RX where it cannot be used for another reason, which `fault` then gives.
+    So is RX where it cannot be used for another reason, which `fault` then gives. RX of several
+    channels is (channels, samples).
     """
 
     index: int
@@ -232,7 +233,7 @@ class FramePairs:
     def _pair(self, index: int, offset: int) -> FramePair:
         sample = offset + index * self._frame_len
         sent = self._sent_from(index * self._frame_len % len(self._tx))
-        return FramePair(index, sample, sent, self._rx.read(sample, self._frame_len))
+        return FramePair(index, sample, sent, self._rx.read_channels(sample, self._frame_len))
 
     def _index_after(self, index: int, offset: int) -> int:
         """Return the next frame's index. A long gap is passed in one step."""

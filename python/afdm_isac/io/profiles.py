@@ -45,6 +45,7 @@ TABLES: dict[str, Units] = {
         **dict.fromkeys(("skip_frames", "stream_args", "realtime", "dc_tracking", "iq_tracking")),
     },
 }
+_SAME_LIMIT = (("max_delay", "max_range"), ("max_doppler", "max_velocity"))
 
 
 @dataclasses.dataclass(frozen=True)
@@ -79,12 +80,23 @@ class Profile:
     @property
     def sensing(self) -> dict[str, Any]:
         """The keyword arguments for `Estimator` or the sensing block."""
-        return self.table("sensing")
+        options = {
+            key: None if value == [] else value for key, value in self.table("sensing").items()
+        }
+        if gains := options.get("channel_gains"):
+            options["channel_gains"] = [complex(gain) for gain in gains]
+        return options
 
     def overridden_by(self, other: Profile) -> Profile:
         """Return this profile with the settings given in `other` on top."""
         names = [name for name in TABLES if name in self.tables or name in other.tables]
-        return Profile({name: self.table(name) | other.table(name) for name in names})
+        tables = {name: self.table(name) | other.table(name) for name in names}
+        on_top = other.table("sensing")
+        for pair in _SAME_LIMIT:
+            for given, replaced in (pair, pair[::-1]):
+                if on_top.get(given) is not None and replaced not in on_top:
+                    tables["sensing"].pop(replaced, None)
+        return Profile(tables)
 
     def with_carrier_following(self, before: Profile) -> Profile:
         """Give a profile that sets the radio's `freq` but no carrier the carrier that follows.

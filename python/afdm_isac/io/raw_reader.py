@@ -17,15 +17,15 @@ def read_raw(source: Source, selection: Selection) -> Recording:
     """Open interleaved samples."""
     recording = Recording(source.name, [])
     part = part_type(_format(source, selection, recording.notes))
-    if selection.channel >= selection.channels == 1:
+    if selection.channels == 1 and selection.channel not in (0, (0,), ()):
         raise ValueError(
             f"a raw file does not say how many channels it has: give {selection.flag('channels')}"
         )
-    recording.notes += selection.channel_notes(source.name, selection.channels)
+    picked = selection.pick(recording, selection.channels)
     count, rest = divmod(source.size, 2 * part.itemsize * selection.channels)
     if rest:
         recording.notes.append(f"{source.name} ends in part of a sample, which is left out")
-    read = interleaved_reader(source.file, 0, part, selection.channels, selection.channel)
+    read = interleaved_reader(source.file, 0, part, selection.channels, picked)
     recording.segments.append(Segment(0, count, read))
     if named := _GQRX_NAME.fullmatch(source.path.name):
         recording.take_hints("its name", float(named[2]), float(named[1]))

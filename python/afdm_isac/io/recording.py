@@ -16,7 +16,8 @@ from numpy.typing import NDArray
 from ..checks import Samples, whole_number
 from .quantities import parse_quantity
 
-# Given a first sample and a count, both within one segment, returns those samples.
+# Given a first sample and a count, both within one segment, returns those samples. Those of
+# several channels are (channels, count).
 Reader = Callable[[int, int], Samples]
 
 REAL_VALUED = "its samples are real-valued, and sensing needs complex IQ"
@@ -59,6 +60,7 @@ class Recording:
         close: Releases the file.
         is_rate_a_hint: Whether the rate comes from a variable's or the file's name, which the
             user may overrule, and not from a field of the format.
+        channels: How many are read.
     """
 
     name: str
@@ -73,6 +75,7 @@ class Recording:
     verify: Callable[[Callable[[int, int], None]], None] | None = None
     close: Callable[[], None] = lambda: None
     is_rate_a_hint: bool = False
+    channels: int = 1
 
     def __len__(self) -> int:
         """Return the samples from the first to the last, gaps included."""
@@ -124,7 +127,12 @@ class Recording:
         return later[0].start if later else max(sample, len(self))
 
     def read(self, start: int, count: int) -> Samples | None:
-        """Return `count` samples, or None if any of them is missing."""
+        """Return `count` samples of the first channel read, or None if any of them is missing."""
+        samples = self.read_channels(start, count)
+        return samples if samples is None or samples.ndim == 1 else samples[0]
+
+    def read_channels(self, start: int, count: int) -> Samples | None:
+        """Like `read`, but the samples of several channels come as (channels, count)."""
         pieces = []
         while count > 0:
             if start >= len(self) or self.next_sample(start) != start:
@@ -133,14 +141,22 @@ class Recording:
             taken = min(count, segment.start + segment.count - start)
             with unreadable(f"{self.name}: cannot read on from sample {start}"):
                 pieces.append(segment.read(start - segment.start, taken))
-                if len(pieces[-1]) != taken:
+                if pieces[-1].shape[-1] != taken:
                     raise ValueError("the file ends early")
             start, count = start + taken, count - taken
-        return pieces[0] if len(pieces) == 1 else np.concatenate([np.empty(0, "F"), *pieces])
+        return pieces[0] if len(pieces) == 1 else np.hstack(pieces or [np.empty(0, "F")])
+
+
+def stacked(readers: list[Reader]) -> Reader:
+    """Return a reader of all the channels of these readers."""
+    return lambda start, count: np.vstack([read(start, count) for read in readers])
 
 
 def to_samples(parts: NDArray[Any]) -> Samples:
-    """Return (n, 2) values of I and Q as complex64. Integers are scaled to ±1."""
+    """Return (n, 2) values of I and Q as complex64, or (n, channels, 2) as (channels, n).
+
+    Integers are scaled to ±1.
+    """
     with np.errstate(over="ignore", invalid="ignore"):  # a frame with infinities is refused later
         values = parts.astype(
             np.float64 if parts.dtype.itemsize > 2 and parts.dtype.kind == "u" else np.float32
@@ -148,11 +164,16 @@ def to_samples(parts: NDArray[Any]) -> Samples:
     if parts.dtype.kind != "f":
         half_range = 2 ** (8 * parts.dtype.itemsize - 1)
         values = (values - half_range if parts.dtype.kind == "u" else values) / half_range
-    return np.ascontiguousarray(values, np.float32).view(np.complex64).reshape(-1)
+    samples = np.ascontiguousarray(values, np.float32).view(np.complex64)
+    return np.ascontiguousarray(samples[..., 0].T) if parts.ndim == 3 else samples.reshape(-1)
 
 
 def interleaved_reader(
-    file: IO[bytes], offset: int, part: np.dtype[Any], channels: int = 1, channel: int = 0
+    file: IO[bytes],
+    offset: int,
+    part: np.dtype[Any],
+    channels: int = 1,
+    channel: int | list[int] = 0,
 ) -> Reader:
     """Return a reader for samples stored as I and Q in turn, from byte `offset` of a file."""
     stride = 2 * part.itemsize * channels

@@ -11,7 +11,7 @@ from typing import Any
 
 from ..checks import suggestion
 from .output import PathLike
-from .quantities import QUANTITY, parse_quantity
+from .quantities import QUANTITY, parse_setting
 from .text import read_text
 
 if sys.version_info >= (3, 11):
@@ -19,10 +19,11 @@ if sys.version_info >= (3, 11):
 else:
     import tomli as tomllib
 
-# A key's unit for `parse_quantity`, or None where the value is no number.
+# A key's unit for `parse_setting`, or None where the value is no number.
 Units = Mapping[str, str | None]
 
 _ASSIGNMENT = re.compile(r"^(\s*\w+\s*=\s*)([^#\"'\[{]+?)(\s*(?:#.*)?)$")
+_LIST = re.compile(r"^(\s*\w+\s*=\s*)(\[[^#\"'\[\]{]+\])(\s*(?:#.*)?)$")
 
 
 @contextlib.contextmanager
@@ -35,9 +36,11 @@ def naming(place: object) -> Iterator[None]:
 
 
 def _quote_bare_quantity(line: str) -> str:
-    """Make `carrier_freq = 5.8 GHz` valid TOML."""
+    """Make `carrier_freq = 5.8 GHz` and `antennas = [0, 26 mm]` valid TOML."""
     match = _ASSIGNMENT.match(line)
-    if match and QUANTITY.fullmatch(match[2].replace("\N{MINUS SIGN}", "-")):
+    if not (match and QUANTITY.fullmatch(match[2].replace("\N{MINUS SIGN}", "-"))):
+        match = _LIST.match(line)
+    if match:
         with contextlib.suppress(tomllib.TOMLDecodeError):
             tomllib.loads(line)
             return line
@@ -69,7 +72,7 @@ def require_known(table: Any, known: Collection[str]) -> dict[str, Any]:
 def parse_table(table: Any, units: Units) -> dict[str, Any]:
     """Return a table with its keys checked and its quantities as numbers."""
     return {
-        key: value if (unit := units[key]) is None else parse_quantity(key, value, unit)
+        key: value if (unit := units[key]) is None else parse_setting(key, value, unit)
         for key, value in require_known(table, units).items()
     }
 

@@ -48,7 +48,9 @@ def locate(path: Path) -> Path | None:
     return next((candidate for candidate in named if os.path.isfile(candidate)), None)
 
 
-def open_sigmf(path: Path, channel: int, selection: Selection | None = None) -> Recording:
+def open_sigmf(
+    path: Path, channel: int | tuple[int, ...], selection: Selection | None = None
+) -> Recording:
     """Open what `locate` found."""
     selection = dataclasses.replace(selection or Selection(), channel=channel)
     data_path = path
@@ -164,7 +166,7 @@ def _describe(
 
     part = _part_type(fields.get("core:datatype"))
     channels = _count(fields, "core:num_channels", 1, low=1)
-    recording.notes += selection.channel_notes(name, channels)
+    picked = selection.pick(recording, channels)
     stride = 2 * part.itemsize * channels
 
     end = size - _count(fields, "core:trailing_bytes", 0)
@@ -185,7 +187,7 @@ def _describe(
         if recording.frequency and (tuned := _frequency(capture)):
             retuning = tuned - recording.frequency
         if count > 0:
-            read = interleaved_reader(data, offset, part, channels, selection.channel)
+            read = interleaved_reader(data, offset, part, channels, picked)
             recording.segments.append(Segment(time, count, read, retuning))
     cause = "with no core:global_index, its core:datetime does not give the length to the sample"
     recording.keep_part(pauses, selection.item, cause)

@@ -30,20 +30,19 @@ def read_sound(source: Source, selection: Selection) -> Recording:
     if sound.channels % 2:
         raise ValueError(f"it has {sound.channels} audio channel(s), so {REAL_VALUED}")
     recording = Recording(source.name, [], float(sound.samplerate))
-    recording.notes += selection.channel_notes(source.name, sound.channels // 2)
-    pair = slice(2 * selection.channel, 2 * selection.channel + 2)
+    picked, pairs = selection.pick(recording, sound.channels // 2), (-1, sound.channels // 2, 2)
     chunks, is_finished = _chunks(source)
     stride = sound.channels * _BYTES[sound.subtype]
 
     def read(start: int, count: int) -> Samples:
         sound.seek(start)
-        return to_samples(sound.read(count, "float32")[:, pair])
+        return to_samples(sound.read(count, "float32").reshape(pairs)[:, picked])
 
     def read_past_header(start: int, count: int) -> Samples:
         data = io.BytesIO(source.read(chunks[b"data"][0] + start * stride, count * stride))
         layout = {name: getattr(sound, name) for name in ("samplerate", "channels", "subtype")}
         values, _ = soundfile.read(data, dtype="float32", format="RAW", endian="LITTLE", **layout)
-        return to_samples(values[:, pair])
+        return to_samples(values.reshape(pairs)[:, picked])
 
     if is_finished:
         recording.segments.append(Segment(0, sound.frames, read))

@@ -14,7 +14,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO, Any
 
-from .recording import unreadable
+from .recording import Recording, unreadable
 
 PIECE_BYTES = 2**20
 COMPRESSED_ENDINGS = {".gz": "gzip", ".bz2": "bzip2", ".xz": "xz"}
@@ -29,7 +29,7 @@ class Selection:
     Attributes:
         role: "tx", "rx" or "".
         item: The array, archive member or part that was named after a colon.
-        channel: Counted from 0.
+        channel: Counted from 0. A tuple names several, and an empty one all.
         channels: How many are interleaved in a raw file.
         own_format: The format given for this file.
         shared_format: The format given for any file whose ending names none.
@@ -38,7 +38,7 @@ class Selection:
 
     role: str = ""
     item: str | None = None
-    channel: int = 0
+    channel: int | tuple[int, ...] = 0
     channels: int = 1
     own_format: str | None = None
     shared_format: str | None = None
@@ -53,14 +53,23 @@ class Selection:
         """Return this file's own flag, such as --rx-format."""
         return f"--{self.role or 'rx'}-{name}"
 
-    def channel_notes(self, name: object, channels: int) -> list[str]:
-        """Check the channel against the file's count, and say which of several is read."""
-        if self.channel >= channels:
+    def pick(self, recording: Recording, stored: int, advice: str = "") -> int | list[int]:
+        """Return the index of the channels to read among those `stored`, and note any left out."""
+        wanted = (
+            [self.channel] if isinstance(self.channel, int) else [*(self.channel or range(stored))]
+        )
+        if max(wanted) >= stored:
             raise ValueError(
-                f"it has {channels} channel(s), counted from 0, so no channel {self.channel}"
+                f"it has {stored} channel(s), counted from 0, so no channel {max(wanted)}"
             )
-        note = f"{name} has {channels} channels; reading channel {self.channel}"
-        return [f"{note} ({self.flag('channel')})"] if channels > 1 else []
+        if len(wanted) < stored:
+            listed = ", ".join(map(str, wanted))
+            recording.notes.append(
+                f"{recording.name} has {stored} channels; reading channel {listed} "
+                f"({self.flag('channel')}){advice}"
+            )
+        recording.channels = len(wanted)
+        return wanted if len(wanted) > 1 else wanted[0]
 
 
 @dataclasses.dataclass(frozen=True)
