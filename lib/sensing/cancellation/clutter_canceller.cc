@@ -19,21 +19,17 @@ clutter_canceller::clutter_canceller(const search& asked,
                                      thread_team& team)
     : d_grid(asked.layout),
       d_reference(reference),
-      d_team(team),
-      d_fit(reference.sent),
-      d_channel(d_grid.lags),
+      d_static(reference, team),
       d_change(d_grid.lags),
-      d_taps_spectrum(d_grid.fft_len),
-      d_image_spectrum(d_grid.fft_len),
       d_filter(filter),
       d_frame(d_grid, team),
-      d_offset(asked, reference, d_fit, d_frame),
+      d_offset(asked, reference, d_static.fit, d_frame),
       d_bursts(asked, reference, d_frame),
       d_tones(asked, reference, d_frame),
       d_far_echoes(asked, reference, d_frame),
       d_iq_image(reference, d_frame),
       d_gain(reference, d_frame),
-      d_distortion(reference, d_channel, team),
+      d_distortion(reference, d_static.channel, team),
       d_phase(d_grid, team),
       d_parts{ { { &d_bursts, true, thresholds::most_runs },
                  { &d_tones, true, thresholds::most_tones },
@@ -47,31 +43,10 @@ clutter_canceller::clutter_canceller(const search& asked,
     d_correction.reserve(d_grid.width + 2 * sinc_kernel::max_half_len);
 }
 
-void clutter_canceller::load_spectra(const static_channel& channel)
-{
-    d_reference.sent.tap_spectrum(d_taps_spectrum.data(), channel.taps.data(), 0, d_grid.lags);
-    d_reference.sent.tap_spectrum(
-        d_image_spectrum.data(), channel.image_taps.data(), 0, d_grid.lags);
-}
-
-const gr_complex* clutter_canceller::filtered_block(int block, int member)
-{
-    return d_reference.sent.filter_block(
-        block, member, d_taps_spectrum.data(), d_image_spectrum.data());
-}
-
 void clutter_canceller::remove_static(gr_complex* out, const gr_complex* window, double mean_power)
 {
     d_has_echoes = out == window;
-    d_frame.reset(out, mean_power, d_fit(d_channel, window) / d_reference.psf.filled().length);
-    load_spectra(d_channel);
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
-        const gr_complex* clutter = filtered_block(block, member);
-        subtract(out + first, window + first, clutter, d_channel.dc, count);
-        d_frame.measure_block(block, clutter);
-    });
-    d_frame.add_up();
+    d_static.remove(out, window, mean_power, d_frame);
 }
 
 std::optional<double> clutter_canceller::remove_offset(gr_complex* window, double mean_power)
@@ -81,7 +56,7 @@ std::optional<double> clutter_canceller::remove_offset(gr_complex* window, doubl
         return {};
     }
     d_untracked.resize(d_grid.width);
-    return d_offset.remove(window, mean_power, d_channel, d_untracked.data());
+    return d_offset.remove(window, mean_power, d_static.channel, d_untracked.data());
 }
 
 // Only a frame that needs more than the static fit pays for keeping its parts as samples.
@@ -92,13 +67,12 @@ void clutter_canceller::build_model()
     }
     d_frame.clutter.resize(d_grid.width);
     d_frame.others.resize(d_grid.width);
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
+    d_static.synthesise(d_static.channel, [&](int first, int count, const gr_complex* paths) {
         gr_complex* clutter = d_frame.clutter.data() + first;
         gr_complex* others = d_frame.others.data() + first;
-        std::copy_n(filtered_block(block, member), count, clutter);
+        std::copy_n(paths, count, clutter);
         if (d_has_echoes) {
-            subtract(others, d_received + first, clutter, d_channel.dc, count);
+            subtract(others, d_received + first, clutter, d_static.channel.dc, count);
             add_scaled(others, d_frame.residual + first, -1, count);
         } else {
             std::fill_n(others, count, 0);
@@ -210,13 +184,10 @@ double clutter_canceller::trackable_variance()
 
 void clutter_canceller::subtract_refit(float scale)
 {
-    d_fit(d_change, d_frame.residual);
-    add_scaled(d_channel.taps.data(), d_change.taps.data(), scale, d_grid.lags);
-    add_scaled(d_channel.image_taps.data(), d_change.image_taps.data(), scale, d_grid.lags);
-    load_spectra(d_change);
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
-        const gr_complex* change = filtered_block(block, member);
+    d_static.fit(d_change, d_frame.residual);
+    add_scaled(d_static.channel.taps.data(), d_change.taps.data(), scale, d_grid.lags);
+    add_scaled(d_static.channel.image_taps.data(), d_change.image_taps.data(), scale, d_grid.lags);
+    d_static.synthesise(d_change, [&](int first, int count, const gr_complex* change) {
         add_scaled(d_frame.clutter.data() + first, change, scale, count);
         gr_complex* residual = d_frame.residual + first;
         for (int t = 0; t < count; t++) {
@@ -315,17 +286,6 @@ residual_noise clutter_canceller::noise()
     measured.thermal =
         std::min(measured.thermal, d_bursts.quiet_power(d_frame) / thresholds::quiet_over_mean);
     return measured;
-}
-
-void clutter_canceller::add_paths(gr_complex* window, const samples& taps)
-{
-    d_reference.sent.tap_spectrum(d_taps_spectrum.data(), taps.data(), 0, d_grid.lags);
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        add_scaled(window + ptrdiff_t(block) * d_grid.block_len,
-                   d_reference.sent.filter_block(block, member, d_taps_spectrum.data(), nullptr),
-                   1,
-                   d_reference.sent.block_size(block));
-    });
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -9,6 +9,7 @@
 #include "sensing/cancellation/noise_meter.h"
 #include "sensing/cancellation/offset.h"
 #include "sensing/cancellation/phase_tracker.h"
+#include "sensing/cancellation/static_canceller.h"
 #include "sensing/cancellation/tones.h"
 
 namespace gr::afdm_isac::kernel {
@@ -43,7 +44,7 @@ public:
                       thread_team& team);
 
     //! Call after each new reference.
-    void prepare() { d_fit.prepare(); }
+    void prepare() { d_static.prepare(); }
 
     //! The first step of a pass: writes `window` less its static paths to `out`, which it may be.
     void remove_static(gr_complex* out, const gr_complex* window, double mean_power);
@@ -61,9 +62,9 @@ public:
     remove_impairments(const gr_complex* received, bool is_direct_path, const known_movers& movers);
 
     //! Adds paths with these taps to a window.
-    void add_paths(gr_complex* window, const samples& taps);
+    void add_paths(gr_complex* window, const samples& taps) { d_static.add_paths(window, taps); }
 
-    const static_channel& channel() const { return d_channel; }
+    const static_channel& channel() const { return d_static.channel; }
 
 private:
     struct part {
@@ -73,8 +74,6 @@ private:
         int runs = 0;
     };
 
-    void load_spectra(const static_channel& channel);
-    const gr_complex* filtered_block(int block, int member);
     void build_model();
     bool cancel_what_matters(bool only_additive);
     part* worst_part(bool only_additive);
@@ -88,10 +87,8 @@ private:
 
     const grid& d_grid;
     reference_signal& d_reference;
-    thread_team& d_team;
-    static_fit d_fit;
-    static_channel d_channel, d_change;
-    samples d_taps_spectrum, d_image_spectrum;
+    static_canceller d_static;
+    static_channel d_change;
     band_edge_filter& d_filter;
     samples d_untracked, d_band_edge, d_correction; // of the phase tracker
     decomposition d_frame;
