@@ -12,13 +12,16 @@
 #include <utility>
 #include <vector>
 
-// Builds a function for one more instruction set. The choice is made when the library loads,
-// which is before ThreadSanitizer is ready.
-#if defined(__x86_64__) && defined(__linux__) && !defined(__SANITIZE_THREAD__) && \
-    !defined(__clang__)
-#define ALSO_FOR(target) __attribute__((target_clones(target, "default")))
+// Builds a function for AVX-512, for AVX2 and for the baseline. The widest that the processor has
+// is chosen when the library loads, which is before ThreadSanitizer is ready. On aarch64 the
+// baseline has NEON. GCC 11 cannot dispatch on a level, and so goes without FMA under AVX2.
+#if !defined(__x86_64__) || !defined(__linux__) || defined(__SANITIZE_THREAD__) || \
+    defined(__clang__)
+#define VECTORISED
+#elif __GNUC__ >= 12
+#define VECTORISED __attribute__((target_clones("arch=x86-64-v4", "arch=x86-64-v3", "default")))
 #else
-#define ALSO_FOR(target)
+#define VECTORISED __attribute__((target_clones("avx512f", "avx2", "default")))
 #endif
 
 namespace gr::afdm_isac::kernel {

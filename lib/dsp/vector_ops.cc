@@ -5,8 +5,6 @@
 #include <array>
 #include <cstring>
 
-#define DISPATCHED ALSO_FOR("fma")
-
 #ifdef __clang__
 #define SHUFFLED(v, ...) __builtin_shufflevector(v, v, __VA_ARGS__)
 #else
@@ -75,7 +73,7 @@ filter_packs(gr_complex* out, const gr_complex* in, int stride, const float* tap
 
 } // namespace
 
-DISPATCHED void
+VECTORISED void
 add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, float scale, int n)
 {
     int i = 0;
@@ -87,7 +85,7 @@ add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, float sca
     }
 }
 
-DISPATCHED void add_correlation(gr_complex* sum, const gr_complex* a, const gr_complex* b, int n)
+VECTORISED void add_correlation(gr_complex* sum, const gr_complex* a, const gr_complex* b, int n)
 {
     int i = 0;
     for (; i + lanes <= n; i += lanes) {
@@ -101,7 +99,7 @@ DISPATCHED void add_correlation(gr_complex* sum, const gr_complex* a, const gr_c
 
 // Bin 0 is its own mirror image, so these two take the first pack one value at a time.
 
-DISPATCHED void add_correlations(
+VECTORISED void add_correlations(
     gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n)
 {
     for (int m = 0; m < lanes; m++) {
@@ -115,7 +113,7 @@ DISPATCHED void add_correlations(
     }
 }
 
-DISPATCHED void apply_with_image(gr_complex* out,
+VECTORISED void apply_with_image(gr_complex* out,
                                  const gr_complex* s,
                                  const gr_complex* taps,
                                  const gr_complex* image_taps,
@@ -130,7 +128,7 @@ DISPATCHED void apply_with_image(gr_complex* out,
     }
 }
 
-DISPATCHED int find_above(const gr_complex* values, int from, int n, float least)
+VECTORISED int find_above(const gr_complex* values, int from, int n, float least)
 {
     for (; from + 2 * lanes <= n; from += 2 * lanes) {
         const pack x = load(values + from), y = load(values + from + lanes), a = x * x, b = y * y;
@@ -145,7 +143,7 @@ DISPATCHED int find_above(const gr_complex* values, int from, int n, float least
     return from;
 }
 
-DISPATCHED void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
+VECTORISED void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
 {
     int i = 0;
     for (; i + lanes <= n; i += lanes) {
@@ -157,7 +155,7 @@ DISPATCHED void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scal
     }
 }
 
-DISPATCHED void
+VECTORISED void
 subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_complex offset, int n)
 {
     const pack offsets = repeated(offset);
@@ -170,7 +168,7 @@ subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_complex o
     }
 }
 
-DISPATCHED void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n)
+VECTORISED void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n)
 {
     out[0] = std::conj(spectrum[0]);
     int m = 1;
@@ -182,7 +180,7 @@ DISPATCHED void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, 
     }
 }
 
-DISPATCHED void
+VECTORISED void
 filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n)
 {
     int i = 0;
@@ -200,7 +198,7 @@ filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int
     }
 }
 
-DISPATCHED int count_outside(const gr_complex* values, int n, float limit)
+VECTORISED int count_outside(const gr_complex* values, int n, float limit)
 {
     const auto* iq = parts(values);
     unsigned inside = 0;

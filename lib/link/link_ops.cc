@@ -9,7 +9,7 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
-ALSO_FOR_AVX2 void copy_finite(float* out, const float* in, float gain, int n)
+VECTORISED void copy_finite(float* out, const float* in, float gain, int n)
 {
     constexpr float ceiling = 100;
     for (int k = 0; k < n; k++) {
@@ -18,7 +18,7 @@ ALSO_FOR_AVX2 void copy_finite(float* out, const float* in, float gain, int n)
 }
 
 // Magnitudes sort as their bits do, and an integer maximum vectorises.
-ALSO_FOR_AVX2 float largest_finite(const float* in, int n)
+VECTORISED float largest_finite(const float* in, int n)
 {
     constexpr int32_t magnitude = 0x7fffffff, infinity = 0x7f800000;
     int32_t largest = 0;
@@ -54,27 +54,7 @@ float stream_view::unit_gain(int64_t first, int n) const
     return 1 / std::clamp(largest_finite(parts(data + from), 2 * int(to - from)), 1e-37F, 1e37F);
 }
 
-ALSO_FOR_AVX2 void fill_phasors(gr_complex* out, gr_complexd first, double turns, int n)
-{
-    constexpr int run = 32;
-    const gr_complexd step = std::polar(1.0, 2 * pi * turns); // a small angle is the fastest
-    std::array<float, 2 * run> along, across;                 // one run, and the same times j
-    gr_complexd stride = 1;
-    for (int k = 0; k < run; k++, stride *= step) {
-        along[2 * k] = across[2 * k + 1] = float(stride.real());
-        along[2 * k + 1] = float(stride.imag());
-        across[2 * k] = -float(stride.imag());
-    }
-    for (int done = 0; done < n; done += run, first *= stride) {
-        const auto x = float(first.real()), y = float(first.imag());
-        float* values = parts(out + done);
-        for (int k = 0, count = 2 * std::min(run, n - done); k < count; k++) {
-            values[k] = x * along[k] + y * across[k];
-        }
-    }
-}
-
-ALSO_FOR_AVX2 void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n)
+VECTORISED void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n)
 {
 #pragma omp simd // or it would fall back on a scalar loop where `out` is `a`
     for (int k = 0; k < n; k++) {
@@ -83,7 +63,7 @@ ALSO_FOR_AVX2 void weigh(gr_complex* out, const gr_complex* a, const float* weig
     }
 }
 
-ALSO_FOR_AVX2 float scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n)
+VECTORISED float scale_and_add(gr_complex* out, const gr_complex* a, float scale, int n)
 {
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -94,14 +74,14 @@ ALSO_FOR_AVX2 float scale_and_add(gr_complex* out, const gr_complex* a, float sc
     return sum;
 }
 
-ALSO_FOR_AVX2 float descend(gr_complex* residual,
-                            gr_complex* weighted,
-                            const float* weights,
-                            const gr_complex* a,
-                            const gr_complex* b,
-                            float scale,
-                            float step,
-                            int n)
+VECTORISED float descend(gr_complex* residual,
+                         gr_complex* weighted,
+                         const float* weights,
+                         const gr_complex* a,
+                         const gr_complex* b,
+                         float scale,
+                         float step,
+                         int n)
 {
     float sum = 0;
 #pragma omp simd reduction(+ : sum)
@@ -114,7 +94,7 @@ ALSO_FOR_AVX2 float descend(gr_complex* residual,
     return sum;
 }
 
-ALSO_FOR_AVX2 std::pair<double, double>
+VECTORISED std::pair<double, double>
 distances(const gr_complex* a, const gr_complex* b, const float* weights, int n)
 {
     const float *x = parts(a), *y = parts(b);
@@ -128,7 +108,7 @@ distances(const gr_complex* a, const gr_complex* b, const float* weights, int n)
     return { plain, weighted };
 }
 
-ALSO_FOR_AVX2 void
+VECTORISED void
 add_real_correlation(float* sum, const gr_complex* a, const gr_complex* b, float scale, int n)
 {
     const float *x = parts(a), *y = parts(b);
@@ -137,8 +117,7 @@ add_real_correlation(float* sum, const gr_complex* a, const gr_complex* b, float
     }
 }
 
-ALSO_FOR_AVX2 void
-add_inverse_power(float* sum, const gr_complex* a, float floor, float scale, int n)
+VECTORISED void add_inverse_power(float* sum, const gr_complex* a, float floor, float scale, int n)
 {
     const float* x = parts(a);
     for (int k = 0; k < n; k++) {
@@ -146,7 +125,7 @@ add_inverse_power(float* sum, const gr_complex* a, float floor, float scale, int
     }
 }
 
-ALSO_FOR_AVX2 void keep_strongest(
+VECTORISED void keep_strongest(
     float* __restrict best, float* __restrict labels, const gr_complex* a, float label, int n)
 {
     const float* x = parts(a);

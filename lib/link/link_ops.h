@@ -6,8 +6,6 @@
 
 // The data link's inner loops that neither VOLK nor vector_ops.h has.
 
-#define ALSO_FOR_AVX2 ALSO_FOR("avx2")
-
 namespace gr::afdm_isac::kernel {
 
 using floats = std::vector<float, spaced_allocator<float>>;
@@ -33,9 +31,6 @@ struct stream_view {
     //! The gain that brings the largest of these n samples to one.
     float unit_gain(int64_t first, int n) const;
 };
-
-//! out[k] = first · exp(j2π·turns·k)
-void fill_phasors(gr_complex* out, gr_complexd first, double turns, int n);
 
 //! out = a · weights
 void weigh(gr_complex* out, const gr_complex* a, const float* weights, int n);

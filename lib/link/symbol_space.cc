@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "link/symbol_space.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 #include <volk/volk.h>
 #include <algorithm>

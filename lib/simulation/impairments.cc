@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/impairments.h"
+#include "dsp/phasors.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {

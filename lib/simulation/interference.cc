@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/interference.h"
+#include "dsp/phasors.h"
 #include "simulation/levels.h"
 #include "simulation/oscillator.h"
 #include <algorithm>

@@ -8,18 +8,6 @@ namespace gr::afdm_isac::kernel {
 //! Returns `freq` in cycles per sample. Throws, naming it, unless it is inside the sampled band.
 double cycles_per_sample(const char* name, double freq, double sample_rate);
 
-//! Calls visit(i, exp(j2π·cycles·(time + i))) for each i < n.
-template <typename Visit>
-void for_each_phasor(double cycles, int64_t time, int n, const Visit& visit)
-{
-    const gr_complexd step = phasor(cycles);
-    gr_complexd rotor = phasor(cycles * double(time));
-    for (int i = 0; i < n; i++) {
-        visit(i, gr_complex(rotor));
-        rotor *= step;
-    }
-}
-
 //! Real Gaussian noise that is flat to `bandwidth`, and falls by 20 dB a decade above it.
 class lowpass_noise
 {

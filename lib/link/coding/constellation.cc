@@ -28,13 +28,13 @@ inline float rough_tanh(float x)
 }
 
 //! Adds one boundary's soft step to `means`, and its slope to `slopes`.
-ALSO_FOR_AVX2 void add_soft_step(float* __restrict means,
-                                 float* __restrict slopes,
-                                 const float* values,
-                                 const float* steepness,
-                                 float boundary,
-                                 float step,
-                                 int n)
+VECTORISED void add_soft_step(float* __restrict means,
+                              float* __restrict slopes,
+                              const float* values,
+                              const float* steepness,
+                              float boundary,
+                              float step,
+                              int n)
 {
     for (int k = 0; k < n; k++) {
         const float lean = rough_tanh(steepness[k] * (values[k] - boundary));
@@ -43,7 +43,7 @@ ALSO_FOR_AVX2 void add_soft_step(float* __restrict means,
     }
 }
 
-ALSO_FOR_AVX2 void level_errors(float* errors, const float* values, float step, float edge, int n)
+VECTORISED void level_errors(float* errors, const float* values, float step, float edge, int n)
 {
     for (int k = 0; k < n; k++) {
         const float level = values[k] * (1 / step);
@@ -51,7 +51,7 @@ ALSO_FOR_AVX2 void level_errors(float* errors, const float* values, float step, 
     }
 }
 
-ALSO_FOR_AVX2 void map_plane(float* __restrict levels, const uint8_t* signs, float reach, int n)
+VECTORISED void map_plane(float* __restrict levels, const uint8_t* signs, float reach, int n)
 {
     for (int k = 0; k < n; k++) {
         levels[k] = float(2 * (signs[k] & 1) - 1) * (reach - levels[k]);
@@ -59,7 +59,7 @@ ALSO_FOR_AVX2 void map_plane(float* __restrict levels, const uint8_t* signs, flo
 }
 
 //! Quantises one plane, and folds `levels` about its boundary to give the next.
-ALSO_FOR_AVX2 void
+VECTORISED void
 demap_plane(uint8_t* __restrict soft, float* levels, const float* weights, float fold, int n)
 {
     for (int k = 0; k < n; k++) {
@@ -68,7 +68,7 @@ demap_plane(uint8_t* __restrict soft, float* levels, const float* weights, float
     }
 }
 
-ALSO_FOR_AVX2 void
+VECTORISED void
 demap_plane(log_ratio* __restrict soft, float* levels, const float* weights, float fold, int n)
 {
     constexpr float surest = 40 * log_ratio_per_nat;
@@ -90,13 +90,13 @@ constexpr int moment_run = 256;
 using axis_values = std::array<float, moment_run>;
 
 //! The log of how likely one level is. `signs` has +1 for each plane where its bit is a one.
-ALSO_FOR_AVX2 void score_level(axis_values& scores,
-                               axis_values& best,
-                               const axis_values& values,
-                               const axis_values& snr,
-                               const std::array<axis_values, 3>& priors,
-                               float level,
-                               std::array<float, 3> signs)
+VECTORISED void score_level(axis_values& scores,
+                            axis_values& best,
+                            const axis_values& values,
+                            const axis_values& snr,
+                            const std::array<axis_values, 3>& priors,
+                            float level,
+                            std::array<float, 3> signs)
 {
 #pragma omp simd
     for (int k = 0; k < moment_run; k++) {
@@ -109,10 +109,10 @@ ALSO_FOR_AVX2 void score_level(axis_values& scores,
 }
 
 //! Adds one level's chance, and that times the level and its square.
-ALSO_FOR_AVX2 void add_level(std::array<axis_values, 3>& sums,
-                             const axis_values& scores,
-                             const axis_values& best,
-                             float level)
+VECTORISED void add_level(std::array<axis_values, 3>& sums,
+                          const axis_values& scores,
+                          const axis_values& best,
+                          float level)
 {
 #pragma omp simd
     for (int k = 0; k < moment_run; k++) {

@@ -43,7 +43,7 @@ std::pair<int, int> lifting_for(int information, int graph)
  *
  * Min-sum overrates its messages. Taking off an eighth and a quarter of a nat suits every rate.
  */
-ALSO_FOR_AVX2 void
+VECTORISED void
 update_checks(log_ratio* __restrict incoming, log_ratio* __restrict messages, int degree, int lanes)
 {
     std::array<log_ratio, largest_lifting> least, second, signs;

@@ -9,7 +9,7 @@ namespace {
 
 constexpr float surest_snr = 1e6;
 
-ALSO_FOR_AVX2 void invert_with_ridge(float* out, const float* in, float ridge, int n)
+VECTORISED void invert_with_ridge(float* out, const float* in, float ridge, int n)
 {
     for (int k = 0; k < n; k++) {
         out[k] = 1 / (in[k] + ridge);
@@ -17,13 +17,13 @@ ALSO_FOR_AVX2 void invert_with_ridge(float* out, const float* in, float ridge, i
 }
 
 //! values = (responseᴴ·scale·values - |gain·response|²·means) · inverse, for each bin.
-ALSO_FOR_AVX2 void equalise_bins(float* __restrict values,
-                                 float* __restrict inverse,
-                                 const float* response,
-                                 const float* means,
-                                 float gain_power,
-                                 float ridge,
-                                 int n)
+VECTORISED void equalise_bins(float* __restrict values,
+                              float* __restrict inverse,
+                              const float* response,
+                              const float* means,
+                              float gain_power,
+                              float ridge,
+                              int n)
 {
     const float scale = 1 / std::sqrt(float(n));
 #pragma omp simd

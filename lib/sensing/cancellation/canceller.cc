@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/canceller.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 #include <volk/volk.h>
 
@@ -89,9 +90,7 @@ void canceller::subtract_echo(gr_complex* to, const gr_complex* from, const echo
     sent_frame& sent = d_reference.sent;
     const echo_span& filled = d_reference.psf.filled();
     sent.tap_spectrum(d_taps_spectrum.data(), e.taps.data(), e.first, e.count);
-    for (int i = 0; i < d_grid.block_len; i++) {
-        d_rotation[i] = phasor(e.doppler * i);
-    }
+    fill_phasors(d_rotation, e.doppler);
     d_team.for_each(d_grid.blocks, [&](int block, int member) {
         const int first = block * d_grid.block_len, count = sent.block_size(block);
         const double time = first - (d_grid.width - 1) / 2.0 - filled.offset;

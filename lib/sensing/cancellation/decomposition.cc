@@ -8,7 +8,7 @@ namespace {
 constexpr double wanted_chunk_len = 128;
 
 // Both signals are scaled first, or their powers would leave the range of single precision.
-ALSO_FOR("avx2")
+VECTORISED
 residual_sums sum_chunk(const float* e, float e_scale, const float* m, float m_scale, int count)
 {
     float ee = 0, mm = 0, ii = 0, qq = 0, gain_re = 0, gain_im = 0;

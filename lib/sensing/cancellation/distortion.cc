@@ -14,7 +14,7 @@ constexpr float laguerre[4][4] = {
 };
 
 //! out += s · Σ c[k]·(|s|²·scale)^k
-ALSO_FOR("avx2")
+VECTORISED
 void add_polynomial(
     float* out, const float* s, const std::array<gr_complex, 4>& c, float scale, int n)
 {

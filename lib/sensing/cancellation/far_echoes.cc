@@ -2,6 +2,7 @@
 #include "sensing/cancellation/far_echoes.h"
 #include "dsp/linear_solve.h"
 #include "dsp/peak.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 #include <volk/volk.h>
 
@@ -125,9 +126,7 @@ void far_echo_canceller::fit_taps()
 
 void far_echo_canceller::cancel(decomposition& frame)
 {
-    for (int t = 0; t < d_grid.block_len; t++) {
-        d_rotation[t] = phasor(d_echo.doppler * t);
-    }
+    fill_phasors(d_rotation, d_echo.doppler);
     // The normal equations are those of the whole frame, which leaves an error for each weight.
     for (int run = 0; run < thresholds::most_runs; run++) {
         const double before = frame.total.residual;

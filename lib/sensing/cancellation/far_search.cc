@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/far_search.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 #include <volk/volk.h>
 
@@ -16,8 +17,8 @@ doppler_finder::doppler_finder(const reference_signal& reference, const decompos
 periodogram::line
 doppler_finder::find(const gr_complex* window, int lag, double near, double least_power)
 {
-    for (size_t t = 0; t < d_rotation.size() && near != 0; t++) {
-        d_rotation[t] = phasor(near * double(t));
+    if (near != 0) {
+        fill_phasors(d_rotation, near);
     }
     const int ahead = d_reference.sent.layout().start - lag; // of the sent sample in an echo
     const double norm = d_reference.echo_energy() * d_reference.psf.filled().length;

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/offset.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
@@ -55,9 +56,7 @@ std::optional<double> offset_finder::remove(gr_complex* window,
 void offset_finder::turn_back(gr_complex* to, const gr_complex* from, double frequency)
 {
     const grid& layout = d_search.layout;
-    for (int t = 0; t < layout.block_len; t++) {
-        d_rotation[t] = phasor(-frequency * t);
-    }
+    fill_phasors(d_rotation, -frequency);
     const double centre = (layout.width - 1) / 2.0 + d_reference.psf.filled().offset;
     for (int block = 0; block < layout.blocks; block++) {
         const int first = block * layout.block_len;

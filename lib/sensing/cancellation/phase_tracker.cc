@@ -12,7 +12,7 @@ constexpr int side_by_side = 8;
 using lane_values = std::array<float, side_by_side>;
 
 //! The filter. Leaves each lane's phase and variance, and adds up its squared prediction errors.
-ALSO_FOR("avx2")
+VECTORISED
 void filter_phase(float* phases,
                   float* variances,
                   lane_values& mispredicted,
@@ -41,7 +41,7 @@ void filter_phase(float* phases,
 }
 
 //! The Rauch-Tung-Striebel pass. Returns the real dimensions that the smoother has fitted.
-ALSO_FOR("avx2")
+VECTORISED
 float smooth_phase(
     float* phases, const float* variances, const float* weights, float step, int length)
 {
@@ -65,7 +65,7 @@ float smooth_phase(
 }
 
 //! residual += (residual + clutter + others) · (exp(-j·phase) - 1), exact to -75 dB at 10°
-ALSO_FOR("avx2")
+VECTORISED
 void turn_back(
     float* residual, const float* clutter, const float* others, const float* phases, int n)
 {

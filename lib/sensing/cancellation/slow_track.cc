@@ -72,7 +72,7 @@ slow_track::ramp slow_track::over(int first, int count) const
              gr_complex((at(first + count) - start) / double(std::max(count, 1))) };
 }
 
-ALSO_FOR("avx2")
+VECTORISED
 void subtract_ramped(gr_complex* values, const gr_complex* signal, slow_track::ramp weight, int n)
 {
     float* out = parts(values);

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/tones.h"
+#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
 #include <functional>
 #include <numeric>
@@ -174,9 +175,7 @@ void tone_canceller::prefer_steady(const decomposition& frame)
 
 void tone_canceller::cancel(decomposition& frame)
 {
-    for (size_t t = 0; t < d_rotation.size(); t++) {
-        d_rotation[t] = phasor(d_frequency * double(t));
-    }
+    fill_phasors(d_rotation, d_frequency);
     frame.for_each_chunk([&](int chunk, int first, int count) {
         d_track.correlation[chunk] =
             inner_product(frame.residual + first, d_rotation.data(), count) *
