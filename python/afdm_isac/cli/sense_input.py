@@ -42,7 +42,7 @@ def sides(tx_path: str, rx_paths: tuple[str, ...], flags: dict[str, Any]) -> lis
     described = []
     for role, paths in (("tx", (tx_path,)), ("rx", rx_paths)):
         own_format, channels = (
-            flags.pop(f"{role}_{key}") or (both[key] if (tx_path,) == rx_paths else None)
+            flags.pop(f"{role}_{key}") or (both[key] if tx_path == rx_paths[-1] else None)
             for key in both
         )
         picked = flags.pop(f"{role}_channel")
