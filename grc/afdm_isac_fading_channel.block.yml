@@ -18,6 +18,7 @@ parameters:
 
 inputs:
 - {domain: stream, dtype: complex}
+- {id: command, domain: message, optional: true}
 outputs:
 - {domain: stream, dtype: complex}
 
@@ -30,6 +31,9 @@ templates:
   make: >-
     afdm_isac.fading_channel(${waveform}, '${profile}', speed=${speed},
     delay_spread=${ delay_spread if profile.startswith('tdl') else None }, snr_db=${snr_db}, seed=${seed})
+  callbacks:
+  - set_speed(${speed})
+  - set_snr_db(${snr_db})
 
 documentation: |-
   One of 3GPP's tapped delay lines, at unit mean power, with Jakes' Doppler spectrum on each tap.
@@ -37,5 +41,7 @@ documentation: |-
   Speed: with the waveform's carrier, it gives the largest Doppler shift.
   Delay spread: RMS, for the TDL models.
   SNR: per sample, for an input of unit power. None adds no noise.
+
+  Speed and SNR can change while it runs, also by a message on command with speed or snr_db.
 
 file_format: 1

@@ -9,6 +9,7 @@ parameters:
 
 inputs:
 - {domain: stream, dtype: complex}
+- {id: command, domain: message, optional: true}
 outputs:
 - {domain: stream, dtype: float}
 
@@ -19,6 +20,8 @@ asserts:
 templates:
   imports: from gnuradio import afdm_isac
   make: afdm_isac.papr_meter(${waveform}, ${interpolation})
+  callbacks:
+  - set_interpolation(${interpolation})
 
 documentation: |-
   Gives one value for each symbol: its peak power over its mean, in dB. Connect a QT GUI Histogram Sink to see the distribution. The stream must begin with a symbol.

@@ -4,8 +4,10 @@
 #include <gnuradio/afdm_isac/api.h>
 #include <gnuradio/afdm_isac/waveform.h>
 #include <gnuradio/block.h>
+#include <string>
 
 // Each block works on whole symbols of a complex stream, counted from its first sample.
+// Tags keep their place in their symbol.
 
 namespace gr::afdm_isac {
 
@@ -22,7 +24,8 @@ class AFDM_ISAC_API cpp_insert : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<cpp_insert>;
-    static sptr make(const waveform& wf);
+    //! The value of a tag with the key `length_tag` grows with the stream. "" changes no value.
+    static sptr make(const waveform& wf, const std::string& length_tag = "packet_len");
 };
 
 //! Undoes cpp_insert: symbol_len() samples in, n out.
@@ -30,7 +33,8 @@ class AFDM_ISAC_API cpp_remove : virtual public gr::block
 {
 public:
     using sptr = std::shared_ptr<cpp_remove>;
-    static sptr make(const waveform& wf);
+    //! The value of a tag with the key `length_tag` shrinks with the stream. "" changes no value.
+    static sptr make(const waveform& wf, const std::string& length_tag = "packet_len");
 };
 
 //! The DAFT: n samples in, n constellation symbols out.

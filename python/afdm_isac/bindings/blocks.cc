@@ -25,6 +25,17 @@ void bind_symbol_block(py::module& m, const char* name, const char* doc)
              py::arg("waveform"));
 }
 
+template <typename Block>
+void bind_prefix_block(py::module& m, const char* name, const char* doc)
+{
+    block_class<Block>(m, name, doc)
+        .def(py::init([](py::handle wf, const std::string& length_tag) {
+                 return Block::make(to_waveform(wf), length_tag);
+             }),
+             py::arg("waveform"),
+             py::arg("length_tag") = "packet_len");
+}
+
 void bind_aligner(py::module& m)
 {
     py::class_<aligner, aligner::sptr>(m, "Aligner")
@@ -171,9 +182,9 @@ void bind_blocks(py::module& m)
     m.def("find_piece", &find_piece);
     bind_aligner(m);
     bind_symbol_block<modulator>(m, "modulator", "The inverse DAFT: n symbols to n samples.");
-    bind_symbol_block<cpp_insert>(
+    bind_prefix_block<cpp_insert>(
         m, "cpp_insert", "Adds the chirp-periodic prefix and oversamples.");
-    bind_symbol_block<cpp_remove>(m, "cpp_remove", "Drops the prefix and the oversampling.");
+    bind_prefix_block<cpp_remove>(m, "cpp_remove", "Drops the prefix and the oversampling.");
     bind_symbol_block<demodulator>(m, "demodulator", "The DAFT: n samples to n symbols.");
 
     block_class<channel_simulator>(m, "channel_simulator", "The simulated air of a Scene.")

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import mmap
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,13 @@ from ..link import PacketRefused, Receiver, Transmitter
 from ..link.reports import ReceivedSlot
 from ..waveform import Waveform
 from . import messages
+from .commands import add_command_port
 from .guarded import WORK_DONE, basic_block, sync_block
 
 SHOWN_CELLS = 1024
 STOCK_BUFFER = 8192  # samples; what GNU Radio gives an output unless it is told otherwise
+PAGE = mmap.PAGESIZE // 8  # samples; GNU Radio warns of a buffer that is not whole pages
+TX_FRAME_TAG = "afdm_tx_frame"
 
 
 class transmitter(sync_block):
@@ -27,6 +31,9 @@ class transmitter(sync_block):
     block that feeds it has ended and all is sent. `buffer_size` is the samples that may wait at its
     output, by default half a slot: a packet waits behind them, and a radio runs on them while the
     host is busy. The other arguments are those of `Transmitter`.
+
+    Each frame's first sample has the tag "afdm_tx_frame": a dict of `frame`, `time`, `modulation`
+    and `code`. A `length_tag` names a second tag there, with the frame's length in samples.
     """
 
     def __init__(
@@ -36,6 +43,7 @@ class transmitter(sync_block):
         frames: int = 0,
         ends_with_input: bool = True,
         buffer_size: int | None = None,
+        length_tag: str = "",
         **options: Any,
     ) -> None:
         super().__init__("afdm_transmitter", None, [np.complex64])
@@ -43,10 +51,13 @@ class transmitter(sync_block):
         self._frames = whole_number("frames", frames, 0)
         self._ends_with_input = ends_with_input
         self._left: Samples = np.empty(0, np.complex64)
+        self._length_tag = length_tag
+        self._mode: dict[str, str] = {}  # of the slot that is going out
+        self._sent = 0  # samples; GNU Radio's own count may begin anew at a restart
         self._bad_messages = 0
         if buffer_size is None:
             buffer_size = self._sender.layout.slots[-1] * waveform.symbol_len // 2
-        buffer = max(whole_number("buffer_size", buffer_size, 1, 2**28), 512)
+        buffer = -(-whole_number("buffer_size", buffer_size, 1, 2**28) // PAGE) * PAGE
         # GNU Radio heeds only one of the two limits.
         if buffer > STOCK_BUFFER:
             self.set_min_output_buffer(0, buffer)
@@ -55,6 +66,23 @@ class transmitter(sync_block):
         self.message_port_register_in(pmt.intern("packets"))
         self.add_output("status", may_wait=False)  # nothing may hold up TX
         self.set_msg_handler(pmt.intern("packets"), self._take_packet)
+        add_command_port(self)
+
+    def modulation(self) -> str:
+        """Return the constellation."""
+        return self._sender.modulation
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change the constellation, from the next frame on. No packet is lost."""
+        self._sender.modulation = modulation
+
+    def code(self) -> str:
+        """Return the code rate."""
+        return self._sender.code
+
+    def set_code(self, code: str) -> None:
+        """Change the code rate, from the next frame on. No packet is lost."""
+        self._sender.code = code
 
     def counters(self) -> dict[str, int]:
         """Return those of `Transmitter`, and the messages that were no PDU of bytes."""
@@ -65,9 +93,12 @@ class transmitter(sync_block):
         if not len(self._left):
             if self._sender.between_frames and self._has_ended():
                 return WORK_DONE
-            self._left = self._sender.next_slot().samples
+            slot = self._sender.next_slot()
+            self._left = slot.samples
+            self._mode = {"modulation": slot.header.modulation, "code": slot.header.code}
         count = min(len(outputs[0]), len(self._left))
         outputs[0][:count], self._left = self._left[:count], self._left[count:]
+        self._tag_frames(count)
         return count
 
     def stop(self) -> bool:
@@ -75,6 +106,19 @@ class transmitter(sync_block):
         if unsent := self._sender.waiting + self.nmsgs(pmt.intern("packets")):
             self._logger.warn(f"stopped with {unsent} packets not sent")
         return True
+
+    def _tag_frames(self, count: int) -> None:
+        # Not the sensing block's "afdm_frame": a channel made of stock delays would move and
+        # multiply that tag, and each copy would begin a frame.
+        waveform = self._sender.waveform
+        for at in range(-self._sent % waveform.frame_len, count, waveform.frame_len):
+            frame = (self._sent + at) // waveform.frame_len
+            stamp = {"frame": frame, "time": frame * waveform.frame_duration, **self._mode}
+            offset = self.nitems_written(0) + at
+            for key, value in ((TX_FRAME_TAG, stamp), (self._length_tag, waveform.frame_len)):
+                if key:
+                    self.add_item_tag(0, offset, pmt.intern(key), pmt.to_pmt(value))
+        self._sent += count
 
     def _has_ended(self) -> bool:
         if 0 < self._frames <= self._sender.counters()["frames"]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+import threading
 from typing import Any
 
 import numpy as np
 
-from ..checks import Reals, Samples, whole_number
+from ..checks import Reals, Samples, one_of, whole_number
 from ..kernels import random_symbols
 from ..link.analysis import papr_db
+from ..link.coding import MODULATIONS
 from ..link.fading import FadingChannel
-from ..waveform import Waveform
+from ..waveform import SPEED_OF_LIGHT, Waveform
+from .commands import add_command_port
 from .guarded import basic_block, sync_block
 
 
@@ -20,10 +23,31 @@ class fading_channel(sync_block):
     def __init__(self, waveform: Waveform, profile: str = "eva", **options: Any) -> None:
         super().__init__("afdm_fading_channel", [np.complex64], [np.complex64])
         self._channel = FadingChannel(waveform, profile, **options)
+        self._turn = threading.Lock()
+        add_command_port(self)
+
+    def speed(self) -> float:
+        """Return the speed, m/s."""
+        return self._channel.doppler * SPEED_OF_LIGHT / self._channel.waveform.carrier_freq
+
+    def set_speed(self, speed: float) -> None:
+        """Change the speed, m/s, with no jump in the fading."""
+        with self._turn:
+            self._channel.set_speed(speed)
+
+    def snr_db(self) -> float | None:
+        """Return the SNR, or None if no noise is added."""
+        return self._channel.snr_db
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Change the SNR. None adds no noise."""
+        with self._turn:
+            self._channel.set_snr_db(snr_db)
 
     def work(self, inputs: list[Samples], outputs: list[Samples]) -> int:
         """Fade what has come."""
-        outputs[0][:] = self._channel.process(inputs[0][: len(outputs[0])])
+        with self._turn:
+            outputs[0][:] = self._channel.process(inputs[0][: len(outputs[0])])
         return len(outputs[0])
 
 
@@ -35,6 +59,15 @@ class random_symbol_source(sync_block):
         self._rng = np.random.default_rng(whole_number("seed", seed, 0))
         self._modulation = modulation
         self._left = self._draw()
+        add_command_port(self)
+
+    def modulation(self) -> str:
+        """Return the constellation."""
+        return self._modulation
+
+    def set_modulation(self, modulation: str) -> None:
+        """Change the constellation, within 16,384 cells."""
+        self._modulation = one_of("modulation", modulation, MODULATIONS)
 
     def work(self, _: list[Samples], outputs: list[Samples]) -> int:
         """Give the next cells. They are drawn in equal runs, so the scheduler changes nothing."""
@@ -53,9 +86,15 @@ class papr_meter(basic_block):
 
     def __init__(self, waveform: Waveform, interpolation: int = 4) -> None:
         super().__init__("afdm_papr_meter", [np.complex64], [np.float32])
-        self._waveform, self._interpolation = waveform, interpolation
-        papr_db(waveform, np.ones(waveform.symbol_len), interpolation)  # refuses bad arguments now
+        self._waveform = waveform
+        self.set_interpolation(interpolation)
         self._waiting = np.empty(0, np.complex64)
+        add_command_port(self)
+
+    def set_interpolation(self, interpolation: int) -> None:
+        """Change the points a sample among which the peak is sought."""
+        papr_db(self._waveform, np.ones(self._waveform.symbol_len), interpolation)  # checks it
+        self._interpolation = interpolation
 
     def forecast(self, _: int, __: int) -> list[int]:
         """Part of a symbol will do, since a whole one may not fit in the buffer."""

@@ -83,14 +83,10 @@ class FadingChannel:
                 f"the last tap comes {self.delays.max():g} s late, which is over {_LONGEST_DELAY} "
                 "samples: give delay_spread in seconds, such as 300e-9"
             )
-        if speed is not None:
-            if doppler is not None:
-                raise ValueError("speed and doppler say the same thing: give one of them")
-            speed = real_number("speed", speed, 0, SPEED_OF_LIGHT)
-            doppler = speed * waveform.carrier_freq / SPEED_OF_LIGHT
-        self.doppler = 0.0 if doppler is None else real_number("doppler", doppler, 0, rate / 2)
-        noise_db = -math.inf if snr_db is None else -real_number("snr_db", snr_db, -100, 200)
-        self._deviation = np.float32(10 ** (noise_db / 20) / 2**0.5)
+        if speed is not None and doppler is not None:
+            raise ValueError("speed and doppler say the same thing: give one of them")
+        self.waveform = waveform
+        self.set_snr_db(snr_db)
         self._rng = np.random.default_rng(whole_number("seed", seed, 0))
 
         # One ray from each sector keeps the spectrum of every draw close to Jakes'.
@@ -103,10 +99,11 @@ class FadingChannel:
                 np.eye(RAYS)[0] * self.powers[0] ** 0.5,
             )
         self._rays = amplitudes * np.exp(2j * np.pi * self._rng.random(shape))
-        self._turns = cosines * self.doppler / rate
-        self._within_run = np.exp(2j * np.pi * self._turns[..., None] * np.arange(_RUN)).astype(
-            "c8"
-        )
+        self._cosines, self._turns, self._done = cosines, np.zeros(shape), 0
+        if speed is None:
+            self.set_doppler(0.0 if doppler is None else doppler)
+        else:
+            self.set_speed(speed)
 
         self.memory = math.ceil(self.delays.max() * rate) + 2 * _HALF_FILTER
         offsets = np.arange(self.memory + 1) - _HALF_FILTER - self.delays[:, None] * rate
@@ -115,7 +112,26 @@ class FadingChannel:
         size = scipy.fft.next_fast_len(_PIECE + self.memory)
         self._filters = scipy.fft.fft((np.sinc(offsets) * window).astype(np.complex64), size)
         self._history = np.zeros(self.memory, np.complex64)
-        self._done = 0
+
+    def set_speed(self, speed: float) -> None:
+        """Go on at another speed, m/s."""
+        speed = real_number("speed", speed, 0, SPEED_OF_LIGHT)
+        self.set_doppler(speed * self.waveform.carrier_freq / SPEED_OF_LIGHT)
+
+    def set_doppler(self, doppler: float) -> None:
+        """Go on with another largest shift, Hz. Each ray keeps its phase, so no gain jumps."""
+        rate = self.waveform.sample_rate
+        self.doppler = real_number("doppler", doppler, 0, rate / 2)
+        turns = self._cosines * self.doppler / rate
+        self._rays = self._rays * np.exp(2j * np.pi * (self._turns - turns) * self._done)
+        self._turns = turns
+        self._within_run = np.exp(2j * np.pi * turns[..., None] * np.arange(_RUN)).astype("c8")
+
+    def set_snr_db(self, snr_db: float | None) -> None:
+        """Go on with other noise. None adds none."""
+        self.snr_db = None if snr_db is None else real_number("snr_db", snr_db, -100, 200)
+        noise_db = -math.inf if self.snr_db is None else -self.snr_db
+        self._deviation = np.float32(10 ** (noise_db / 20) / 2**0.5)
 
     def gains(self, first: int, count: int) -> Samples:
         """Return each tap's gain at `count` samples of the output, indexed [tap, sample]."""

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import threading
 from collections.abc import Iterable
 
 import numpy as np
@@ -24,8 +25,18 @@ class SentSlot:
     samples: Samples
 
 
+@dataclasses.dataclass(frozen=True)
+class _Mode:
+    modulation: str
+    code: str
+    capacities: dict[int, int]  # the packet bytes in a slot, by its symbols
+
+
 class Transmitter:
     """Turns packets into frames of unit power, with random filler where there is no packet.
+
+    Any thread may assign to `modulation` and `code`. They hold from the next frame on, and a
+    receiver follows them, since each slot's header names both.
 
     Args:
         waveform: The frame's parameters.
@@ -48,21 +59,45 @@ class Transmitter:
     ) -> None:
         self.waveform = waveform
         self.layout = layout_for(waveform, pilot, max_delay)
-        self.modulation = one_of("modulation", modulation, MODULATIONS)
-        self.code = one_of("code", code, CODES)
+        self._mode = self._frame_mode = self._mode_of(modulation, code)
+        self._changing = threading.Lock()
         self.queue = whole_number("queue", queue, 1)
-        self._capacities = {
-            symbols: self.layout.payload(symbols, modulation, code).capacity
-            for symbols in set(self.layout.slots)
-        }
         self._framer = Framer()
         self._slots = 0
         self._refused = {"bad_size": 0, "queue_full": 0}
 
+    def __repr__(self) -> str:
+        return (
+            f"<Transmitter: {self.modulation}, code {self.code}, format {self.layout.version}, "
+            f"{self.bit_rate / 1e6:.3g} Mbit/s; {self._framer.sent} packets sent, "
+            f"{self.waiting} waiting>"
+        )
+
+    @property
+    def modulation(self) -> str:
+        """The constellation of the frames to come."""
+        return self._mode.modulation
+
+    @modulation.setter
+    def modulation(self, modulation: str) -> None:
+        with self._changing:
+            self._mode = self._mode_of(modulation, self.code)
+
+    @property
+    def code(self) -> str:
+        """The code rate of the frames to come."""
+        return self._mode.code
+
+    @code.setter
+    def code(self, code: str) -> None:
+        with self._changing:
+            self._mode = self._mode_of(self.modulation, code)
+
     @property
     def bit_rate(self) -> float:
         """Bits a second, of packets and the six bytes that each adds."""
-        room = sum(self._capacities[symbols] for symbols in self.layout.slots)
+        capacities = self._mode.capacities
+        room = sum(capacities[symbols] for symbols in self.layout.slots)
         return 8 * room / (self.layout.frames * self.waveform.frame_duration)
 
     @property
@@ -73,7 +108,7 @@ class Transmitter:
     @property
     def has_a_slot_waiting(self) -> bool:
         """Whether the packets that wait would fill the next slot."""
-        return self._framer.size >= self._capacities[self.layout.slots[0]]
+        return self._framer.size >= self._mode.capacities[self.layout.slots[0]]
 
     @property
     def between_frames(self) -> bool:
@@ -115,11 +150,21 @@ class Transmitter:
         layout = self.layout
         place, sequence = self._slots % len(layout.slots), self._slots % layout.sequences
         symbols, is_last = layout.slots[place], place == len(layout.slots) - 1
-        data, continued = self._framer.draw(self._capacities[symbols])
-        mode, counts = (self.modulation, self.code), (len(data), continued)
-        header = Header(*mode, symbols, is_last, sequence, *counts, layout.version)
+        if place == 0:
+            self._frame_mode = self._mode
+        mode = self._frame_mode
+        data, continued = self._framer.draw(mode.capacities[symbols])
+        counts = len(data), continued
+        header = Header(
+            mode.modulation, mode.code, symbols, is_last, sequence, *counts, layout.version
+        )
         self._slots += 1
         return SentSlot(header, data, layout.slot_samples(header, data))
+
+    def _mode_of(self, modulation: str, code: str) -> _Mode:
+        names = one_of("modulation", modulation, MODULATIONS), one_of("code", code, CODES)
+        sizes = {size: self.layout.payload(size, *names).capacity for size in {*self.layout.slots}}
+        return _Mode(*names, sizes)
 
     def _record(self, packet: bytes) -> bytes:
         try:
