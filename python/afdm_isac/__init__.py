@@ -40,6 +40,7 @@ _EXPORTS = {
     "io.scenes": "load_scene",
     "blocks.guarded": "raise_failure",
     "blocks.link_tools": "fading_channel random_symbol_source papr_meter",
+    "blocks.pacing": "real_time",
     "blocks.recording": "recorder replay_source",
     "radio.transceiver": "usrp_transceiver",
     "radio.receiver": "usrp_receiver",

@@ -79,6 +79,10 @@ class Waveform:
                 f"lower n_sym = {self.n_sym} or n = {self.n}"
             )
 
+    def __str__(self) -> str:
+        """Subcarriers, symbols and bandwidth, in the 19 characters that GRC's canvas shows."""
+        return f"{self.n}×{self.n_sym}, {self.bandwidth / 1e6:.4g} MHz"
+
     @classmethod
     def ofdm(cls, n: int = 2560, n_cpp: int = 288, n_sym: int = 32, **more: Any) -> Waveform:
         """OFDM: no chirp, and an ordinary cyclic prefix."""

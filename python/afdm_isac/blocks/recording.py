@@ -155,7 +155,9 @@ class replay_source(sync_block):
             self._waveform, bandwidth=waveform.bandwidth, carrier_freq=waveform.carrier_freq
         )
         if shape != waveform:
-            raise ValueError(f"{rx.name} was made with {self._waveform}: set the waveform to match")
+            raise ValueError(
+                f"{rx.name} was made with {self._waveform!r}: set the waveform to match"
+            )
         for note in reading_notes(tx, rx, self._waveform):
             self._logger.warn(note)
         self._pairs: Iterator[FramePair] = iter(
