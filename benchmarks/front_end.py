@@ -1,6 +1,7 @@
 """What the radar loses to a real front end, with each impairment made apart from the simulator.
 
 Usage: python benchmarks/front_end.py [FRAMES [CONDITION | person | capture | depth ...]]
+       python benchmarks/front_end.py FRAMES busy | speed    (time on a stream: one case, or all)
 """
 
 from __future__ import annotations
@@ -8,6 +9,7 @@ from __future__ import annotations
 import dataclasses
 import functools
 import sys
+import time
 from typing import Any
 
 import numpy as np
@@ -16,11 +18,17 @@ import scipy.signal
 import signals
 from gnuradio import afdm_isac as afdm
 from signals import Samples
+from timing import unit_seconds
 
 B210 = afdm.load_profile("b210")
 Mover = tuple[float, float, float]  # m, m/s, and dB per sample over the noise
 WEAK_MOVERS: tuple[Mover, ...] = ((47.0, 8.3, -30.0), (181.0, -21.7, -30.0))
 PERSON: Mover = (3.0, 1.3, 12.0)
+# Twenty movers of -15 to +10 dB all over the search, in no order of range, speed or level.
+CROWD: tuple[Mover, ...] = tuple(
+    (15.0 + 22.3 * k, (-1) ** k * (1.1 + 1.53 * (7 * k % 20)), -15 + 25 * (3 * k % 20) / 19)
+    for k in range(20)
+)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -75,6 +83,14 @@ CONDITIONS = {
     "combined": COMBINED,
     "everything": EVERYTHING,
 }
+STREAMS = {
+    "busy": (COMBINED, (*WEAK_MOVERS, *CROWD)),
+    "ideal radio": (Radio(), WEAK_MOVERS),
+    "combined": (COMBINED, WEAK_MOVERS),
+    "combined, analogue": (dataclasses.replace(COMBINED, is_analogue=True), WEAK_MOVERS),
+    "everything": (EVERYTHING, WEAK_MOVERS),
+    "person": (COMBINED, (*WEAK_MOVERS, PERSON)),
+}
 
 
 def _amplitude(level_db: float | None) -> float:
@@ -84,24 +100,35 @@ def _amplitude(level_db: float | None) -> float:
 class Bench:
     """One frame of random QPSK, and what a `Radio` receives of it."""
 
-    def __init__(self, waveform: afdm.Waveform, seed: int) -> None:
-        self.waveform, self._seed = waveform, seed
+    def __init__(self, waveform: afdm.Waveform, seed: int, place: int | None = None) -> None:
+        """Frames with a `place` follow each other in one stream, with its paths and its tone."""
+        self.waveform, self._seed, self._place = waveform, seed, place
         self.tx = afdm.modulate(waveform, afdm.random_symbols(waveform, seed))
         self._size = scipy.fft.next_fast_len(len(self.tx) + 4096)
-        self._time = np.arange(len(self.tx)) / waveform.sample_rate
+        self._start = (place or 0) * waveform.frame_duration
+        self._time = self._start + np.arange(len(self.tx)) / waveform.sample_rate
 
     def receive(self, radio: Radio, movers: tuple[Mover, ...] = WEAK_MOVERS) -> Samples:
         """Return the frame as received. The noise and the echoes' phases are the same for all."""
         rng = np.random.default_rng([self._seed, 0])
         noise, self._rng = self._noise(rng), np.random.default_rng([self._seed, 1])
+        rng = self._lasting(rng)
         spectrum = scipy.fft.fft(self._transmitted(radio), self._size)
-        rx = sum((self._echo(spectrum, [mover], rng) for mover in movers), 0 * noise)
+        rx = sum((self._echo(spectrum, [mover], rng) for mover in self.moved(movers)), 0 * noise)
         if (level := radio.leakage_db) is not None:
             static = [(0.4, 0.0, level), (21.0, 0.0, level - 25), (68.0, 0.0, level - 30)]
             rx = rx + self._echo(spectrum, static, rng)
         if radio.far_echo:
             rx = rx + self._echo(spectrum, [radio.far_echo], rng)
         return (self._received(radio, rx + self._interference(radio)) + noise).astype(np.complex64)
+
+    def moved(self, movers: tuple[Mover, ...]) -> tuple[Mover, ...]:
+        """Return the movers of a stream's first frame as they are in this one."""
+        return tuple((metres - speed * self._start, speed, db) for metres, speed, db in movers)
+
+    def _lasting(self, rng: np.random.Generator) -> np.random.Generator:
+        """Return what to draw from, in place of `rng`, for that which lasts through a stream."""
+        return rng if self._place is None else np.random.default_rng(2)
 
     def _noise(self, rng: np.random.Generator) -> Samples:
         return rng.standard_normal(2 * len(self.tx), np.float32).view(np.complex64) * 0.5**0.5
@@ -140,7 +167,7 @@ class Bench:
     def _interference(self, radio: Radio) -> Any:
         total: Any = 0.0
         if radio.tone_db is not None:
-            frequency = self._rng.uniform(-0.5, 0.5) * self.waveform.bandwidth
+            frequency = self._lasting(self._rng).uniform(-0.5, 0.5) * self.waveform.bandwidth
             total = _amplitude(radio.tone_db) * _turn(frequency * self._time)
         if radio.bursts_db is not None:
             is_on = np.isin(np.arange(200), self._rng.choice(200, 10, replace=False))
@@ -149,7 +176,7 @@ class Bench:
         return total
 
     def _received(self, radio: Radio, rx: Samples) -> Samples:
-        share = self._time / self._time[-1]
+        share = (self._time - self._start) / (self._time[-1] - self._start)
         phase = self._phase(radio.phase_noise_deg / np.sqrt(2), 100e3)
         phase = phase + self._phase(radio.slow_phase_noise_deg, 300)
         hum = _amplitude(radio.hum_dbc) * (1 + 1j) * np.sin(2 * np.pi * 100 * self._time + 1)
@@ -214,6 +241,33 @@ def losses(
     }
 
 
+def stream(
+    radio: Radio, movers: tuple[Mover, ...], frames: int, waveform: afdm.Waveform = B210.waveform
+) -> list[tuple[Samples, Samples, tuple[Mover, ...]]]:
+    """Return successive frames as sent and as received, and the movers in each."""
+    benches = (Bench(waveform, place, place) for place in range(frames))
+    return [(bench.tx, bench.receive(radio, movers), bench.moved(movers)) for bench in benches]
+
+
+def on_a_stream(radio: Radio, movers: tuple[Mover, ...], frames: int) -> dict[str, float]:
+    """Return the time that `detect` takes on a stream's frames but the first, and what it finds."""
+    made, rows = stream(radio, movers, frames + 1), []
+    estimator = afdm.Estimator(B210.waveform, **B210.sensing)
+    for place, (tx, rx, moved) in 3 * list(enumerate(made)):
+        start = time.thread_time()
+        found = estimator.detect(tx, rx)
+        units = (time.thread_time() - start) / unit_seconds()
+        snrs, ghosts = snr_of(B210.waveform, found, moved)
+        rows += [(units, np.mean(snrs[:2]), np.isnan(snrs).sum(), ghosts)] * (place > 0)
+    units, weak, missed, ghosts = np.transpose(rows)
+    return {
+        **dict(zip(("U", "quartile", "to"), np.percentile(units, (50, 25, 75)), strict=True)),
+        "weak movers' SNR (dB)": weak.mean(),
+        "most missed": missed.max(),
+        "most ghosts": ghosts.max(),
+    }
+
+
 def real_capture(trials: int, level_db: float = -70) -> dict[str, float]:
     """The USRP recording's floor against a plain static fit's, and its own echo added to it."""
     waveform, rng = signals.CAPTURE_WAVEFORM, np.random.default_rng(0)
@@ -245,7 +299,7 @@ def _static_floor(tx: Samples, rx: Samples) -> float:
 
 
 def _show(name: str, figures: dict[str, float]) -> None:
-    print(f"{name}:", ", ".join(f"{key} {value:.3g}" for key, value in figures.items()), flush=True)
+    print(f"{name}:", ", ".join(f"{key} {value:.2f}" for key, value in figures.items()), flush=True)
 
 
 def main(frames: int, names: list[str]) -> None:
@@ -263,6 +317,8 @@ def main(frames: int, names: list[str]) -> None:
         _show(
             f"everything, {leakage_db + 30} dB under the leakage", losses({"": radio}, frames)[""]
         )
+    for name in STREAMS if "speed" in names else {"busy"} & set(names):
+        _show(f"stream, {name}", on_a_stream(*STREAMS[name], frames))
 
 
 if __name__ == "__main__":
