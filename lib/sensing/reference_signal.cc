@@ -5,6 +5,27 @@
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+// Silence for a share b of the burst gives an echo Doppler sidelobes of up to b/(1 - b).
+double gap_sidelobes(const grid& layout, const reference_signal& reference)
+{
+    constexpr int places = 256, run = 8; // so that a gap under -48 dB may go unseen
+    const echo_span& filled = reference.psf.filled();
+    const int start = layout.lags / 2 + nearest(filled.offset + (layout.width - filled.length) / 2);
+    const double level = thresholds::silence_level * reference.mean_power();
+    const auto is_quiet = [=](gr_complex value) { return power(value) <= level; };
+    int silent = 0;
+    for (int place = 0; place < places; place++) {
+        const gr_complex* from =
+            reference.tx() + start + int((filled.length - run) * (place + 0.5) / places);
+        silent += int(std::all_of(from, from + run, is_quiet));
+    }
+    return 2 * silent < places ? double(silent) / (places - silent) : 1;
+}
+
+} // namespace
+
 reference_signal::reference_signal(const search& asked, thread_team& team)
     : sent(asked.layout, team), psf(asked.layout, asked.half_len), d_search(asked), d_team(team)
 {
@@ -16,7 +37,7 @@ void reference_signal::load(const gr_complex* tx, double mean_power)
     d_mean_power = mean_power;
     sent.load(tx, d_search.clutter != clutter_mode::none);
     psf.set_reference(sent.autocorrelation().direct, echo_span(d_search.layout, tx, mean_power));
-    d_ambiguity = symbol_correlation();
+    d_ambiguity = std::max(symbol_correlation(), gap_sidelobes(d_search.layout, *this));
     d_coupling = find_coupling();
     require(measures_doppler() || d_search.clutter != clutter_mode::all_static,
             "tx is a single chirp, which cannot tell a mover from a static echo, so removing all "

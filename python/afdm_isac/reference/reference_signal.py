@@ -30,7 +30,7 @@ class Reference:
     ) -> None:
         self.waveform, self.grid, self.max_lag, self.tx = waveform, grid, max_lag, tx
         self.pulse = Pulse(grid, kernel, tx)
-        self.ambiguity = self._symbol_correlation()
+        self.ambiguity = max(self._symbol_correlation(), self._gap_sidelobes())
         self.coupling = self._coupling()
 
     def image(self, window: Complexes) -> Complexes:
@@ -57,6 +57,18 @@ class Reference:
         squared = np.mean(np.abs(products) ** 2) / np.mean(np.sum(np.abs(rows) ** 2, axis=1)) ** 2
         by_chance = self.pulse.cell / wf.symbol_len
         return math.sqrt(squared) if squared > thresholds.repetition_ratio * by_chance else 0.0
+
+    def _gap_sidelobes(self) -> float:
+        """Return the amplitude that silence within the burst may give a Doppler sidelobe."""
+        grid, span, places, run = self.grid, self.pulse.span, 256, 8
+        start = grid.lags // 2 + math.floor(span.offset + (grid.width - span.length) / 2 + 0.5)
+        firsts = start + ((span.length - run) * (np.arange(places) + 0.5) / places).astype(int)
+        power = np.abs(self.tx) ** 2
+        is_quiet = (
+            power[firsts[:, None] + np.arange(run)] <= thresholds.silence_level * power.mean()
+        )
+        silent = int(is_quiet.all(axis=1).sum())
+        return silent / (places - silent) if 2 * silent < places else 1.0
 
     def _coupling(self) -> int:
         """Return the lag at which the ambiguity ridge of a chirp passes one Doppler cell."""
