@@ -34,7 +34,7 @@ _EXPORTS = {
     "tracking": "Tracker Track",
     "experiments.sweeps": "sweep",
     "link": "Transmitter Receiver LinkReport PacketRefused FadingChannel channel_matrix papr_db "
-    "ambiguity_function",
+    "ambiguity_function BistaticReceiver BistaticReport",
     "io.front_ends": "load_front_end",
     "io.profiles": "load_profile",
     "io.scenes": "load_scene",

@@ -164,6 +164,7 @@ void bind_link(py::module& m)
     bind_equaliser(m);
     bind_slot_demodulator(m);
     bind_superimposed_link(m);
+    bind_bistatic(m);
 }
 
 } // namespace gr::afdm_isac::bindings

@@ -40,5 +40,6 @@ py::class_<locked<Code>> bind_block_code(py::module& m, const char* name)
 }
 
 void bind_superimposed_link(py::module& m);
+void bind_bistatic(py::module& m);
 
 } // namespace gr::afdm_isac::bindings

@@ -1,6 +1,7 @@
 """Packets over the frames that sense. docs/link.md gives the format."""
 
 from .analysis import Ambiguity, ambiguity_function, channel_matrix, papr_db
+from .bistatic.receiver import BistaticReceiver, BistaticReport
 from .coding import CODES, MODULATIONS
 from .fading import FADING_PROFILES, FadingChannel
 from .layout import PILOTS
@@ -18,6 +19,8 @@ __all__ = [
     "MODULATIONS",
     "PILOTS",
     "Ambiguity",
+    "BistaticReceiver",
+    "BistaticReport",
     "FadingChannel",
     "LinkReport",
     "LockFailure",

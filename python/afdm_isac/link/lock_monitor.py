@@ -112,7 +112,8 @@ class LockMonitor:
     def _examine(self, samples: Samples, first: int) -> None:
         with np.errstate(all="ignore"):
             power = float(np.mean(np.abs(samples[::3], dtype=np.float64) ** 2))
-        if not 0 < power < math.inf:
+        # What borders on a dropout is too short to tell anything from.
+        if not 0 < power < math.inf or 2 * np.count_nonzero(samples[::64]) < len(samples) / 64:
             return
         rise, self._quietest = power / self._quietest, min(self._quietest, power)
         # A search through noise must stay cheap, so at a steady level most stretches are skipped.

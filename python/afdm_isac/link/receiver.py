@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 from numpy.typing import ArrayLike
 
@@ -41,6 +41,7 @@ class Receiver:
 
     Attributes:
         reports: One for each frame that the latest call completed.
+        layouts: The slots of a frame, for each frame format by its number.
     """
 
     def __init__(
@@ -66,7 +67,7 @@ class Receiver:
         self.on_slot = on_slot
         first = self.layout if isinstance(self.layout, Layout) else Layout(waveform)
         second = SuperimposedLayout(waveform) if isinstance(self.layout, Layout) else self.layout
-        self._layouts: dict[int, SlotPlan] = {first.version: first, second.version: second}
+        self.layouts: dict[int, SlotPlan] = {first.version: first, second.version: second}
         steps = checked_steps(estimator, equaliser)
         reader = SlotReader(second, self.max_doppler / spacing, *steps)
         tracker = SlotTracker(reader, whole_number("threads", threads, 1, MOST_THREADS))
@@ -85,7 +86,7 @@ class Receiver:
         """Return the samples that were sent for a slot whose CRC passed, filler included."""
         if not slot.crc_passed:
             raise ValueError("this slot's CRC failed, so what was sent is not known")
-        return self._layouts[slot.header.version].slot_samples(slot.header, slot.data)
+        return self.layouts[slot.header.version].slot_samples(slot.header, slot.data)
 
     def counters(self) -> dict[str, int]:
         """Return the frames and packets received, and the faults by kind."""
@@ -104,17 +105,21 @@ class Receiver:
         A delay pushes the last frame's end out of a recording, so a slot that lacks less than a
         symbol is tried as it is. `more` promises further samples, and saves that attempt.
         """
+        return [packet for _, packets in self.read_slots(samples, more) for packet in packets]
+
+    def read_slots(
+        self, samples: ArrayLike, more: bool = False
+    ) -> Iterator[tuple[ReceivedSlot, list[bytes]]]:
+        """As `receive`, but give each slot with the packets that it completes. Take them all."""
         stream = complex_array("samples", samples)
         if stream.ndim != 1:
             raise ValueError(f"samples has shape {stream.shape}, but a stream is a flat array")
         self.reports = []
-        packets = []
         for first in range(0, len(stream), _PIECE):
             for slot in self._synchroniser.push(stream[first : first + _PIECE]):
-                packets += self._take(slot)
+                yield slot, self._take(slot)
         for slot in () if more else self._synchroniser.flush():
-            packets += self._take(slot)
-        return packets
+            yield slot, self._take(slot)
 
     def _take(self, slot: ReceivedSlot) -> list[bytes]:
         header = slot.header
@@ -122,7 +127,7 @@ class Receiver:
             self.on_slot(slot)
         if self._slots and self._has_left_frame(slot):
             self._report()
-        sequences = self._layouts[header.version].sequences
+        sequences = self.layouts[header.version].sequences
         data = slot.data[: header.used]
         packets = self._deframer.push(header.sequence, data, header.continued, sequences)
         self._counts["packets"] += len(packets)
@@ -134,7 +139,7 @@ class Receiver:
 
     def _has_left_frame(self, slot: ReceivedSlot) -> bool:
         """Whether the slot that ended the frame under way must have been missed."""
-        layout = self._layouts[slot.header.version]
+        layout = self.layouts[slot.header.version]
         count = len(layout.slots)
         since = (slot.header.sequence - self._slots[0].header.sequence) % layout.sequences
         return since >= count or len(self._slots) >= count
