@@ -67,12 +67,33 @@ parameters:
   dtype: int
   default: '0'
   hide: ${ 'all' if source == 'file' else 'part' }
+- id: antennas
+  label: RX antennas (m)
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'none' if antennas is not None else 'part' }
+- id: channel_gains
+  label: Channel gains
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: budget
+  label: Link budget
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
+- id: transmitter
+  label: Remote transmitter
+  dtype: raw
+  default: None
+  hide: ${ 'all' if source == 'file' else 'part' }
 
 value: >-
   ${ afdm_isac.load_scene(path) if source == 'file' else
   afdm_isac.Scene(targets, snr_db, leakage, clutter,
   front_end if preset == 'typed' else afdm_isac.load_front_end(preset, **changes),
-  seed, tones=tones, bursts=bursts) }
+  seed, tones=tones, bursts=bursts, antennas=antennas, channel_gains=channel_gains,
+  budget=budget, transmitter=transmitter) }
 
 templates:
   imports: from gnuradio import afdm_isac
@@ -81,13 +102,23 @@ templates:
     self.${id} = ${id} = afdm_isac.load_scene(${path})
     % else:
     <% hardware = front_end if preset == 'typed' else "afdm_isac.load_front_end('%s', **%s)" % (preset, changes) %>\
-    self.${id} = ${id} = afdm_isac.Scene(${targets}, ${snr_db}, ${leakage}, ${clutter}, ${hardware}, ${seed}, tones=${tones}, bursts=${bursts})
+    self.${id} = ${id} = afdm_isac.Scene(${targets}, ${snr_db}, ${leakage}, ${clutter}, ${hardware}, ${seed}, tones=${tones}, bursts=${bursts}, antennas=${antennas}, channel_gains=${channel_gains}, budget=${budget}, transmitter=${transmitter})
     % endif
+  # GRC puts "self." before each variable's name in a callback, and so would break a keyword as in
+  # Leakage(gain_db=gain_db). It leaves a string alone, and finds the variables in the comment.
+  callbacks:
+  - |-
+    <%
+    hardware = front_end if preset == 'typed' else "afdm_isac.load_front_end('%s', **%s)" % (preset, changes)
+    parts = targets, snr_db, leakage, clutter, hardware, seed, 'True', tones, bursts, antennas, channel_gains, budget, transmitter
+    call = 'afdm_isac.load_scene(%s)' % path if source == 'file' else 'afdm_isac.Scene(%s)' % ', '.join(map(str, parts))
+    %>\
+    self.set_${id}(eval(${repr(call)}, {**globals(), **vars(self)}))  # ${' '.join(call.split())}
 
 documentation: |-
   What the simulated air holds, as a variable for the channel simulator. Levels in dB are relative to a sent signal of unit power.
 
-  Targets: a list of (range in m, velocity in m/s, gain in dB, Swerling model). Only the range is needed. The model is 0, 1, 3 or "paper".
+  Targets: a list of (range in m, velocity in m/s, gain in dB, Swerling model, phase, angle in degrees). Only the range is needed. The model is 0, 1, 3 or "paper". The list may also hold bodies, with places as (x, y) in m: afdm_isac.Walker([(-5, 20), (5, 10)], speed=1.4), afdm_isac.Car([(3, 90), (3, 0)], speed=5, acceleration=2), afdm_isac.Drone([(0, 40)]) or afdm_isac.BreathingPerson(0, 3).
   SNR: per sample, of a target with a gain of 0 dB. None leaves out the noise.
   Leakage: None, or afdm_isac.Leakage(gain_db=40, range=0.5).
   Clutter: None, or afdm_isac.Clutter(gain_db=20, max_range=200, count=10). With wind_speed=5, in m/s, it is trees in the wind.
@@ -96,5 +127,9 @@ documentation: |-
   Radio: a real radio's phase noise, IQ imbalance and distortion. docs/simulator.md says which figures are guesses.
   Changes to the radio: fields of the front end that differ, such as dict(freq_offset=30, distortion_db=None).
   Front end: for example afdm_isac.FrontEnd(passband=0.8, iq_gain_db=0.2, dc_db=10).
+  RX antennas: None for one, or up to 8 positions along x, such as [0, 0.0258].
+  Channel gains: None, or a complex gain for each antenna's receiver, such as [1, 0.8j].
+  Link budget: None, or afdm_isac.LinkBudget(tx_power_dbm=0, tx_gain_db=10, rx_gain_db=10, isolation_db=45, noise_figure_db=8). The levels of bodies, and of targets with an rcs, then follow the radar equation.
+  Remote transmitter: None, or afdm_isac.RemoteTransmitter(x=-30, y=0, direct_db=30, carrier_ppm=5) for two radios.
 
 file_format: 1

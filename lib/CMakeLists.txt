@@ -9,6 +9,8 @@ target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CM
 target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft fftw3f::fftw3f
                                          Eigen3::Eigen Volk::volk Threads::Threads)
 target_compile_options(afdm_kernel PRIVATE -fopenmp-simd) # lets marked sums vectorise; no threads
+# Without this, no loop with a square root is vectorised.
+set_source_files_properties(simulation/loops.cc PROPERTIES COMPILE_OPTIONS -fno-math-errno)
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT AFDM_TIDY)
     # Without this, every complex product tests for NaN and none is vectorised.
     target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)

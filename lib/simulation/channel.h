@@ -1,86 +1,102 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/interpolation.h"
-#include "simulation/impairments.h"
-#include "simulation/interference.h"
-#include "simulation/wind.h"
+#include "simulation/delay_line.h"
+#include "simulation/levels.h"
+#include "simulation/sample_clock.h"
+#include "simulation/site.h"
+#include <memory>
 
 namespace gr::afdm_isac::kernel {
+
+namespace simulation {
+class scene_model;
+}
 
 /*!
  * The simulated air: the transmitter's faults, filter, echoes, interference, and the receiver's.
  *
- * Output sample k belongs to the time of input sample k. Fractional delays reach into the future,
- * so the output trails the input by up to `segment_len + lookahead` samples until drained. All
- * work is done on fixed segments of the stream, so no bit depends on how the stream is cut.
+ * Output sample k belongs to the time of input sample k, unless the scene has a remote transmitter
+ * with its own start and clock. Fractional delays reach into the future, so the output trails the
+ * input by up to `segment_len + lookahead` samples until drained. All work is done on fixed
+ * segments of the stream, so no bit depends on how the stream is cut.
  */
 class channel
 {
 public:
-    static constexpr int segment_len = 256; //!< a moving echo's delay is held this long
-    static constexpr int half_len = 32;     //!< of the filter and of the fractional delay
-    static constexpr int lookahead = 2 * half_len;
+    static constexpr int segment_len = simulation::segment_len;
+    static constexpr int lookahead = 2 * simulation::half_len;
+
+    using setup = simulation::stream_setup;
+    using prepared_scene = std::shared_ptr<simulation::scene_model>;
 
     struct progress {
         int consumed;
         int produced;
     };
 
-    //! `dwell` is the number of samples over which a Swerling gain holds.
-    //! Another `take` keeps the scene, and draws other noise and fluctuations.
-    channel(const scene& air,
-            double sample_rate,
-            double carrier_freq,
-            int64_t dwell,
-            uint64_t take = 0);
+    channel(const scene& air, const setup& stream);
 
-    //! Takes and gives as many samples as it can.
-    progress process(gr_complex* out, int n_out, const gr_complex* in, int n_in);
+    //! The arguments are the first fields of a `setup`.
+    channel(
+        const scene& air, double sample_rate, double carrier_freq, int64_t dwell, uint64_t take = 0)
+        : channel(air, setup{ sample_rate, carrier_freq, dwell, take })
+    {
+    }
+
+    int channels() const { return d_output.channels; }
+
+    //! The power at the first channel when the scene starts, for a sent signal of unit power.
+    double first_power() const;
+
+    //! Checks another scene and makes it ready. Any thread may call this at any time.
+    prepared_scene prepare(const scene& air) const;
+
+    //! Changes to it at the next start of a frame whose samples are not yet computed.
+    void change_to(prepared_scene next) { d_next = std::move(next); }
+
+    //! Takes and gives as many samples as it can. `out` has one pointer for each channel, and a
+    //! channel whose pointer is null is dropped. Whenever it stops for want of input, it takes a
+    //! whole segment at the next call.
+    progress process(gr_complex* const* out, int n_out, const gr_complex* in, int n_in);
 
     //! Ends the input with silence, and gives up to `n_out` of the samples still owed.
-    int drain(gr_complex* out, int n_out);
+    int drain(gr_complex* const* out, int n_out);
 
-    //! Samples taken but not yet given.
-    int64_t owed() const { return d_taken - d_given; }
+    // The same for the first channel alone.
+    progress process(gr_complex* out, int n_out, const gr_complex* in, int n_in)
+    {
+        return process(outputs{ out }.data(), n_out, in, n_in);
+    }
+    int drain(gr_complex* out, int n_out) { return drain(outputs{ out }.data(), n_out); }
 
-    //! Samples that can be given with no more input.
+    //! The samples that are received until `sent` samples have arrived by the direct path.
+    int64_t received_during(int64_t sent) const { return d_clock.received_during(sent); }
+
+    int64_t taken() const { return d_taken; }
+    int64_t given() const { return d_given; }
+
+    //! Samples that belong to what was taken, and are not yet given.
+    int64_t owed() const { return received_during(d_taken) - d_given; }
+
+    //! Samples that can be given with no more work.
     int ready() const { return segment_len - d_output_next; }
 
 private:
-    struct tap {
-        double delay;      // samples, at time 0
-        double delay_rate; // samples per sample
-        double doppler;    // cycles per sample
-        gr_complexd gain;
-        fluctuation swerling;
-        random_stream draws;
-        samples rotation; // over one segment
-        std::optional<windblown_gain> wind;
-    };
+    using outputs = std::array<gr_complex*, simulation::most_antennas>;
 
-    void
-    add_tap(const reflector& source, const scene& air, double sample_rate, double carrier_freq);
+    int give(gr_complex* const* out, int from, int n_out);
     void run_segment();
-    void add_echo(tap& echo, int64_t time);
-    void fluctuate(const tap& echo, int64_t time);
+    void change_scene(int from);
 
-    const int64_t d_dwell;
-    const uint64_t d_seed;
-    const sinc_kernel d_delay_kernel;
-    std::optional<sinc_kernel::weights> d_filter;
-    impairments d_impairments;
-    const interference d_interference;
-    std::vector<tap> d_taps;
-    double d_longest_delay = 0; // samples; an echo beyond it is silent
-
+    const setup d_setup;
+    prepared_scene d_scene;
+    prepared_scene d_next;
+    const bool d_is_bistatic;
+    simulation::sample_clock d_clock;
     samples d_input; // lookahead samples of the segment before, then this one
-    int d_input_fill = 0;
-    samples d_history; // the filtered signal, up to d_history_end
-    int d_history_kept = 0;
-    int d_history_end = 0;
-    samples d_echo;
-    samples d_output;
+    simulation::delay_line d_sent;
+    simulation::segment d_output;
     int d_output_next = segment_len;
     int64_t d_segments = 0;
     int64_t d_taken = 0;

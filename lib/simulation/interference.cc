@@ -1,18 +1,22 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/interference.h"
 #include "dsp/phasors.h"
+#include "dsp/vector_ops.h"
 #include "simulation/levels.h"
 #include "simulation/oscillator.h"
 #include <algorithm>
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
-interference::interference(const scene& air, double sample_rate, uint64_t seed)
+interference::interference(const scene& air, const site& where)
 {
+    const double sample_rate = where.setup().sample_rate;
+    const uint64_t seed = where.seed();
     for (const interfering_tone& tone : air.tones) {
         d_carriers.push_back(
             { cycles_per_sample("a tone's freq", tone.freq, sample_rate),
-              gr_complex(amplitude_of(tone.power_db) * phasor(tone.phase_deg / 360)) });
+              where.arriving(amplitude_of(tone.power_db) * phasor(tone.phase_deg / 360),
+                             tone.angle_deg) });
     }
     for (const interfering_bursts& bursts : air.bursts) {
         require(bursts.duty >= 1e-6 && bursts.duty <= 1, "a burst's duty must be from 1e-6 to 1");
@@ -23,7 +27,7 @@ interference::interference(const scene& air, double sample_rate, uint64_t seed)
                 " s must be from one sample, ",
                 1 / sample_rate,
                 " s, to 10 s");
-        d_trains.push_back({ float(amplitude_of(bursts.power_db)),
+        d_trains.push_back({ where.arriving(amplitude_of(bursts.power_db), bursts.angle_deg),
                              int64_t(length),
                              std::llround(length / bursts.duty),
                              random_stream(seed, drawn_for::burst_times, d_trains.size()),
@@ -31,26 +35,36 @@ interference::interference(const scene& air, double sample_rate, uint64_t seed)
     }
 }
 
-void interference::add_to(gr_complex* values, int64_t time, int n) const
+void interference::add_to(segment& out) const
 {
     for (const carrier& tone : d_carriers) {
-        for_each_phasor(
-            tone.cycles, time, n, [&](int i, gr_complex turn) { values[i] += tone.gain * turn; });
+        segment_values wave;
+        fill_phasors(wave.data(), phasor(tone.cycles * double(out.time)), tone.cycles, segment_len);
+        for (int k = 0; k < out.channels; k++) {
+            add_scaled(out.channel(k), wave.data(), gr_complex(tone.gains[k]), segment_len);
+        }
     }
     for (const burst_train& train : d_trains) {
-        train.add_to(values, time, n);
+        train.add_to(out);
     }
 }
 
-void interference::burst_train::add_to(gr_complex* values, int64_t time, int n) const
+void interference::burst_train::add_to(segment& out) const
 {
-    for (int64_t slot = time / period; slot * period < time + n; slot++) {
+    const int64_t end = out.time + segment_len;
+    for (int64_t slot = std::max<int64_t>(out.time, 0) / period; slot * period < end; slot++) {
         const int64_t start =
             slot * period + int64_t(places.uniform(slot).first * double(period - length + 1));
-        for (int64_t k = std::max(start, time); k < std::min(start + length, time + n); k++) {
-            values[k - time] += amplitude * noise.gaussian(k);
+        const int64_t from = std::max(start, out.time), to = std::min(start + length, end);
+        if (from < to) {
+            segment_values draws;
+            noise.gaussians(draws.data(), from, int(to - from));
+            for (int k = 0; k < out.channels; k++) {
+                gr_complex* sum = out.channel(k) + (from - out.time);
+                add_scaled(sum, draws.data(), gr_complex(gains[k]), int(to - from));
+            }
         }
     }
 }
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

@@ -2,29 +2,28 @@
 #pragma once
 
 #include "simulation/random.h"
-#include <gnuradio/afdm_isac/scene.h>
+#include "simulation/site.h"
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
 //! What others send: a scene's tones and bursts.
 class interference
 {
 public:
-    interference(const scene& air, double sample_rate, uint64_t seed);
+    interference(const scene& air, const site& where);
 
-    //! Adds it to the samples from `time` on.
-    void add_to(gr_complex* values, int64_t time, int n) const;
+    void add_to(segment& out) const;
 
 private:
     struct carrier {
         double cycles; // per sample
-        gr_complex gain;
+        channel_values gains;
     };
 
     struct burst_train {
-        void add_to(gr_complex* values, int64_t time, int n) const;
+        void add_to(segment& out) const;
 
-        float amplitude;
+        channel_values gains;
         int64_t length; // samples
         int64_t period; // samples that hold one burst
         random_stream places;
@@ -35,4 +34,4 @@ private:
     std::vector<burst_train> d_trains;
 };
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

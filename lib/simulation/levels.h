@@ -14,6 +14,8 @@ inline double amplitude_of(const std::optional<double>& level_db)
     return level_db ? amplitude_of(*level_db) : 0;
 }
 
+inline double level_of(double amplitude) { return 20 * std::log10(amplitude); }
+
 inline double radians(double degrees) { return degrees * pi / 180; }
 
 } // namespace gr::afdm_isac::kernel

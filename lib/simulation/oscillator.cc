@@ -1,8 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/oscillator.h"
-#include "simulation/levels.h"
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
 double cycles_per_sample(const char* name, double freq, double sample_rate)
 {
@@ -27,8 +26,8 @@ synthesiser::synthesiser(const spectrum& noise, double sample_rate, random_strea
     : d_is_ideal(noise.plateau_deg == 0 && noise.close_in_deg == 0),
       d_draws(draws),
       d_plateau(
-          radians(noise.plateau_deg), noise.loop_bandwidth, sample_rate, draws.gaussian(-1).real()),
-      d_close_in(radians(noise.close_in_deg),
+          noise.plateau_deg / 360, noise.loop_bandwidth, sample_rate, draws.gaussian(-1).real()),
+      d_close_in(noise.close_in_deg / 360,
                  noise.close_in_bandwidth,
                  sample_rate,
                  draws.gaussian(-1).imag())
@@ -37,13 +36,16 @@ synthesiser::synthesiser(const spectrum& noise, double sample_rate, random_strea
             "loop_bandwidth and close_in_bandwidth must be above zero");
 }
 
-void synthesiser::mix(gr_complex* values, int64_t time, int n)
+void synthesiser::add_phase(float* turns, int64_t time, int n)
 {
-    for (int i = 0; !d_is_ideal && i < n; i++) {
-        const gr_complex draw = d_draws.gaussian(time + i);
-        const double phase = d_plateau.next(draw.real()) + d_close_in.next(draw.imag());
-        values[i] *= std::polar(1.0F, float(phase));
+    if (d_is_ideal) {
+        return;
+    }
+    segment_values draws;
+    d_draws.gaussians(draws.data(), time, n);
+    for (int i = 0; i < n; i++) {
+        turns[i] += float(d_plateau.next(draws[i].real()) + d_close_in.next(draws[i].imag()));
     }
 }
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

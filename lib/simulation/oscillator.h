@@ -2,8 +2,9 @@
 #pragma once
 
 #include "simulation/random.h"
+#include "simulation/segment.h"
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
 //! Returns `freq` in cycles per sample. Throws, naming it, unless it is inside the sampled band.
 double cycles_per_sample(const char* name, double freq, double sample_rate);
@@ -17,6 +18,14 @@ public:
     lowpass_noise(double rms, double bandwidth, double sample_rate, float first_draw);
 
     double next(float draw) { return d_value = d_memory * d_value + d_step * draw; }
+
+    //! Goes on from where `other` stands, if that is the same kind of noise.
+    void continue_from(const lowpass_noise& other)
+    {
+        if (d_memory == other.d_memory && d_step == other.d_step) {
+            d_value = other.d_value;
+        }
+    }
 
 private:
     double d_memory; // per sample
@@ -37,14 +46,22 @@ public:
 
     synthesiser(const spectrum& noise, double sample_rate, random_stream draws);
 
-    //! Turns the samples from `time` on by the phase noise. Calls must follow the stream.
-    void mix(gr_complex* values, int64_t time, int n);
+    bool is_ideal() const { return d_is_ideal; }
+
+    //! Adds the phase, in turns, of up to a segment from `time` on. Calls must follow the stream.
+    void add_phase(float* turns, int64_t time, int n);
+
+    void continue_from(const synthesiser& other)
+    {
+        d_plateau.continue_from(other.d_plateau);
+        d_close_in.continue_from(other.d_close_in);
+    }
 
 private:
     const bool d_is_ideal;
     const random_stream d_draws;
-    lowpass_noise d_plateau;
+    lowpass_noise d_plateau; // turns
     lowpass_noise d_close_in;
 };
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

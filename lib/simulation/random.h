@@ -7,7 +7,18 @@
 namespace gr::afdm_isac::kernel {
 
 //! What draws from a scene's seed, beside the streams from 0 on: noise, clutter and each echo.
-enum class drawn_for : uint8_t { tx_phase = 1, rx_phase, dc_drift, burst_times, burst_noise };
+enum class drawn_for : uint8_t {
+    tx_phase = 1,
+    rx_phase,
+    dc_drift,
+    burst_times,
+    burst_noise,
+    channel_noise,
+    leakage,
+    mismatch,
+    body,
+    start
+};
 
 /*!
  * Random numbers as a hash of (seed, stream, index), by the SplitMix64 finaliser.
@@ -29,8 +40,7 @@ public:
     std::pair<float, float> uniform(int64_t index) const
     {
         const uint64_t bits = mix(d_key + uint64_t(index) * step);
-        const auto unit = [](uint64_t part) { return (float(part & 0x7fffff) + 0.5F) * 0x1p-23F; };
-        return { unit(bits >> 32), unit(bits) };
+        return { unit(uint32_t(bits >> 32)), unit(uint32_t(bits)) };
     }
 
     //! A circular Gaussian of unit power.
@@ -39,6 +49,9 @@ public:
         const auto [size, turn] = uniform(index);
         return std::polar(std::sqrt(-std::log(size)), float(2 * pi) * turn);
     }
+
+    //! gaussian(index + i) for each i < n, to rounding, in a tenth of the time.
+    void gaussians(gr_complex* out, int64_t index, int n) const;
 
     //! A chi-square variable with four degrees of freedom and a mean of 1.
     float chi_square4(int64_t index) const
@@ -49,6 +62,8 @@ public:
 
 private:
     static constexpr uint64_t step = 0x9e3779b97f4a7c15;
+
+    static float unit(uint32_t bits) { return (float(int(bits & 0x7fffff)) + 0.5F) * 0x1p-23F; }
 
     static uint64_t mix(uint64_t x)
     {

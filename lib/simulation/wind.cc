@@ -1,9 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/wind.h"
+#include "simulation/loops.h"
 #include <gnuradio/afdm_isac/waveform.h>
 #include <algorithm>
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
 namespace {
 
@@ -54,8 +55,9 @@ gr_complex windblown_gain::next_knot()
     return gr_complex(sum);
 }
 
-void windblown_gain::apply(gr_complex* values, int n)
+void windblown_gain::apply(gr_complex* out, const gr_complex* in, int n)
 {
+    std::fill_n(out, n, 0);
     for (int done = 0; done < n;) {
         if (d_past == d_knot_spacing) {
             d_from = std::exchange(d_to, next_knot());
@@ -64,12 +66,10 @@ void windblown_gain::apply(gr_complex* values, int n)
         const gr_complex slope = (d_to - d_from) / float(d_knot_spacing);
         const gr_complex first = d_from + slope * float(d_past);
         const auto count = int(std::min<int64_t>(n - done, d_knot_spacing - d_past));
-        for (int i = 0; i < count; i++) {
-            values[done + i] *= first + slope * float(i);
-        }
+        add_ramped(out + done, in + done, first, slope, count);
         done += count;
         d_past += count;
     }
 }
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

@@ -3,7 +3,7 @@
 
 #include "simulation/random.h"
 
-namespace gr::afdm_isac::kernel {
+namespace gr::afdm_isac::kernel::simulation {
 
 /*!
  * The gain of vegetation in the wind, of unit mean power, by J. B. Billingsley's model.
@@ -20,8 +20,8 @@ class windblown_gain
 public:
     windblown_gain(double wind_speed, double sample_rate, double carrier_freq, random_stream draws);
 
-    //! Multiplies the stream's next samples.
-    void apply(gr_complex* values, int n);
+    //! Multiplies the stream's next samples. `out` and `in` must differ.
+    void apply(gr_complex* out, const gr_complex* in, int n);
 
 private:
     struct line {
@@ -39,4 +39,4 @@ private:
     gr_complex d_to;
 };
 
-} // namespace gr::afdm_isac::kernel
+} // namespace gr::afdm_isac::kernel::simulation

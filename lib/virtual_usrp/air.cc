@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "air.h"
-#include <gnuradio/afdm_isac/waveform.h>
 #include <algorithm>
 
 namespace gr::afdm_isac::virtual_usrp {
@@ -19,22 +18,8 @@ double rx_freq(const chain& rx) { return rx.lo_freq - rx.dsp_freq; }
 scene scene_at(const settings& device, const air::conditions& now)
 {
     scene result = device.air;
-    const double inside = now.loopback_delay / now.rx.rate * speed_of_light / 2;
-    const double elapsed = result.range_walk ? now.scene_time - air::warm_up / now.rx.rate : 0;
-    for (reflector& target : result.targets) {
-        const double range = target.range - target.velocity * elapsed;
-        target.gain_db = range < 0 && now.scene_time > 0 ? -300 : target.gain_db; // it has passed
-        target.range = std::max(range, 0.0) + inside;
-    }
     if (result.hardware.distortion_db) { // which grows by 2 dB for each of drive
         *result.hardware.distortion_db -= 2 * std::min(now.tx.gain_db, backed_off_gain_db);
-    }
-    if (result.leakage) {
-        result.leakage->range += inside;
-    }
-    if (result.clutter) {
-        result.clutter->min_range += inside;
-        result.clutter->max_range += inside;
     }
     const auto is_filtered_out = [&](const interfering_tone& tone) {
         return std::abs(tone.freq) > now.rx.rate / 2;
@@ -45,39 +30,25 @@ scene scene_at(const settings& device, const air::conditions& now)
     return result;
 }
 
-double total_power(const scene& s)
+kernel::channel::setup stream_of(const settings& device, const air::conditions& now)
 {
-    const auto power = [](double level_db) { return std::pow(10, level_db / 10); };
-    double total = 1e-12 + (s.snr_db ? power(-*s.snr_db) : 0) +
-                   (s.leakage ? power(s.leakage->gain_db) : 0) +
-                   (s.clutter ? power(s.clutter->gain_db) : 0) +
-                   (s.hardware.dc_db ? power(*s.hardware.dc_db) : 0);
-    for (const reflector& target : s.targets) {
-        total += power(target.gain_db);
-    }
-    for (const interfering_tone& tone : s.tones) {
-        total += power(tone.power_db);
-    }
-    for (const interfering_bursts& bursts : s.bursts) {
-        total += power(bursts.power_db);
-    }
-    total += kernel::square(kernel::amplitude_of(s.hardware.dc_drift_db));
-    return total;
+    const double tuned = device.distant.empty() ? tx_freq(now.tx) : rx_freq(now.rx);
+    return { now.rx.rate,
+             std::max(1.0, tuned + device.converter),
+             int64_t(swerling_seconds * now.rx.rate),
+             now.epoch,
+             now.scene_time - air::warm_up / now.rx.rate,
+             now.loopback_delay };
 }
 
 } // namespace
 
 air::air(const settings& device, const conditions& now, int64_t index)
     : d_distant(device.distant),
-      d_channel(
-          scene_at(device, now),
-          now.rx.rate,
-          std::max(1.0, (d_distant.empty() ? tx_freq(now.tx) : rx_freq(now.rx)) + device.converter),
-          int64_t(swerling_seconds * now.rx.rate),
-          now.epoch),
+      d_channel(scene_at(device, now), stream_of(device, now)),
       d_tx_scale(kernel::amplitude_of(now.tx.gain_db - nominal_tx_dbfs)),
       d_rx_scale(kernel::amplitude_of(nominal_rx_dbfs + now.rx.gain_db - nominal_rx_gain_db) /
-                 std::sqrt(total_power(device.air))),
+                 std::sqrt(1e-12 + d_channel.first_power())),
       d_offset((tx_freq(now.tx) - rx_freq(now.rx)) / now.rx.rate),
       d_lo_turns(now.lo_turns),
       d_next_sent(index - warm_up),

@@ -16,6 +16,35 @@ namespace {
     throw ::uhd::value_error("afdm_virtual: " + why);
 }
 
+void read_item(double& item, const toml::node& node, const char* key)
+{
+    item = node.value_or(double(NAN));
+    if (!std::isfinite(item)) {
+        refuse_scene(std::string("the scene's ") + key + " must hold plain numbers in SI units");
+    }
+}
+
+void read_item(std::array<double, 2>& item, const toml::node& node, const char* key)
+{
+    const toml::array* pair = node.as_array();
+    if (pair == nullptr || pair->size() != 2) {
+        refuse_scene(std::string("the scene's ") + key + " must hold pairs such as [0.5, 2]");
+    }
+    read_item(item[0], (*pair)[0], key);
+    read_item(item[1], (*pair)[1], key);
+}
+
+void read_item(std::complex<double>& item, const toml::node& node, const char* key)
+{
+    std::array<double, 2> parts{};
+    if (node.is_number()) {
+        read_item(parts[0], node, key);
+    } else {
+        read_item(parts, node, key);
+    }
+    item = { parts[0], parts[1] };
+}
+
 //! Reads numbers from one table of a scene, and refuses the keys that nothing has read.
 class table_reader
 {
@@ -67,7 +96,6 @@ public:
         }
     }
 
-private:
     template <typename T>
     void read_field(T& field, const char* key)
     {
@@ -88,27 +116,27 @@ private:
         }
     }
 
+    void read_field(fluctuation& field, const char* key)
+    {
+        each(key, [&](const toml::node& node) {
+            const auto model =
+                kernel::fluctuation_named(node.value_or(std::to_string(node.value_or(-1))));
+            if (!model) {
+                refuse_scene("swerling must be 0, 1, 3 or \"paper\"");
+            }
+            field = *model;
+        });
+    }
+
+    template <typename T>
+    void read_field(std::vector<T>& field, const char* key)
+    {
+        each(key, [&](const toml::node& node) { read_item(field.emplace_back(), node, key); });
+    }
+
+private:
     toml::table d_table;
 };
-
-reflector read_reflector(const toml::node& node)
-{
-    table_reader table(node);
-    reflector result;
-    table.read<double>(result.range, "range");
-    table.read<double>(result.velocity, "velocity");
-    table.read<double>(result.gain_db, "gain_db");
-    table.read<double>(result.phase_deg, "phase_deg");
-    table.each("swerling", [&](const toml::node& model) {
-        const int number = model.value_or(-1);
-        if (number != 0 && number != 1 && number != 3 && model.value<std::string>() != "paper") {
-            refuse_scene("swerling must be 0, 1, 3 or \"paper\"");
-        }
-        result.swerling = number < 0 ? fluctuation::per_sample : fluctuation(std::min(number, 2));
-    });
-    table.finish();
-    return result;
-}
 
 template <typename Part>
 Part read_part(const toml::node& node, std::initializer_list<const char*> needed = {})
@@ -149,6 +177,21 @@ front_end read_front_end(const toml::node& node)
     return hardware;
 }
 
+void read_target(scene& air, const toml::node& node)
+{
+    table_reader table(node);
+    std::string kind = "point";
+    table.each("kind", [&](const toml::node& name) { kind = name.value_or(std::string()); });
+    if (kind == "point") {
+        table.read_fields(air.targets.emplace_back());
+    } else if (const auto named = kernel::body_of_kind(kind)) {
+        std::visit([&](auto& each) { table.read_fields(each); }, air.bodies.emplace_back(*named));
+    } else {
+        refuse_scene("a target's kind must be point, walker, drone, breathing_person or car");
+    }
+    table.finish();
+}
+
 } // namespace
 
 void read_scene(scene& air, const std::string& path)
@@ -158,9 +201,9 @@ void read_scene(scene& air, const std::string& path)
         table.read<double>(air.snr_db, "snr_db");
         table.read<int64_t>(air.seed, "seed");
         table.read<bool>(air.range_walk, "range_walk");
-        table.each("target",
-                   [&](const toml::node& node) { air.targets.push_back(read_reflector(node)); });
-        table.each("leakage", [&](const toml::node& node) { air.leakage = read_reflector(node); });
+        table.each("target", [&](const toml::node& node) { read_target(air, node); });
+        table.each("leakage",
+                   [&](const toml::node& node) { air.leakage = read_part<reflector>(node); });
         table.each("clutter",
                    [&](const toml::node& node) { air.clutter = read_part<clutter_field>(node); });
         table.each("tone", [&](const toml::node& node) {
@@ -171,6 +214,14 @@ void read_scene(scene& air, const std::string& path)
         });
         table.each("front_end",
                    [&](const toml::node& node) { air.hardware = read_front_end(node); });
+        table.read_field(air.antennas, "antennas");
+        table.read_field(air.channel_gains, "channel_gains");
+        table.each("budget", [&](const toml::node& node) {
+            air.budget = read_part<link_budget>(node, { "tx_power_dbm" });
+        });
+        table.each("transmitter", [&](const toml::node& node) {
+            air.transmitter = read_part<remote_transmitter>(node, { "x", "y" });
+        });
         table.finish();
     } catch (const toml::parse_error& error) {
         refuse_scene(path + ": " + std::string(error.description()));

@@ -84,6 +84,9 @@ settings::settings(const ::uhd::device_addr_t& args) : hardware(args)
     if (args.has_key("scene")) {
         read_scene(air, args["scene"]);
     }
+    if (args.has_key("leakage_db") && air.budget) {
+        air.budget->isolation_db.reset();
+    }
     if (args.get("leakage_db", "") == "none") {
         air.leakage.reset();
     } else if (args.has_key("leakage_db") || !air.leakage) {

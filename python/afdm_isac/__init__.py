@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from . import reference as reference
     from .blocks import *  # noqa: F403
+    from .bodies import *  # noqa: F403
     from .experiments.sweeps import sweep as sweep
     from .io.front_ends import load_front_end as load_front_end
     from .io.profiles import load_profile as load_profile
@@ -27,7 +28,8 @@ __version__ = "0.1.0"
 
 _EXPORTS = {
     "waveform": "Waveform SPEED_OF_LIGHT",
-    "scene": "Scene PointTarget Leakage Clutter FrontEnd Tone Burst",
+    "scene": "Scene PointTarget Leakage Clutter FrontEnd Tone Burst LinkBudget RemoteTransmitter",
+    "bodies": "Walker Drone Car BreathingPerson",
     "sensing_types": "Target Image",
     "quality": "Quality",
     "kernels": "modulate demodulate random_symbols Estimator Channel simulate",

@@ -17,6 +17,8 @@ Complexes = NDArray["np.complexfloating[Any, Any]"]
 Reals = NDArray["np.floating[Any]"]
 Octets = NDArray[np.uint8]
 
+LEVEL_LIMIT_DB = 160.0
+
 
 def real_number(name: str, value: Any, low: float = -math.inf, high: float = math.inf) -> float:
     """Return `value` as a finite float in [low, high]."""
@@ -48,6 +50,24 @@ def whole_number(name: str, value: Any, low: int, high: float = math.inf) -> int
     if not real_number(name, value, low, high).is_integer():
         raise ValueError(f"{name} = {value} must be a whole number")
     return int(value)
+
+
+def level_db(name: str, value: Any) -> float:
+    """Return `value` as a level in dB whose power single precision holds with room to spare."""
+    return real_number(name, value, -LEVEL_LIMIT_DB, LEVEL_LIMIT_DB)
+
+
+def true_or_false(name: str, value: Any) -> bool:
+    """Return `value` if it is a bool."""
+    if not isinstance(value, bool):
+        raise ValueError(f"{name} = {value!r} must be true or false")
+    return value
+
+
+def settle(record: object, **values: Any) -> None:
+    """Store checked values in a frozen dataclass."""
+    for name, value in values.items():
+        object.__setattr__(record, name, value)
 
 
 def suggestion(word: object, known: Collection[str]) -> str:

@@ -70,10 +70,11 @@ class Channel:
 
     def __init__(self, waveform: Waveform, scene: Scene) -> None:
         self._kernel = native.Channel(waveform, scene)
+        self._is_flat = scene.antennas is None
         self._finished = False
 
     def process(self, tx: ArrayLike, last: bool = False) -> Samples:
-        """Return the received samples that `tx` completes.
+        """Return the received samples that `tx` completes, with a row for each of any antennas.
 
         Up to 320 samples are held back, since a fractional delay reaches into the future.
         `last` ends the stream and returns them too.
@@ -83,13 +84,25 @@ class Channel:
             raise ValueError(f"tx has shape {samples.shape}, but a stream is a flat array")
         if self._finished:
             raise ValueError("this stream has ended: make a new Channel")
-        received = self._kernel.process(samples, last)
+        rows, count = self._kernel.process(samples, last)
         self._finished = last
-        return received
+        return rows[0, :count] if self._is_flat else np.ascontiguousarray(rows[:, :count])
+
+    def set_scene(self, scene: Scene) -> None:
+        """Change to another scene with as many antennas, at the next frame not yet returned.
+
+        A target whose place and motion are as they were goes on from where it is now. Any other
+        starts anew from its given place.
+        """
+        self._kernel.set_scene(scene)
 
 
 def simulate(waveform: Waveform, scene: Scene, tx: ArrayLike) -> Samples:
-    """Return what is received, sample for sample, while `tx` is sent into a scene."""
+    """Return what is received, sample for sample, while `tx` is sent into a scene.
+
+    With `antennas`, that is an array (antennas, samples). With a remote `transmitter`, it runs on
+    the receiver's clock, from before the transmitter starts until the last sample has arrived.
+    """
     return Channel(waveform, scene).process(tx, last=True)
 
 

@@ -44,6 +44,30 @@ EVERYTHING = RELEASED.replace(
         dc_drift_bandwidth=2e3,
     ),
 )
+BODIES = [
+    afdm.Walker([(-3, 8), (0, 0)], 2, -3),
+    afdm.Drone([(10, 30), (0, 0)], rotors=3, blades=3, gain_db=-2),
+    afdm.Car([(5, 60), (4, 0)], 20, acceleration=9),
+    afdm.BreathingPerson(1, 2, 3, breathing_depth=0.05),
+]
+ARRAY = EVERYTHING.replace(
+    targets=[(100, 300, -3, 0, 40, -35), *BODIES, (20, 5, 2, 3, 0, 10)],
+    tones=[(1.234e6, -3, 70, 50)],
+    bursts=[(3, 0.3, 4e-5, -20)],
+    antennas=[-0.004, 0.002, 0.011],
+    channel_gains=[0.9, 1j, -0.5 + 0.7j],
+)
+BY_RCS = afdm.Scene(
+    [afdm.PointTarget(40, 300, angle_deg=25, rcs=30), afdm.Walker([(-9, 18), (0, 0)], gain_db=-3)],
+    snr_db=20,
+    antennas=[0, 0.006],
+    budget=afdm.LinkBudget(20, 12, 9, isolation_db=100),
+)
+APART = BY_RCS.replace(
+    budget=afdm.LinkBudget(20, 12, 9),
+    transmitter=afdm.RemoteTransmitter(-40, 25, -35, carrier_ppm=7, clock_ppm=-40),
+    front_end=afdm.load_front_end("b210"),
+)
 TX = np.tile(afdm.modulate(SMALL, afdm.random_symbols(SMALL)), 2)
 
 
@@ -73,13 +97,13 @@ def test_a_target_falls_silent_once_it_has_passed_the_radar():
     assert not received[10_300:].any()
 
 
-@settings(max_examples=15)
-@given(cuts=st.lists(st.integers(0, len(TX)), max_size=12))
-def test_cuts_in_the_stream_change_no_bit(cuts):
-    channel = afdm.Channel(SMALL, EVERYTHING)
+@settings(max_examples=20, deadline=None)
+@given(st.lists(st.integers(0, len(TX)), max_size=12), st.sampled_from([EVERYTHING, ARRAY, APART]))
+def test_cuts_in_the_stream_change_no_bit(cuts, scene):
+    channel = afdm.Channel(SMALL, scene)
     pieces = [channel.process(piece) for piece in np.split(TX, sorted(cuts))]
     pieces.append(channel.process([], last=True))
-    assert_array_equal(np.concatenate(pieces), afdm.simulate(SMALL, EVERYTHING, TX))
+    assert_array_equal(np.hstack(pieces), afdm.simulate(SMALL, scene, TX))
 
 
 @pytest.mark.parametrize("scene", [RELEASED, EVERYTHING], ids=["released", "everything"])
@@ -87,6 +111,13 @@ def test_the_twin_gives_the_same_samples_and_another_seed_does_not(scene):
     received = afdm.simulate(SMALL, scene, TX)
     assert_allclose(received, afdm.reference.simulate(SMALL, scene, TX), atol=5e-4)
     assert np.std(received - afdm.simulate(SMALL, scene.replace(seed=8), TX)) > 1
+
+
+@pytest.mark.parametrize("scene", [ARRAY, BY_RCS, APART], ids=["array", "rcs", "apart"])
+def test_the_twin_agrees_on_antennas_bodies_and_two_radios_to_60_db(scene):
+    received, twin = (kind.simulate(SMALL, scene, TX) for kind in (afdm, afdm.reference))
+    assert received.shape == twin.shape
+    assert np.std(received - twin) < 1e-3 * np.std(twin)
 
 
 def test_a_released_scene_gives_the_samples_of_version_0_1_0():

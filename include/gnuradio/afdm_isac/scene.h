@@ -1,8 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <array>
+#include <complex>
 #include <cstdint>
 #include <optional>
+#include <variant>
 #include <vector>
 
 namespace gr::afdm_isac {
@@ -21,7 +24,48 @@ struct reflector {
     double gain_db = 0;
     double phase_deg = 0;
     fluctuation swerling = fluctuation::swerling0;
+    double angle_deg = 0;        //!< from broadside, positive towards the higher antenna positions
+    std::optional<double> rcs{}; //!< m²; gain_db then adds to the radar equation's level
 };
+
+//! What all bodies have. The receiver is at the origin, its array along x, and broadside is +y.
+struct body {
+    std::vector<std::array<double, 2>> path; //!< (x, y) in m; it starts at the first point
+    double speed = 0;                        //!< m/s along the path
+    double gain_db = 0;                      //!< of all its parts; adds to a link budget's level
+    std::optional<double> rcs{};             //!< m²; absent: what is typical of its kind
+    bool repeat = false; //!< from the last point back to the first, in place of straight on
+};
+
+struct walker : body {
+    walker() { speed = 1.4; }
+    double height = 1.75; //!< m, which sets the stride
+};
+
+struct drone : body {
+    drone() { speed = 5; }
+    int rotors = 4;
+    int blades = 2;             //!< on each rotor
+    double blade_length = 0.12; //!< m from the hub to the tip
+    double rotor_rate = 100;    //!< turns a second
+};
+
+//! Stays at the path's first point, and faces the receiver.
+struct breathing_person : body {
+    double breathing_rate = 0.25;  //!< Hz
+    double breathing_depth = 5e-3; //!< m that the chest moves, peak to peak
+    double heart_rate = 1.2;       //!< Hz
+    double heart_depth = 2e-4;     //!< m, likewise
+};
+
+struct car : body {
+    car() { speed = 10; }
+    double acceleration = 0; //!< m/s², until it stands or reaches top_speed
+    double top_speed = 30;   //!< m/s
+    double length = 4.5;     //!< m
+};
+
+using any_body = std::variant<walker, drone, breathing_person, car>;
 
 //! Reflectors at random ranges, with random gains whose powers add up to gain_db.
 struct clutter_field {
@@ -30,6 +74,8 @@ struct clutter_field {
     double min_range = 0;  //!< m
     double max_range = 0;  //!< m
     double wind_speed = 0; //!< m/s; at 0 the reflectors are static
+    double min_angle_deg = -90;
+    double max_angle_deg = 90;
 };
 
 //! What a radio does to the signal. An absent value is an ideal part. See docs/simulator.md.
@@ -70,6 +116,7 @@ struct interfering_tone {
     double freq = 0; //!< Hz from the RX carrier
     double power_db = 0;
     double phase_deg = 0;
+    double angle_deg = 0;
 };
 
 //! Bursts of white noise at the receiver's input: one at a random place in each duration / duty.
@@ -77,6 +124,26 @@ struct interfering_bursts {
     double power_db = 0;    //!< during a burst
     double duty = 0.05;     //!< the share of the time that they take
     double duration = 2e-4; //!< s
+    double angle_deg = 0;
+};
+
+//! The radio's powers, from which the radar equation gives an echo's level over the noise.
+struct link_budget {
+    double tx_power_dbm = 0; //!< of a sent signal of unit power
+    double tx_gain_db = 0;   //!< of the antenna, over an isotropic one
+    double rx_gain_db = 0;
+    std::optional<double> isolation_db{}; //!< from TX port to RX port; sets the leakage's level
+    double noise_figure_db = 8;
+};
+
+//! A transmitter away from the receiver, with an oscillator of its own. There is then no leakage.
+struct remote_transmitter {
+    double x = 0;           //!< m
+    double y = 0;           //!< m
+    double direct_db = 0;   //!< the direct path's power; adds to a link budget's free-space level
+    double carrier_ppm = 0; //!< by which its carrier is above the receiver's
+    std::optional<double> clock_ppm{}; //!< likewise its sample clock; absent: as the carrier
+    std::optional<double> start{};     //!< s until it starts; absent: at random within a frame
 };
 
 struct scene {
@@ -89,6 +156,11 @@ struct scene {
     bool range_walk = true; //!< whether range moves with velocity
     std::vector<interfering_tone> tones;
     std::vector<interfering_bursts> bursts;
+    std::vector<double> antennas; //!< m along x, one for each RX channel; empty: one at 0
+    std::vector<std::complex<double>> channel_gains; //!< one for each antenna; empty: all 1
+    std::vector<any_body> bodies;
+    std::optional<link_budget> budget;
+    std::optional<remote_transmitter> transmitter;
 };
 
 } // namespace gr::afdm_isac

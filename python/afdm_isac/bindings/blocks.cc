@@ -4,7 +4,6 @@
 #include "radio/lag_search.h"
 #include "radio/loopback_meter.h"
 #include <gnuradio/afdm_isac/aligner.h>
-#include <gnuradio/afdm_isac/channel_simulator.h>
 #include <gnuradio/afdm_isac/modem_blocks.h>
 #include <gnuradio/afdm_isac/sensing.h>
 #include <gnuradio/afdm_isac/stream_aligner.h>
@@ -186,13 +185,6 @@ void bind_blocks(py::module& m)
         m, "cpp_insert", "Adds the chirp-periodic prefix and oversamples.");
     bind_prefix_block<cpp_remove>(m, "cpp_remove", "Drops the prefix and the oversampling.");
     bind_symbol_block<demodulator>(m, "demodulator", "The DAFT: n samples to n symbols.");
-
-    block_class<channel_simulator>(m, "channel_simulator", "The simulated air of a Scene.")
-        .def(py::init([](py::handle wf, py::handle air) {
-                 return channel_simulator::make(to_waveform(wf), to_scene(air));
-             }),
-             py::arg("waveform"),
-             py::arg("scene"));
 
     block_class<sensing, gr::sync_block>(m, "sensing")
         .def(py::init([](py::handle wf, py::handle options, int image_every) {

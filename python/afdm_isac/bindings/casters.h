@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include <gnuradio/afdm_isac/scene.h>
 #include <gnuradio/afdm_isac/sensing_options.h>
 #include <gnuradio/afdm_isac/waveform.h>
 #include <gnuradio/gr_complex.h>
@@ -54,11 +53,10 @@ inline sensing_options to_options(py::handle source)
     return options;
 }
 
-scene to_scene(py::handle source);
-
 void bind_kernels(py::module& m);
 void bind_sensing(py::module& m);
 void bind_blocks(py::module& m);
+void bind_simulation(py::module& m);
 void bind_link(py::module& m);
 
 } // namespace gr::afdm_isac::bindings

@@ -2,7 +2,6 @@
 #include "dsp/vector_ops.h"
 #include "locked.h"
 #include "modem/modem.h"
-#include "simulation/channel.h"
 #include <chrono>
 
 namespace gr::afdm_isac::bindings {
@@ -37,30 +36,6 @@ void bind_modem(py::module& m)
         });
 }
 
-void bind_channel(py::module& m)
-{
-    using channel = locked<kernel::channel>;
-    constexpr int held_back = kernel::channel::segment_len + kernel::channel::lookahead;
-    py::class_<channel>(m, "Channel")
-        .def(py::init([](py::handle waveform_object, py::handle air) {
-            const waveform wf = to_waveform(waveform_object);
-            return std::make_unique<channel>(
-                to_scene(air), wf.sample_rate(), wf.carrier_freq, wf.frame_len());
-        }))
-        .def("process", [](channel& self, const complex_array& tx, bool last) {
-            kernel::require(tx.size() <= 1 << 30,
-                            "give the channel at most 2^30 samples at a time");
-            const auto count = int(tx.size());
-            complex_array rx(count + held_back);
-            const int given = self.run([&, out = rx.mutable_data()](kernel::channel& k) {
-                kernel::require_finite("tx", tx.data(), count);
-                const int produced = k.process(out, count + held_back, tx.data(), count).produced;
-                return produced + (last ? k.drain(out + produced, held_back) : 0);
-            });
-            return py::object(rx[py::slice(0, given, 1)]);
-        });
-}
-
 //! Seconds for 32 FFTW transforms of 2560 points: the unit U of the benchmarks.
 double time_fft_unit()
 {
@@ -80,7 +55,6 @@ void bind_kernels(py::module& m)
 {
     bind_modem(m);
     bind_sensing(m);
-    bind_channel(m);
     m.def("time_fft_unit", &time_fft_unit);
 }
 

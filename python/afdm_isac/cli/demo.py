@@ -105,7 +105,10 @@ def _note_hidden(profile: Profile, truth: list[tuple[float, float]], report: Fra
 
 def _truth(waveform: Waveform, scene: Scene, report: FrameReport) -> list[tuple[float, float]]:
     middle = report.time + waveform.frame_duration / 2
-    return [(scene.range_at(target, middle), target.velocity) for target in scene.targets]
+    return [
+        (scene.range_at(target, middle), scene.velocity_at(target, middle))
+        for target in scene.targets
+    ]
 
 
 def _print_comparison(

@@ -54,7 +54,8 @@ def command(
     names = [require_free_recording(path, overwrite)[0].resolve() for path in (tx_path, rx_path)]
     if names[0] == names[1]:
         raise ValueError("--tx and --rx name the same recording: give two names")
-    needed, free = 16 * frames * waveform.frame_len, shutil.disk_usage(names[1].parent).free
+    needed = 8 * (1 + scene.channels) * frames * waveform.frame_len
+    free = shutil.disk_usage(names[1].parent).free
     if needed > free:
         raise ValueError(
             f"--frames = {frames} needs {needed / 1e9:.3g} GB, and {free / 1e9:.3g} GB are free"
@@ -70,13 +71,19 @@ def command(
             files.enter_context(
                 contextlib.closing(
                     SigmfWriter(
-                        path, waveform.sample_rate, waveform.carrier_freq, text, stored, overwrite
+                        path,
+                        waveform.sample_rate,
+                        waveform.carrier_freq,
+                        text,
+                        stored,
+                        overwrite,
+                        channels=channels,
                     )
                 )
             )
-            for path, text in (
-                (tx_path, "Simulated AFDM, as sent"),
-                (rx_path, "Simulated AFDM, as received"),
+            for path, text, channels in (
+                (tx_path, "Simulated AFDM, as sent", 1),
+                (rx_path, "Simulated AFDM, as received", scene.channels),
             )
         )
         for frame in bars.track(range(frames), description="Simulating"):

@@ -19,7 +19,11 @@ _SPELLINGS: dict[str, dict[str, Fraction | int]] = {
     "m": {"m": 1, "cm": Fraction(1, 100)},
     "s": {"s": 1, "sec": 1},
     "m/s": {"m/s": 1, "km/h": Fraction(10, 36)},
-    "dB": {"db": 1, "dbc": 1},
+    "dB": {"db": 1, "dbc": 1, "dbi": 1},
+    "dBm": {"dbm": 1},
+    "ppm": {"ppm": 1},
+    "m²": {"m2": 1, "sqm": 1},
+    "m/s²": {"m/s2": 1},
     "deg": {"deg": 1, "°": 1},
     "": {},
 }

@@ -5,33 +5,60 @@ from __future__ import annotations
 import dataclasses
 from typing import Any
 
-from ..scene import Burst, Clutter, FrontEnd, Leakage, PointTarget, Scene, Tone
+from ..bodies import Body, BreathingPerson, Car, Drone, Walker
+from ..checks import one_of
+from ..scene import (
+    Burst,
+    Clutter,
+    FrontEnd,
+    Leakage,
+    LinkBudget,
+    PointTarget,
+    RemoteTransmitter,
+    Scene,
+    Tone,
+)
 from .front_ends import parse_front_end
 from .output import PathLike
 from .quantities import parse_quantity
 from .settings import Units, naming, parse_table, read_toml, toml_lines
 
 _PARTS: dict[str, type[Any]] = {"leakage": Leakage, "clutter": Clutter, "front_end": FrontEnd}
+_PARTS |= {"budget": LinkBudget, "transmitter": RemoteTransmitter}
+_TARGETS: dict[str, type[Any]] = {
+    each.kind: each for each in (PointTarget, Walker, Drone, Car, BreathingPerson)
+}
 # Tables that may repeat. A scene holds each kind under the plural of its name.
 _LISTS: dict[str, type[Any]] = {"target": PointTarget, "tone": Tone, "burst": Burst}
 _TOP_LEVEL: Units = {
     "snr_db": None,
     "seed": "",
     "range_walk": None,
+    "antennas": "[m]",
+    "channel_gains": "[complex]",
     **dict.fromkeys(_LISTS),
     **dict.fromkeys(_PARTS),
 }
 _UNITS_BY_ENDING = {"_db": "dB", "_deg": "deg", "range": "m", "velocity": "m/s", "bandwidth": "Hz"}
 _UNITS_BY_ENDING |= {"freq": "Hz", "offset": "Hz", "speed": "m/s", "time": "s", "duration": "s"}
+_UNITS_BY_ENDING |= {"_dbm": "dBm", "_ppm": "ppm", "_rate": "Hz", "start": "s", "rcs": "m²"}
+_UNITS_BY_ENDING |= {"acceleration": "m/s²", "length": "m", "depth": "m", "height": "m"}
 
 
 def _unit(key: str) -> str | None:
-    if key == "swerling":
+    if key in ("swerling", "kind", "path", "repeat"):
         return None
+    if key in ("x", "y"):
+        return "m"
     return next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), "")
 
 
 def _build(kind: type[Any], table: Any) -> Any:
+    if kind is PointTarget and isinstance(table, dict) and "kind" in table:
+        table = dict(table)
+        kind = _TARGETS[one_of("kind", table.pop("kind"), _TARGETS)]
+    elif kind is PointTarget and isinstance(table, dict) and {"path", "x"} & table.keys():
+        raise ValueError(f"a target with a path or an x needs a kind: {', '.join([*_TARGETS][1:])}")
     fields = dataclasses.fields(kind)
     units = {field.name: _unit(field.name) for field in fields}
     if kind is FrontEnd:
@@ -57,6 +84,7 @@ def load_scene(path: PathLike) -> Scene:
             snr_db = values["snr_db"]
             noiseless = snr_db == float("inf")
             values["snr_db"] = None if noiseless else parse_quantity("snr_db", snr_db, "dB")
+        values["channel_gains"] = [complex(gain) for gain in values.get("channel_gains", ())]
         for name, kind in _LISTS.items():
             tables = values.pop(name, [])
             values[f"{name}s"] = []
@@ -72,7 +100,13 @@ def load_scene(path: PathLike) -> Scene:
 def scene_to_toml(scene: Scene) -> str:
     """Return the text of a file that loads as this scene."""
     snr_db = "inf" if scene.snr_db is None else scene.snr_db
-    top = f"snr_db = {snr_db}\n" + toml_lines({"seed": scene.seed, "range_walk": scene.range_walk})
+    gains = [[gain.real, gain.imag] for gain in scene.channel_gains or ()]
+    plain = {name: getattr(scene, name) for name in ("seed", "range_walk", "antennas")}
+    top = f"snr_db = {snr_db}\n" + toml_lines({**plain, "channel_gains": gains or None})
     tables = [(f"[[{name}]]", part) for name in _LISTS for part in getattr(scene, f"{name}s")]
     tables += [(f"[{name}]", getattr(scene, name)) for name in _PARTS]
-    return "\n".join([top, *(toml_lines(vars(part), head) for head, part in tables if part)])
+    return "\n".join([top, *(toml_lines(_keys(part), head) for head, part in tables if part)])
+
+
+def _keys(part: Any) -> dict[str, Any]:
+    return {"kind": part.kind, **vars(part)} if isinstance(part, Body) else vars(part)

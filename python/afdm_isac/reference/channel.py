@@ -1,81 +1,203 @@
-"""The simulated air, for a whole stream at once. Twin of lib/simulation/channel.h."""
+"""The simulated air, for a whole stream at once. Twin of lib/simulation/channel.h.
+
+It takes none of that code's short cuts: each part of a body has its own delay and an exact gain
+at each sample, and so has each sample of a transmitter with its own clock.
+"""
 
 from __future__ import annotations
 
 import cmath
 import math
+from collections.abc import Iterator
 
 import numpy as np
 import scipy.signal
 from numpy.typing import ArrayLike
 
+from ..bodies import Body
 from ..checks import Complexes, Reals, complex_array, require_finite
+from ..geometry import Values, position
 from ..scene import PointTarget, Scene
-from ..waveform import SPEED_OF_LIGHT, Waveform, range_to_delay
-from .impairments import amplitude, interference, receive, transmit
+from ..waveform import SPEED_OF_LIGHT, Waveform
+from .bodies import parts
+from .impairments import amplitude, interference, receive, steering, transmit
 from .interpolation import SincKernel
-from .random_stream import RandomStream
+from .random_stream import DrawnFor, RandomStream
 from .wind import windblown_gain
 
 SEGMENT = 256  # samples for which a moving echo's delay is held
 HALF_LEN = 32
 KAISER_BETA = 8.0
 ROOM_TO_RECEDE = 2**16  # samples beyond the farthest start, after which an echo is silent
+LEAKAGE_SPREAD_DB = 3.0  # of the other channels' leakage about the first's
+NEAR_FIELD = 1.0  # m; the radar equation is held at this distance
+
+_KERNEL = SincKernel(HALF_LEN, 1.0, KAISER_BETA)
 
 
 def simulate(waveform: Waveform, scene: Scene, tx: ArrayLike) -> Complexes:
-    """Return what is received, sample for sample, while `tx` is sent into a scene."""
+    """Return what is received while `tx` is sent into a scene, as `afdm_isac.simulate` does."""
     sent: Complexes = complex_array("tx", tx).astype(complex)
     require_finite("tx", sent)
-    hardware, rate = scene.front_end, waveform.sample_rate
-    time = np.arange(len(sent))
-    reflectors = _reflectors(scene)
-    longest = ROOM_TO_RECEDE + max((range_to_delay(r.range) * rate for r in reflectors), default=0)
-
-    lead = int(longest) + 2 * SEGMENT
-    sent = np.pad(transmit(np.pad(sent, (0, 2 * SEGMENT)), scene, rate), (lead, 0))
-    if hardware.passband is not None:
-        taps = SincKernel(HALF_LEN, hardware.passband, KAISER_BETA).taps(0)[1][:-1]
-        sent = scipy.signal.oaconvolve(sent, taps, "same")
-
-    received = interference(scene, len(time), rate)
-    kernel = SincKernel(HALF_LEN, 1.0, KAISER_BETA)
-    for number, source in enumerate(reflectors):
-        walk = -2 * source.velocity / SPEED_OF_LIGHT if scene.range_walk else 0.0
-        echo = np.zeros(len(time) + 2 * SEGMENT, complex)
-        for start in range(-2 * HALF_LEN, len(time), SEGMENT):
-            delay = range_to_delay(source.range) * rate + walk * (start + (SEGMENT - 1) / 2)
-            if 0 <= delay <= longest:
-                first, taps = kernel.taps(lead + start - delay)
-                piece = sent[first : first + SEGMENT + len(taps) - 1]
-                echo[start + 2 * HALF_LEN :][:SEGMENT] = np.correlate(piece, taps)
-        turns = waveform.velocity_to_doppler(source.velocity) / rate * time + source.phase_deg / 360
-        gain = amplitude(source.gain_db) * np.exp(2j * np.pi * turns)
-        draws = RandomStream(scene.seed, 4 + number)
-        gain *= _fluctuation(source, draws, len(time), waveform)
-        if (
-            (field := scene.clutter)
-            and field.wind_speed
-            and len(reflectors) - number <= field.count
-        ):
-            gain *= windblown_gain(field.wind_speed, waveform, draws, len(time))
-        received += gain * echo[2 * HALF_LEN :][: len(time)]
-    return receive(received, scene, rate)
+    count = len(sent)
+    if scene.transmitter:
+        sent, count = _on_receivers_clock(sent, waveform, scene)
+    air = _Air(waveform, scene, sent, count)
+    received = interference(scene, count, waveform) + sum(air.points()) + sum(air.bodies())
+    channels = receive(received, scene, waveform.sample_rate)
+    return channels if scene.antennas else channels[0]
 
 
-def _reflectors(scene: Scene) -> list[PointTarget]:
-    reflectors = list(scene.targets)
-    if leak := scene.leakage:
-        reflectors.append(PointTarget(leak.range, gain_db=leak.gain_db, phase_deg=leak.phase_deg))
-    if field := scene.clutter:
-        index = np.arange(field.count)
-        places = RandomStream(scene.seed, 2).uniform(index)[0]
-        gains = RandomStream(scene.seed, 3).gaussian(index)
-        for place, gain in zip(places, gains / np.linalg.norm(gains), strict=True):
-            distance = field.min_range + (field.max_range - field.min_range) * place
-            gain_db = field.gain_db + 20 * math.log10(abs(gain))
-            reflectors.append(PointTarget(distance, 0, gain_db, 0, math.degrees(cmath.phase(gain))))
-    return reflectors
+def _on_receivers_clock(sent: Complexes, waveform: Waveform, scene: Scene) -> tuple[Complexes, int]:
+    """Return a remote transmitter's samples, and how many are received until its last arrives."""
+    other = scene.transmitter
+    assert other
+    ratio = 1 + 1e-6 * (other.carrier_ppm if other.clock_ppm is None else other.clock_ppm)
+    drawn = RandomStream(scene.seed, DrawnFor.START).uniform([0])[0][0] * waveform.frame_len
+    start = drawn if other.start is None else other.start * waveform.sample_rate
+    flight = math.hypot(other.x, other.y) / SPEED_OF_LIGHT * waveform.sample_rate
+    count = math.ceil(start + len(sent) / ratio + flight)
+    resampled, padded = np.zeros(count + SEGMENT, complex), np.pad(sent, 2 * HALF_LEN)
+    for index, place in enumerate((np.arange(len(resampled)) - start) * ratio):
+        if -HALF_LEN <= place < len(sent) + HALF_LEN:
+            first, taps = _KERNEL.taps(place + 2 * HALF_LEN)
+            resampled[index] = padded[first : first + len(taps)] @ taps
+    return resampled, count
+
+
+class _Air:
+    """The echoes of one stream, each as an array (channels, samples)."""
+
+    def __init__(self, waveform: Waveform, scene: Scene, sent: Complexes, count: int) -> None:
+        self.waveform, self.scene, self.time = waveform, scene, np.arange(count)
+        self.starts = np.arange(-2 * HALF_LEN, count, SEGMENT)
+        self.wavelength = SPEED_OF_LIGHT / waveform.carrier_freq
+        self.source = complex(*scene.transmitter_position or (0, 0))
+        self.reflectors = list(self._reflectors())
+        farthest = max(
+            [each.range for each in self.reflectors]
+            + [
+                self._range_of(complex(*point))
+                for body in scene.targets
+                if isinstance(body, Body)
+                for point in getattr(body, "path", [body.position_at(0)])
+            ],
+            default=0,
+        )
+        self.longest = ROOM_TO_RECEDE + self._delay(farthest)
+
+        self.lead = int(self.longest) + 2 * SEGMENT
+        self.sent = np.pad(
+            transmit(np.pad(sent, (0, 2 * SEGMENT)), scene, waveform), (self.lead, 0)
+        )
+        if (passband := scene.front_end.passband) is not None:
+            taps = SincKernel(HALF_LEN, passband, KAISER_BETA).taps(0)[1][:-1]
+            self.sent = scipy.signal.oaconvolve(self.sent, taps, "same")
+
+    def points(self) -> Iterator[Complexes]:
+        """Yield the echoes of the point targets, the leakage or direct path, and the clutter."""
+        scene, rate = self.scene, self.waveform.sample_rate
+        targets = sum(isinstance(each, PointTarget) for each in scene.targets)
+        first_clutter = len(self.reflectors) - (scene.clutter.count if scene.clutter else 0)
+        for number, source in enumerate(self.reflectors):
+            ranges = scene.range_at(source, (self.starts + (SEGMENT - 1) / 2) / rate)
+            turns = 2 * source.velocity / self.wavelength / rate * self.time
+            gain = amplitude(source.gain_db) * np.exp(2j * np.pi * (turns + source.phase_deg / 360))
+            if source.rcs:
+                x, y = position(ranges, source.angle_deg, scene.transmitter_position)
+                held = np.repeat(self._echo_level(source.rcs, x + 1j * y), SEGMENT)
+                gain *= held[2 * HALF_LEN :][: len(self.time)]
+            draws = RandomStream(scene.seed, 4 + number)
+            gain *= _fluctuation(source, draws, len(self.time), self.waveform)
+            if scene.clutter and scene.clutter.wind_speed and number >= first_clutter:
+                gain *= windblown_gain(scene.clutter.wind_speed, self.waveform, draws, len(gain))
+            across = steering(scene, self.waveform, math.sin(math.radians(source.angle_deg)))
+            if targets <= number < first_clutter and not scene.transmitter:
+                draws = RandomStream(scene.seed, DrawnFor.LEAKAGE)
+                size, turn = draws.uniform(np.arange(1, len(across))[:, None])
+                across[1:] = 10 ** (LEAKAGE_SPREAD_DB * (size - 0.5) / 10) * np.exp(
+                    2j * np.pi * turn
+                )
+            yield across * gain * self._delayed(ranges)
+
+    def bodies(self) -> Iterator[Complexes]:
+        """Yield the echo of each part of each body."""
+        seconds = np.arange(-2 * HALF_LEN, len(self.time)) / self.waveform.sample_rate
+        bodies = [each for each in self.scene.targets if isinstance(each, Body)]
+        for number, body in enumerate(bodies):
+            draws, pose = (
+                RandomStream(self.scene.seed, DrawnFor.BODY + number),
+                body.pose_at(seconds),
+            )
+            level = amplitude(body.gain_db) * self._echo_level(
+                body.rcs or body.typical_rcs, pose.at
+            )
+            for index, part in enumerate(parts(body, pose, seconds, draws)):
+                at = pose.at + part.offset
+                towards, ranges = np.exp(1j * np.angle(at)), self._range_of(at)
+                outward = towards + np.exp(1j * np.angle(at - self.source))
+                rod = np.sinc(2 * (part.half_rod * outward.conj()).real / self.wavelength)
+                turns = (
+                    draws.uniform([index])[0] - (2 * ranges + abs(self.source)) / self.wavelength
+                )
+                gain = level * math.sqrt(part.share) * rod * np.exp(2j * np.pi * turns)
+                gains = gain * steering(self.scene, self.waveform, towards.real)
+                yield gains[:, 2 * HALF_LEN :] * self._delayed(ranges[::SEGMENT])
+
+    def _range_of(self, at: Values) -> Values:
+        return np.maximum(0, np.abs(at) + np.abs(at - self.source) - abs(self.source)) / 2
+
+    def _delay(self, distance: float) -> float:
+        return (abs(self.source) + 2 * distance) / SPEED_OF_LIGHT * self.waveform.sample_rate
+
+    def _delayed(self, ranges: Reals) -> Complexes:
+        """Return the sent signal from the range that each segment has."""
+        echo = np.zeros((len(self.starts), SEGMENT), complex)
+        for row, start, distance in zip(echo, self.starts, ranges, strict=True):
+            if distance >= 0 and self._delay(distance) <= self.longest:
+                first, taps = _KERNEL.taps(self.lead + start - self._delay(distance))
+                row[:] = np.correlate(self.sent[first : first + SEGMENT + len(taps) - 1], taps)
+        return echo.ravel()[2 * HALF_LEN :][: len(self.time)]
+
+    def _sent_db(self) -> float:
+        """Return the level at the TX port, on the scene's scale."""
+        budget = self.scene.budget
+        assert budget
+        return budget.tx_over_noise_db(self.waveform.sample_rate) - (self.scene.snr_db or 0)
+
+    def _free_space(self, distance: Values) -> Values:
+        """Return the amplitude that arrives over one hop, by Friis's formula."""
+        if not (budget := self.scene.budget):
+            return 1
+        sent = amplitude(self._sent_db() + budget.tx_gain_db + budget.rx_gain_db)
+        return sent * self.wavelength / (4 * np.pi * np.maximum(distance, NEAR_FIELD))
+
+    def _echo_level(self, rcs: float, at: Values) -> Values:
+        if not self.scene.budget:
+            return 1
+        scattered = math.sqrt(rcs / (4 * np.pi)) / np.maximum(np.abs(at), NEAR_FIELD)
+        return self._free_space(np.abs(at - self.source)) * scattered
+
+    def _reflectors(self) -> Iterator[PointTarget]:
+        scene = self.scene
+        yield from (each for each in scene.targets if isinstance(each, PointTarget))
+        if other := scene.transmitter:
+            gain_db = other.direct_db + 20 * math.log10(self._free_space(abs(self.source)))
+            yield PointTarget(0, 0, gain_db, angle_deg=math.degrees(math.atan2(other.x, other.y)))
+        elif scene.budget and scene.budget.isolation_db is not None:
+            yield PointTarget(0, 0, self._sent_db() - scene.budget.isolation_db)
+        elif leak := scene.leakage:
+            yield PointTarget(leak.range, gain_db=leak.gain_db, phase_deg=leak.phase_deg)
+        if field := scene.clutter:
+            index = np.arange(field.count)
+            along, across = RandomStream(scene.seed, 2).uniform(index)
+            ranges = field.min_range + (field.max_range - field.min_range) * along
+            angles = field.min_angle_deg + (field.max_angle_deg - field.min_angle_deg) * across
+            gains = RandomStream(scene.seed, 3).gaussian(index)
+            gains /= np.linalg.norm(gains)
+            for distance, angle, gain in zip(ranges, angles, gains, strict=True):
+                gain_db = field.gain_db + 20 * math.log10(abs(gain))
+                yield PointTarget(distance, 0, gain_db, 0, math.degrees(cmath.phase(gain)), angle)
 
 
 def _fluctuation(

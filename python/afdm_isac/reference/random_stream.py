@@ -27,6 +27,11 @@ class DrawnFor(enum.IntEnum):
     DC_DRIFT = 3 << 32
     BURST_TIMES = 4 << 32
     BURST_NOISE = 5 << 32
+    CHANNEL_NOISE = 6 << 32
+    LEAKAGE = 7 << 32
+    MISMATCH = 8 << 32
+    BODY = 9 << 32
+    START = 10 << 32
 
 
 class RandomStream:

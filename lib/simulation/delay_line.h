@@ -1,0 +1,36 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "dsp/interpolation.h"
+#include "simulation/segment.h"
+
+namespace gr::afdm_isac::kernel::simulation {
+
+constexpr double kaiser_beta = 8; //!< exact to -75 dB over 92 % of the band
+
+//! Writes a segment of `sequence` from `position` on, reading half_len samples to either side.
+void read_between_samples(gr_complex* out, const gr_complex* sequence, double position);
+
+//! What was sent lately, to be read with any delay. Reading trails writing by half_len.
+class delay_line
+{
+public:
+    //! Makes room for delays up to `longest` samples, and keeps what it holds.
+    void reserve(double longest);
+
+    //! Moves on by a segment, and returns where to write it.
+    gr_complex* next();
+
+    //! Whether the line reaches back `delay` samples.
+    bool holds(double delay) const { return delay >= 0 && delay <= d_longest; }
+
+    void read(gr_complex* out, double delay) const;
+
+private:
+    samples d_values;
+    double d_longest = 0;
+    int d_kept = 0; // before d_end
+    int d_end = 0;
+};
+
+} // namespace gr::afdm_isac::kernel::simulation

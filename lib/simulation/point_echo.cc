@@ -1,0 +1,200 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "simulation/point_echo.h"
+#include "dsp/vector_ops.h"
+#include "simulation/levels.h"
+#include <gnuradio/afdm_isac/waveform.h>
+#include <volk/volk.h>
+#include <algorithm>
+
+namespace gr::afdm_isac::kernel::simulation {
+
+namespace {
+
+constexpr double longest_start = 1 << 24; // samples of delay
+constexpr double leakage_spread_db = 3;   // of the other channels' leakage about the first's
+
+std::vector<reflector> scatter(const clutter_field& field, uint64_t seed)
+{
+    require(field.count >= 1 && field.count <= 10000 && field.min_range <= field.max_range,
+            "clutter needs a count from 1 to 10000, and min_range at most max_range");
+    const random_stream places(seed, 2), gains(seed, 3);
+    double total = 0;
+    for (int i = 0; i < field.count; i++) {
+        total += power(gains.gaussian(i));
+    }
+    std::vector<reflector> reflectors(field.count);
+    for (int i = 0; i < field.count; i++) {
+        const auto [along, across] = places.uniform(i);
+        reflectors[i].range = field.min_range + (field.max_range - field.min_range) * along;
+        reflectors[i].angle_deg =
+            field.min_angle_deg + (field.max_angle_deg - field.min_angle_deg) * across;
+        reflectors[i].gain_db = field.gain_db + 10 * std::log10(power(gains.gaussian(i)) / total);
+        reflectors[i].phase_deg = std::arg(gains.gaussian(i)) * 180 / pi;
+    }
+    return reflectors;
+}
+
+reflector line_of_sight(const remote_transmitter& other, const site& where)
+{
+    reflector path;
+    path.gain_db = other.direct_db + (where.has_budget() ? level_of(where.direct_path()) : 0);
+    path.angle_deg = std::atan2(other.x, other.y) * 180 / pi;
+    return path;
+}
+
+std::optional<reflector> leakage_of(const scene& air, const site& where)
+{
+    if (!air.budget || !air.budget->isolation_db) {
+        return air.leakage;
+    }
+    reflector path = air.leakage.value_or(reflector());
+    path.gain_db = level_of(where.leaking(*air.budget->isolation_db));
+    return path;
+}
+
+} // namespace
+
+double checked_delay(double range, const site& where)
+{
+    const double delay = where.delay_of(where.baseline() + 2 * range);
+    require(range >= 0 && delay <= longest_start,
+            "range = ",
+            range,
+            " m must be from 0 to ",
+            longest_start * speed_of_light / (2 * where.setup().sample_rate) - where.baseline() / 2,
+            " m at this sample rate");
+    return delay;
+}
+
+std::vector<point_echo> point_echoes(const scene& air, const site& where)
+{
+    std::vector<point_echo> echoes;
+    const auto add = [&](const reflector& source) -> point_echo& {
+        return echoes.emplace_back(source, air, where, echoes.size());
+    };
+    std::for_each(air.targets.begin(), air.targets.end(), add);
+    if (air.transmitter) {
+        add(line_of_sight(*air.transmitter, where));
+    } else if (const auto leakage = leakage_of(air, where)) {
+        point_echo& added = add(*leakage);
+        // It couples through the near field and the board, and so is no plane wave.
+        for (int k = 1; k < where.channels(); k++) {
+            const auto [size, turn] = random_stream(air.seed, drawn_for::leakage).uniform(k);
+            added.scale(k, amplitude_of(leakage_spread_db * (2 * size - 1)) * phasor(turn));
+        }
+    }
+    if (const auto& field = air.clutter) {
+        for (const reflector& source : scatter(*field, air.seed)) {
+            if (point_echo& added = add(source); field->wind_speed != 0) {
+                added.sway(field->wind_speed, where);
+            }
+        }
+    }
+    return echoes;
+}
+
+point_echo::point_echo(const reflector& source, const scene& air, const site& where, size_t number)
+    : d_source(source),
+      d_range_rate(air.range_walk ? -source.velocity / where.setup().sample_rate : 0),
+      d_origin(-where.setup().start_time * where.setup().sample_rate),
+      d_first_delay(checked_delay(source.range, where)),
+      d_doppler(2 * source.velocity / where.wavelength() / where.setup().sample_rate),
+      d_gains(where.arriving(amplitude_of(source.gain_db) * phasor(source.phase_deg / 360),
+                             source.angle_deg)),
+      d_draws(where.seed(), 4 + number)
+{
+    require(std::abs(d_doppler) < 0.5,
+            "velocity = ",
+            source.velocity,
+            " m/s shifts the echo out of the band: use less than ",
+            where.wavelength() * where.setup().sample_rate / 4,
+            " m/s");
+    require(std::isfinite(source.gain_db + source.phase_deg),
+            "gain_db and phase_deg must be finite");
+    require(!source.rcs || (*source.rcs > 0 && where.has_budget()),
+            "rcs must be above zero, and needs the scene's budget");
+    const double receded = where.delay_of(where.baseline() + 2 * range_at(0));
+    d_first_delay = std::clamp(receded, d_first_delay, longest_start);
+    for (int i = 0; d_doppler != 0 && i < segment_len; i++) {
+        d_rotation.emplace_back(phasor(d_doppler * i));
+    }
+}
+
+void point_echo::sway(double wind_speed, const site& where)
+{
+    d_wind_speed = wind_speed;
+    d_wind.emplace(wind_speed, where.setup().sample_rate, where.setup().carrier_freq, d_draws);
+}
+
+void point_echo::continue_from(const point_echo* old, int64_t time)
+{
+    const bool moves_alike = old != nullptr && old->d_source.range == d_source.range &&
+                             old->d_range_rate == d_range_rate;
+    d_origin = moves_alike ? old->d_origin : double(time);
+    if (moves_alike && old->d_wind_speed == d_wind_speed) {
+        d_wind = old->d_wind;
+    }
+}
+
+double point_echo::range_at(double time) const
+{
+    return d_source.range + d_range_rate * (time - d_origin);
+}
+
+double point_echo::level_at(double range, const site& where) const
+{
+    return d_source.rcs ? where.echo_of(*d_source.rcs, where.locate(range, d_source.angle_deg)) : 1;
+}
+
+double point_echo::first_power(const site& where) const
+{
+    return power(d_gains[0] * level_at(d_source.range, where));
+}
+
+void point_echo::add_to(segment& out, const delay_line& sent, const site& where)
+{
+    const double range = range_at(double(out.time) + (segment_len - 1) / 2.0);
+    const double delay = where.delay_of(where.baseline() + 2 * range);
+    if (range < 0 || !sent.holds(delay)) {
+        return;
+    }
+    alignas(64) segment_values echo;
+    sent.read(echo.data(), delay);
+    if (d_doppler != 0) {
+        volk_32fc_x2_multiply_32fc(echo.data(), echo.data(), d_rotation.data(), segment_len);
+    }
+    if (d_source.swerling != fluctuation::swerling0) {
+        fluctuate(echo.data(), out, where.setup().dwell);
+    }
+    if (const int early = out.early(); d_wind) {
+        const segment_values still = echo;
+        d_wind->apply(echo.data() + early, still.data() + early, segment_len - early);
+    }
+    const gr_complexd now = level_at(range, where) * phasor(d_doppler * double(out.time));
+    for (int k = 0; k < out.channels; k++) {
+        add_scaled(out.channel(k), echo.data(), gr_complex(d_gains[k] * now), segment_len);
+    }
+}
+
+void point_echo::fluctuate(gr_complex* echo, const segment& out, int64_t dwell) const
+{
+    if (d_source.swerling == fluctuation::per_sample) {
+        for (int i = out.early(); i < segment_len; i++) {
+            echo[i] *= d_draws.chi_square4(out.time + i);
+        }
+        return;
+    }
+    for (int i = out.early(); i < segment_len;) {
+        const int64_t frame = (out.time + i) / dwell;
+        gr_complex gain = d_draws.gaussian(2 * frame);
+        if (d_source.swerling == fluctuation::swerling3) {
+            gain *= std::sqrt(d_draws.chi_square4(2 * frame + 1) / power(gain));
+        }
+        const auto end = int(std::min<int64_t>(segment_len, (frame + 1) * dwell - out.time));
+        for (; i < end; i++) {
+            echo[i] *= gain;
+        }
+    }
+}
+
+} // namespace gr::afdm_isac::kernel::simulation
