@@ -237,7 +237,7 @@ def test_the_retimer_reads_tones_at_the_positions_asked_for(rate):
     out = np.empty(2500, np.complex64)
     native.Retimer(0.8, 1000).read(out, samples.astype(np.complex64), np.array(rows), 1000)
     error = np.sqrt(np.mean(np.abs(out - signal(positions)) ** 2) / len(tones))
-    assert error < 4e-4 + 20 * abs(rate - 1)  # 32 samples share a position
+    assert error < 4e-4 + 35 * abs(rate - 1)  # up to 64 samples share a position
 
 
 def test_the_static_fit_measures_each_pieces_gain_and_delay():

@@ -10,9 +10,9 @@ namespace {
 
 constexpr double most_rate_error = 0.01;
 constexpr int retimer_run = 32; // samples that share one set of weights, or a multiple of that
-// Samples that the position may slide within a run. The error is a sawtooth 70 dB under the
+// Samples that the position may slide within a run. The error is a sawtooth 65 dB under the
 // signal, and far too fast for a Doppler search.
-constexpr double most_slide = 7e-4;
+constexpr double most_slide = 1.3e-3;
 
 //! By Kaiser's rule for 74 dB, with the transition between the band's edge and Nyquist.
 int half_len_for(double band)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import dataclasses
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -25,6 +27,8 @@ from .timing import Flags, Indices, NotSensed, Pieces, Timing, median
 MOST_STRIDE = 4
 ENOUGH_PIECES = 64
 MOST_ROUNDS = 5
+FOLLOWING_ROUNDS = 2  # from the timing of the frame before, which is otherwise given up
+ACQUIRED_EVERY = 16  # frames, lest an earlier path with another Doppler shift goes unseen
 SETTLED_DELAY = 0.05  # samples. A round that moves no piece by more is exact to -70 dB.
 SETTLED_PHASE = 0.3  # radians. One that turns none by more has had a sharp model.
 # A piece does not hold what was sent if its gain is off by this share, or its delay by this many
@@ -114,6 +118,13 @@ class _Measured:
         )
 
 
+class _Lock(NamedTuple):
+    timing: Timing
+    used: Flags
+    measured: _Measured
+    drift_error: float
+
+
 class FrameAligner:
     """Rebuilds what was sent, and resamples what was received onto the direct path's timing."""
 
@@ -133,18 +144,18 @@ class FrameAligner:
         self._tx = np.zeros(waveform.frame_len, np.complex64)
         self._rx = np.zeros((channels, waveform.frame_len), np.complex64)
         self._probes = np.empty((most, pieces.length), np.complex64)
+        self._latest: tuple[int, DirectPath] | None = None  # with its frame's number
         self._cutter = GapCutter(waveform, pieces.reach)
 
     def align(self, frame: HeardFrame, thermal: float | None) -> AlignedFrame:
         """Raises `NotSensed`. `thermal` is the noise's power in an earlier frame, if known."""
         rows = [_finite(row) for row in frame.samples]
-        timing, slots = self._acquire(self._tx, rows[0], self._rebuilt(frame))
-        used = self._symbols_of(slots, timing, len(rows[0]))
-        measured, drift_error = self._refine(timing, rows[0], used)
+        timing, used, measured, drift_error = self._lock(frame, rows[0])
         channel = StaticChannel(measured.taps, self._waveform.oversampling)
         timing.positions += channel.delay
         timing.turns += np.angle(channel.gain) / (2 * np.pi)
         direct_path = self._direct_path(frame, timing, measured.indices, channel, drift_error)
+        self._latest = frame.number, direct_path
 
         timings = timing.rows(np.arange(self._pieces.count))
         for out, row in zip(self._rx, rows, strict=True):
@@ -153,6 +164,29 @@ class FrameAligner:
             self._cut_gaps(used, measured, thermal)
         signals = self._tx, self._rx if len(rows) > 1 else self._rx[0], used
         return AlignedFrame(self._waveform, *signals, direct_path, channel, drift_error)
+
+    def _lock(self, frame: HeardFrame, rx: Samples) -> _Lock:
+        slots = self._rebuilt(frame)
+        if expected := self._expected(frame, slots):
+            with contextlib.suppress(NotSensed):
+                return self._refine(expected, slots, rx, FOLLOWING_ROUNDS)
+        return self._refine(*self._acquire(self._tx, rx, slots), rx, MOST_ROUNDS)
+
+    def _expected(self, frame: HeardFrame, slots: list[KnownSlot]) -> Timing | None:
+        """Return the timing that goes on from the frame before, if the slots agree with it."""
+        if not self._latest or frame.number % ACQUIRED_EVERY == 0:
+            return None
+        (number, path), pieces, waveform = self._latest, self._pieces, self._waveform
+        rate = 1 / (1 + 1e-6 * path.clock_offset_ppm)
+        start = path.sample + rate * waveform.frame_len - frame.origin
+        carrier = path.carrier_offset / waveform.sample_rate
+        if frame.number != number + 1 or any(
+            abs(slot.start - start - rate * slot.first) > pieces.reach / 2
+            or abs(slot.carrier - carrier) * pieces.length * MOST_STRIDE > 0.25
+            for slot in slots
+        ):
+            return None
+        return Timing(pieces, start + rate * pieces.edges, carrier, np.zeros(pieces.count + 1))
 
     def _rebuilt(self, frame: HeardFrame) -> list[KnownSlot]:
         waveform, known = self._waveform, []
@@ -180,10 +214,11 @@ class FrameAligner:
         starts = np.interp(np.arange(len(used)) * length, self._pieces.edges, timing.positions)
         return used & (starts > -SPARE_SAMPLES) & (starts + length < received + SPARE_SAMPLES)
 
-    def _refine(self, timing: Timing, rx: Samples, used: Flags) -> tuple[_Measured, float]:
-        """Correct `timing` until the static paths keep still, and take faded symbols off `used`."""
+    def _refine(self, timing: Timing, slots: list[KnownSlot], rx: Samples, rounds: int) -> _Lock:
+        """Correct `timing` until the static paths keep still, and leave out faded symbols."""
+        used = self._symbols_of(slots, timing, len(rx))
         before = used.sum()
-        for _ in range(MOST_ROUNDS):
+        for _ in range(rounds):
             keep_densest(used)
             indices, stride = self._spread_over(used)
             measured = self._measure(timing, rx, indices)
@@ -200,7 +235,7 @@ class FrameAligner:
                 np.abs(drift.values[indices]).max() < settled + 3 * drift.error
                 for drift, settled in ((delay, SETTLED_DELAY), (phase, SETTLED_PHASE))
             ):
-                return measured, delay.error
+                return _Lock(timing, used, measured, delay.error)
         raise NotSensed(*NO_PATH)
 
     def _symbols_under(self, first: int, end: int) -> slice:
