@@ -9,6 +9,7 @@ import scipy.special
 from fading_cases import WF
 from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, gr
+from gnuradio.afdm_isac.cli.fading_options import describe
 from gnuradio.afdm_isac.experiments.link_comparison import compare
 from gnuradio.afdm_isac.link import FADING_PROFILES
 from link_cases import noise
@@ -165,3 +166,10 @@ def test_the_command_writes_a_plot_and_a_csv_and_overwrites_nothing():
     ]
     assert "--overwrite" in refusal("compare", "--csv", "comparison.csv")
     assert "FIRST:LAST:STEP" in refusal("compare", "--snr-db", "20:0:2")
+
+
+@pytest.mark.parametrize(("n_cpp", "is_told"), [(288, False), (32, True)])
+def test_a_short_prefix_is_told_only_if_the_overlap_matters(capsys, n_cpp, is_told):
+    waveform = afdm.Waveform(n_cpp=n_cpp)  # EVA's last tap is 308 samples late
+    describe(waveform, afdm.FadingChannel(waveform, "eva", speed=1))
+    assert ("symbols overlap" in capsys.readouterr().err) == is_told
