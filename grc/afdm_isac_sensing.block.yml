@@ -7,6 +7,8 @@ parameters:
 - {id: waveform, label: Waveform, dtype: raw, default: waveform}
 - {id: max_doppler, label: Max Doppler (Hz), dtype: raw, default: None, hide: "${ 'part' if max_doppler is None else 'none' }"}
 - {id: max_delay, label: Max delay (s), dtype: raw, default: None, hide: "${ 'part' if max_delay is None else 'none' }"}
+- {id: max_velocity, label: Max velocity (m/s), dtype: raw, default: None, hide: "${ 'part' if max_velocity is None else 'none' }"}
+- {id: max_range, label: Max range (m), dtype: raw, default: None, hide: "${ 'part' if max_range is None else 'none' }"}
 - {id: pfa, label: False alarms, dtype: real, default: 1e-6}
 - id: clutter
   label: Remove
@@ -21,21 +23,30 @@ parameters:
   options: [os, ca]
   option_labels: [Ordered statistic, Cell averaging]
   hide: part
+- {id: antennas, label: Antennas (m), dtype: raw, default: None, hide: "${ 'part' if antennas is None else 'none' }"}
+- {id: channel_gains, label: Channel gains, dtype: raw, default: None, hide: part}
+- {id: time_budget, label: Time budget (s), dtype: raw, default: None, hide: part}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
 - {id: image_every, label: Frames an image, dtype: int, default: '1', hide: part}
 
 inputs:
 - {label: tx, domain: stream, dtype: complex}
-- {label: rx, domain: stream, dtype: complex}
+- {label: rx, domain: stream, dtype: complex, multiplicity: "${ 1 if antennas is None else max(1, len(antennas)) }"}
+- {id: command, domain: message, optional: true}
 outputs:
 - {id: detections, domain: message, optional: true}
 - {id: image, domain: message, optional: true}
 - {id: status, domain: message, optional: true}
+- {id: map, domain: message, optional: true}
+- {id: impulse_responses, domain: message, optional: true}
 
 asserts:
 - ${ hasattr(waveform, 'n_cpp') }
 - ${ max_doppler is None or 0 <= max_doppler < waveform.bandwidth / 2 }
 - ${ max_delay is None or 0 <= max_delay <= waveform.frame_duration / 2 }
+- ${ max_doppler is None or max_velocity is None }
+- ${ max_delay is None or max_range is None }
+- ${ antennas is None or len(antennas) <= 8 }
 - ${ 0 < pfa <= 0.1 }
 - ${ 1 <= threads <= 64 }
 - ${ image_every >= 0 }
@@ -44,15 +55,35 @@ templates:
   imports: from gnuradio import afdm_isac
   make: >-
     afdm_isac.sensing(${waveform}, max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa},
-    clutter='${clutter}', cfar='${cfar}', threads=${threads}, image_every=${image_every})
+    clutter='${clutter}', cfar='${cfar}', threads=${threads}, image_every=${image_every},
+    antennas=${antennas}, channel_gains=${channel_gains}, max_range=${max_range},
+    max_velocity=${max_velocity}, time_budget=${time_budget})
+  callbacks:
+  - set_max_doppler(${max_doppler})
+  - set_max_delay(${max_delay})
+  - set_max_velocity(${max_velocity})
+  - set_max_range(${max_range})
+  - set_pfa(${pfa})
+  - set_threads(${threads})
+  - set_image_every(${image_every})
+  - set_antennas(${antennas})
+  - set_channel_gains(${channel_gains})
+  - set_time_budget(${time_budget})
+  - set_clutter('${clutter}')
+  - set_cfar('${cfar}')
 
 documentation: |-
-  Finds the range and velocity of targets in each frame, from sample-aligned streams of sent and received samples.
+  Finds the range and velocity of targets in each frame, from sample-aligned streams of sent and received samples. With several RX antennas it finds their angles too.
 
-  Max Doppler: None searches two subcarriers. Max delay: None searches the prefix. False alarms are per resolution cell.
+  Give the search as a Doppler shift or a velocity, and as a delay or a range. With neither, it covers two subcarriers and the prefix. False alarms are per resolution cell.
+  Antennas: their positions along a line, such as [0, 0.0258]. Each gets an rx port. Channel gains: one complex number each, if they are not calibrated.
+  Time budget: when a frame has taken this long, it is refined no further, and its quality says so.
 
+  command: a dict or pair of settings, such as pfa or clutter. Every setting but the number of antennas can change while the block runs.
   detections: a PDU for each frame. Its vector holds range, velocity and SNR of each target as floats, and its metadata holds all fields.
   image: a PDU of float powers, one delay a row.
+  map: the same as complex values, for each antenna.
+  impulse_responses: a PDU of complex values, one symbol a row, for each antenna.
   status: a PDU for each frame that is skipped, with the reason as text.
 
 file_format: 1

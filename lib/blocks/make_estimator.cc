@@ -5,9 +5,9 @@
 namespace gr::afdm_isac {
 
 std::unique_ptr<estimator>
-estimator::make(const waveform& wf, const sensing_options& options, int channels)
+estimator::make(const waveform& wf, const sensing_options& options)
 {
-    return std::make_unique<kernel::staged_estimator>(wf, options, channels);
+    return std::make_unique<kernel::staged_estimator>(wf, options);
 }
 
 } // namespace gr::afdm_isac

@@ -1,32 +1,100 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/message_port.h"
-#include "blocks/messages.h"
 #include "blocks/quality_message.h"
+#include "blocks/sensing_commands.h"
+#include "blocks/sensing_messages.h"
 #include "radio/alignment_watch.h"
 #include "sensing/estimator.h"
 #include <gnuradio/afdm_isac/sensing.h>
 #include <gnuradio/io_signature.h>
 #include <atomic>
+#include <mutex>
 
 namespace gr::afdm_isac {
 
 namespace {
+
+//! All that is built from the settings. A change builds a new one, so that a bad one harms nothing.
+struct sensing_engine {
+    sensing_engine(const waveform& wf, const sensing_settings& settings)
+        : image_every(settings.image_every), estimator(wf, settings.options), watch(wf, settings.options)
+    {
+        kernel::require(image_every >= 0, "image_every must be 0 (no images) or more");
+    }
+
+    const int image_every;
+    kernel::staged_estimator estimator;
+    kernel::alignment_watch watch;
+};
+
+int channels_of(const sensing_options& options) { return std::max(1, int(options.antennas.size())); }
 
 class sensing_impl : public sensing
 {
 public:
     sensing_impl(const waveform& wf, const sensing_options& options, int image_every)
         : gr::sync_block("afdm_sensing",
-                         io_signature::make(2, 2, sizeof(gr_complex)),
+                         io_signature::make(1 + channels_of(options), 1 + channels_of(options), sizeof(gr_complex)),
                          io_signature::make(0, 0, 0)),
           d_wf(wf),
-          d_image_every(image_every),
-          d_estimator(wf, options),
-          d_watch(wf, options),
+          d_channels(channels_of(options)),
+          d_settings{ options, image_every },
+          d_engine(std::make_unique<sensing_engine>(wf, d_settings)),
+          d_carrier(wf.carrier_freq),
           d_tx(wf.frame_len()),
-          d_rx(wf.frame_len())
+          d_rx(size_t(d_channels) * wf.frame_len())
     {
-        kernel::require(image_every >= 0, "image_every must be 0 (no images) or more");
+        message_port_register_in(pmt::intern("command"));
+        set_msg_handler(pmt::intern("command"), [this](const pmt::pmt_t& command) {
+            try {
+                change([&](sensing_settings& s) { s.obey(command, d_carrier); });
+            } catch (const std::exception& fault) {
+                d_logger->error("command refused: {:s}", fault.what());
+            }
+        });
+    }
+
+    void set_max_doppler(double hertz) override { set(&sensing_options::max_doppler, hertz); }
+    void set_max_delay(double seconds) override { set(&sensing_options::max_delay, seconds); }
+    void set_pfa(double pfa) override { set(&sensing_options::pfa, pfa); }
+    void set_clutter(const std::string& name) override { set(&sensing_options::clutter, name); }
+    void set_cfar(const std::string& name) override { set(&sensing_options::cfar, name); }
+    void set_threads(int threads) override { set(&sensing_options::threads, threads); }
+
+    void set_max_velocity(double metres_per_second) override
+    {
+        change([&](sensing_settings& s) { s.set_max_velocity(metres_per_second, d_carrier); });
+    }
+
+    void set_max_range(double metres) override
+    {
+        change([&](sensing_settings& s) { s.set_max_range(metres); });
+    }
+
+    void set_antennas(const std::vector<double>& positions) override
+    {
+        set(&sensing_options::antennas, positions);
+    }
+
+    void set_channel_gains(const std::vector<gr_complexd>& gains) override
+    {
+        set(&sensing_options::channel_gains, gains);
+    }
+
+    void set_time_budget(std::optional<double> seconds) override
+    {
+        set(&sensing_options::time_budget, seconds);
+    }
+
+    void set_image_every(int frames) override
+    {
+        change([&](sensing_settings& s) { s.image_every = frames; });
+    }
+
+    sensing_options options() const override
+    {
+        const std::scoped_lock lock(d_changing);
+        return d_settings.options;
     }
 
     uint64_t frames_processed() const override { return d_processed; }
@@ -64,7 +132,10 @@ public:
             d_frames++;
         }
         std::copy_n(static_cast<const gr_complex*>(input_items[0]), count, d_tx.data() + d_fill);
-        std::copy_n(static_cast<const gr_complex*>(input_items[1]), count, d_rx.data() + d_fill);
+        for (ptrdiff_t k = 0; k < d_channels; k++) {
+            gr_complex* to = d_rx.data() + k * d_wf.frame_len() + d_fill;
+            std::copy_n(static_cast<const gr_complex*>(input_items[1 + k]), count, to);
+        }
         d_fill += count;
         if (d_fill == d_wf.frame_len()) {
             try {
@@ -77,6 +148,35 @@ public:
     }
 
 private:
+    template <typename Value>
+    void set(Value sensing_options::*option, const Value& value)
+    {
+        change([&](sensing_settings& s) { s.options.*option = value; });
+    }
+
+    void change(kernel::callback<sensing_settings&> edit)
+    {
+        const std::scoped_lock lock(d_changing);
+        sensing_settings changed = d_settings;
+        edit(changed);
+        kernel::require(channels_of(changed.options) == d_channels,
+                        "antennas must keep their number, ",
+                        d_channels,
+                        ", since each has a port");
+        auto engine = std::make_unique<sensing_engine>(d_wf, changed);
+        d_settings = changed;
+        const std::scoped_lock handing_over(d_handover);
+        std::swap(d_next, engine);
+    }
+
+    void take_changes()
+    {
+        const std::scoped_lock lock(d_handover);
+        if (d_next) {
+            d_engine = std::move(d_next);
+        }
+    }
+
     double stamped(const char* key, double otherwise) const
     {
         const pmt::pmt_t value = pmt::dict_ref(d_stamp, pmt::intern(key), pmt::PMT_NIL);
@@ -85,72 +185,52 @@ private:
 
     void process_frame()
     {
-        const bool wants_image =
-            d_image_every > 0 && d_processed % d_image_every == 0 && d_image_port.is_connected();
-        const image_axes axes = d_estimator.axes_of_detect();
-        size_t cells = size_t(axes.rows) * axes.columns;
-        const pmt::pmt_t image = wants_image ? pmt::make_f32vector(cells, 0) : pmt::PMT_NIL;
-        float* power = wants_image ? pmt::f32vector_writable_elements(image, cells) : nullptr;
-
+        take_changes();
+        estimator& sensor = d_engine->estimator;
         // A radio may give another rate than was asked for, and may be retuned.
-        const double speed = stamped("sample_rate", d_wf.sample_rate()) / d_wf.sample_rate();
-        const double carrier = stamped("carrier_freq", d_wf.carrier_freq);
-        publish_targets(d_estimator.detect(
-                            d_tx, estimator::rx_frames(d_rx), { power, wants_image ? cells : 0 }),
-                        speed,
-                        carrier);
-        if (wants_image) {
-            const auto meta =
-                dict_of({ { "rows", pmt::from_long(axes.rows) },
-                          { "columns", pmt::from_long(axes.columns) },
-                          { "delay_step", pmt::from_double(axes.delay_step / speed) },
-                          { "doppler_step", pmt::from_double(axes.doppler_step * speed) },
-                          { "carrier_freq", pmt::from_double(carrier) } },
-                        d_stamp);
-            d_image_port.publish(pmt::cons(meta, image));
+        const frame_context frame{ d_stamp,
+                                   stamped("sample_rate", d_wf.sample_rate()) / d_wf.sample_rate(),
+                                   d_carrier = stamped("carrier_freq", d_wf.carrier_freq),
+                                   d_channels };
+        sensor.set_carrier_freq(frame.carrier_freq);
+
+        const image_axes axes = sensor.axes_of_detect();
+        const bool is_drawn = d_engine->image_every > 0 && d_processed % d_engine->image_every == 0;
+        const size_t cells = is_drawn ? size_t(axes.rows) * axes.columns : 0;
+        size_t powers = d_image_port.is_connected() ? cells : 0;
+        size_t values = d_map_port.is_connected() ? cells * d_channels : 0;
+        const pmt::pmt_t image = pmt::make_f32vector(powers, 0), map = pmt::make_c32vector(values, 0);
+        const image_buffers clean{ { pmt::f32vector_writable_elements(image, powers), powers },
+                                   { pmt::c32vector_writable_elements(map, values), values } };
+
+        const auto& targets = sensor.detect(d_tx, estimator::rx_frames(d_rx, d_channels), clean);
+        watch_alignment(!targets.empty());
+        d_detections_port.publish(detections_pdu(targets, sensor.quality(), frame));
+        if (powers > 0) {
+            d_image_port.publish(pmt::cons(image_metadata(axes, false, frame), image));
+        }
+        if (values > 0) {
+            d_map_port.publish(pmt::cons(image_metadata(axes, true, frame), map));
+        }
+        if (d_responses_port.is_connected()) {
+            publish_responses(axes.rows, frame);
         }
         advise();
         d_processed++;
         d_fill = 0;
     }
 
-    void publish_targets(const std::vector<target>& targets, double speed, double carrier)
+    void publish_responses(int delays, const frame_context& frame)
     {
-        watch_alignment(!targets.empty());
-        const double metres = speed_of_light / 2, metres_per_second = metres / carrier;
-        const pmt::pmt_t records = pmt::make_vector(targets.size(), pmt::PMT_NIL);
-        std::vector<float> table;
-        for (size_t i = 0; i < targets.size(); i++) {
-            target t = targets[i];
-            t.delay /= speed;
-            t.delay_std /= speed;
-            t.doppler *= speed;
-            t.doppler_std *= speed;
-            const double range = t.delay * metres, velocity = t.doppler * metres_per_second;
-            pmt::vector_set(
-                records,
-                i,
-                dict_of({ { "range", pmt::from_double(range) },
-                          { "velocity", pmt::from_double(velocity) },
-                          { "delay", pmt::from_double(t.delay) },
-                          { "doppler", pmt::from_double(t.doppler) },
-                          { "snr_db", pmt::from_double(t.snr_db) },
-                          { "gain", pmt::from_complex(t.gain) },
-                          { "range_std", pmt::from_double(t.delay_std * metres) },
-                          { "velocity_std", pmt::from_double(t.doppler_std * metres_per_second) },
-                          { "delay_std", pmt::from_double(t.delay_std) },
-                          { "doppler_std", pmt::from_double(t.doppler_std) } }));
-            table.insert(table.end(), { float(range), float(velocity), float(t.snr_db) });
-        }
-        d_detections_port.publish(pmt::cons(
-            dict_of({ { "targets", records }, { "quality", quality_dict(d_estimator.quality()) } },
-                    d_stamp),
-            pmt::init_f32vector(table.size(), table)));
+        size_t size = size_t(d_channels) * d_wf.n_sym * delays;
+        const pmt::pmt_t responses = pmt::make_c32vector(size, 0);
+        d_engine->estimator.impulse_responses({ pmt::c32vector_writable_elements(responses, size), size });
+        d_responses_port.publish(pmt::cons(responses_metadata(d_wf, delays, frame), responses));
     }
 
     void advise()
     {
-        if (const std::optional<status> news = d_adviser(d_estimator.quality())) {
+        if (const std::optional<status> news = d_adviser(d_engine->estimator.quality())) {
             if (!d_status_port.is_connected()) {
                 d_logger->warn("{:s}", news->reason);
             }
@@ -163,7 +243,7 @@ private:
         if (pmt::dict_has_key(d_stamp, pmt::intern("loopback_delay"))) {
             return; // an aligner has checked this frame
         }
-        if (const auto found = d_watch.check(d_tx.data(), d_rx.data(), has_targets)) {
+        if (const auto found = d_engine->watch.check(d_tx.data(), d_rx.data(), has_targets)) {
             if (found->is_likely) {
                 d_logger->warn("{:s}", found->reason);
             }
@@ -184,11 +264,17 @@ private:
 
     message_port d_detections_port{ *this, "detections" };
     message_port d_image_port{ *this, "image" };
+    message_port d_map_port{ *this, "map" };
+    message_port d_responses_port{ *this, "impulse_responses" };
     message_port d_status_port{ *this, "status" };
     const waveform d_wf;
-    const int d_image_every;
-    kernel::staged_estimator d_estimator;
-    kernel::alignment_watch d_watch;
+    const int d_channels;
+    mutable std::mutex d_changing; // guards d_settings, and is held while an engine is built
+    sensing_settings d_settings;
+    std::mutex d_handover; // guards d_next
+    std::unique_ptr<sensing_engine> d_next;
+    std::unique_ptr<sensing_engine> d_engine;
+    std::atomic<double> d_carrier; // Hz, of the latest frame
     floor_adviser d_adviser;
     kernel::samples d_tx;
     kernel::samples d_rx;

@@ -2,108 +2,143 @@
 #include "sensing/estimator.h"
 #include "dsp/vector_ops.h"
 #include "sensing/quality.h"
-#include <volk/volk.h>
 
 namespace gr::afdm_isac::kernel {
 
-namespace {
-
-void require_room(span<float> power, const image_axes& axes)
-{
-    const size_t cells = size_t(axes.rows) * axes.columns;
-    require(power.size() == cells, "the image has ", cells, " cells, not ", power.size());
-}
-
-} // namespace
-
-staged_estimator::staged_estimator(const waveform& wf, const sensing_options& options, int channels)
-    : d_search(wf, options, channels),
+staged_estimator::staged_estimator(const waveform& wf, const sensing_options& options)
+    : d_search(wf, options),
       d_plain_grid(wf.frame_len(), 0, d_search.max_lag, d_search.max_doppler),
       d_team(d_search.threads),
       d_reference(d_search, d_team),
       d_canceller(d_search, d_reference, d_team),
       d_imager(d_search, d_reference, d_team),
       d_detector(d_search, d_reference, d_team),
-      d_locator(d_search, d_reference, extraction::max_paths)
+      d_locator(d_search, d_reference, extraction::max_paths),
+      d_phase(d_search),
+      d_picture(d_search, d_search.layout, d_team),
+      d_plain_picture(d_search, d_plain_grid, d_team)
 {
+    d_cancelled.reserve(extraction::max_paths * d_search.channels); // mapped only when reached
 }
 
 const std::vector<target>&
-staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, span<float> power)
+staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean)
 {
-    if (!power.empty()) {
-        require_room(power, axes_of_detect());
-    }
+    d_picture.require_room(clean);
     load(tx, rx);
-    const detections found = run_passes(d_canceller.cancel({}), power);
-    d_quality =
-        judge_quality(d_search, d_reference, d_canceller.report(0), found, rx[0], d_rx_power);
+    const detections found = run_passes(d_canceller.cancel({}), clean);
+    d_quality = worst_quality(found, rx);
     return d_locator.locate(found);
 }
 
-detections staged_estimator::run_passes(residual left, span<float> power)
+detections staged_estimator::run_passes(residual left, image_buffers clean)
 {
+    d_cancelled.clear();
     while (true) {
         const image_stack images = d_imager.image(left.samples);
         const detections found = d_detector.detect(images, left);
         if (found.is_final) {
-            if (!power.empty()) {
+            d_left = left;
+            d_phase.follow(d_canceller, left);
+            if (!clean.power.empty() || !clean.values.empty()) {
                 d_detector.restore_peaks();
-                write_power(power, images);
+                write(clean, images);
             }
             return found;
         }
+        d_cancelled.assign(found.echoes.all().begin(), found.echoes.all().end());
         left = d_canceller.cancel(found);
     }
 }
 
-void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, span<float> power)
+void staged_estimator::write(image_buffers out, const image_stack& images)
 {
-    require(rx.channels() == 1, "image takes one RX channel, not ", rx.channels());
-    require_room(power, axes_of_image());
-    if (d_search.clutter != clutter_mode::none) {
-        load(tx, rx);
-        const residual left = d_canceller.cancel({});
-        if (left.scatter > 0) { // echoes keep their shape only once they are found and cancelled
-            run_passes(left, power);
-        } else {
-            write_power(power, d_imager.image(left.samples));
+    d_picture.write(
+        out, images.values.all().data(), d_reference.psf.filled().offset, d_phase.turn());
+}
+
+// That of the channel whose floor stands highest over its noise.
+frame_quality staged_estimator::worst_quality(const detections& found, rx_frames rx) const
+{
+    const auto badness = [](const frame_quality& quality) {
+        return std::pair(quality.limit != floor_limit::noise, quality.excess_db);
+    };
+    frame_quality worst;
+    for (int k = 0; k < d_search.channels; k++) {
+        const frame_quality each = judge_quality(
+            d_search, d_reference, d_canceller.report(k), found, k, rx[k], d_levels.channels[k]);
+        worst = k == 0 || badness(each) > badness(worst) ? each : worst;
+    }
+    if (d_search.deadline.has_cut_short()) {
+        worst.limit = floor_limit::time;
+    }
+    return worst;
+}
+
+void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buffers out)
+{
+    const auto cell_of = [](double rows, const grid& layout, double duration) {
+        return cell_size{ rows, 1 / (layout.doppler_step * duration) };
+    };
+    if (d_search.clutter == clutter_mode::none) {
+        d_plain_picture.require_room(out);
+        const levels level = checked_levels(tx, rx);
+        if (!d_plain) {
+            d_plain.emplace(d_plain_grid, d_search.channels, d_team);
         }
+        gr_complex* images = d_plain->image(tx.data(), level.tx, rx);
+        d_plain_picture.refocus(images, cell_of(d_search.wf.oversampling, d_plain_grid, d_plain_grid.width));
+        d_plain_picture.write(out, images, 0, 1);
         return;
     }
-    const levels level = checked_levels(tx, rx);
-    if (!d_plain) {
-        d_plain.emplace(d_plain_grid, d_team);
+    d_picture.require_room(out);
+    load(tx, rx);
+    const residual left = d_canceller.cancel({});
+    // Scattered echoes regain their shape only once they are found and cancelled.
+    if (left.scatter > 0 || left.is_survey) {
+        run_passes(left, out);
+        return;
     }
-    d_plain->correlator.compute(
-        tx.data(),
-        rx[0].data() + d_plain_grid.start,
-        level.tx * d_plain_grid.width,
-        [&](const gr_complex* values, int row) { write_row(power, d_plain_grid, values, row); });
+    d_phase.follow(d_canceller, left);
+    const image_stack images = d_imager.image(left.samples);
+    const point_spread& psf = d_reference.psf;
+    d_picture.refocus(images.values.all().data(), cell_of(psf.cell(), d_search.layout, psf.filled().length));
+    write(out, images);
+}
+
+void staged_estimator::impulse_responses(span<gr_complex> out)
+{
+    require(d_left.has_value(), "impulse responses are of the frame that detect has just taken");
+    if (!d_sounder) {
+        d_sounder.emplace(d_search, d_reference, d_team);
+    }
+    d_sounder->write(
+        out, d_left.value(), channel_view<const echo>(d_cancelled, d_search.channels), d_phase);
+}
+
+void staged_estimator::set_carrier_freq(double carrier_freq)
+{
+    require(carrier_freq > 0 && carrier_freq < 1e15, "carrier_freq must be above 0");
+    d_search.wf.carrier_freq = carrier_freq;
 }
 
 void staged_estimator::load(span<const gr_complex> tx, rx_frames rx)
 {
-    const levels level = checked_levels(tx, rx);
-    d_reference.load(tx.data(), level.tx);
-    d_rx_power = level.rx;
-    d_canceller.load(rx, level.rx);
-    d_detector.load(level.rx);
-}
-
-image_axes staged_estimator::axes_of(const grid& layout) const
-{
-    const double rate = d_search.wf.sample_rate();
-    return { d_search.max_lag + 1, 2 * layout.max_bin + 1, 1 / rate, layout.doppler_step * rate };
+    d_search.deadline.start();
+    d_levels = checked_levels(tx, rx);
+    d_reference.load(tx.data(), d_levels.tx);
+    d_canceller.load(rx, d_levels.rx);
+    d_detector.load(d_levels.rx);
 }
 
 image_axes staged_estimator::axes_of_image() const
 {
-    return axes_of(d_search.clutter == clutter_mode::none ? d_plain_grid : d_search.layout);
+    return (d_search.clutter == clutter_mode::none ? d_plain_picture : d_picture).axes();
 }
 
 staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx)
 {
+    d_left.reset();
     const size_t length = d_search.layout.frame_len;
     require(tx.size() == length, "tx has ", tx.size(), " samples, but a frame has ", length);
     require(rx.channels() == d_search.channels && rx.all().size() == length * rx.channels(),
@@ -112,10 +147,17 @@ staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex>
             " channels of ",
             length,
             " samples");
-    levels level{ checked_power("tx", tx), 0 };
+    levels level{ checked_power("tx", tx), 0, {} };
     require(level.tx > 0, "tx is all zero: sensing needs the sent samples as its reference");
     for (int channel = 0; channel < rx.channels(); channel++) {
-        level.rx += checked_power("rx", rx[channel]) / rx.channels();
+        level.channels[channel] = checked_power("rx", rx[channel]);
+        level.rx += level.channels[channel] / rx.channels();
+    }
+    for (int channel = 0; channel < rx.channels(); channel++) {
+        require(level.channels[channel] > 0 || level.rx == 0,
+                "rx channel ",
+                channel,
+                " is all zero: connect it, or leave its antenna out");
     }
     return level;
 }
@@ -135,26 +177,6 @@ double staged_estimator::checked_power(const char* name, span<const gr_complex> 
             rms,
             ": scale it nearer to 1");
     return total / length;
-}
-
-void staged_estimator::write_row(span<float> power,
-                                 const grid& layout,
-                                 const gr_complex* values,
-                                 int row) const
-{
-    const int lag = row + layout.first_lag, columns = 2 * layout.max_bin + 1;
-    if (lag >= 0 && lag <= d_search.max_lag) {
-        volk_32fc_magnitude_squared_32f_u(
-            power.data() + ptrdiff_t(lag) * columns, values + layout.margin, columns);
-    }
-}
-
-void staged_estimator::write_power(span<float> power, const image_stack& images) const
-{
-    for (int row = 0; row < images.rows; row++) {
-        const gr_complex* values = images.values[0].data() + ptrdiff_t(row) * images.columns;
-        write_row(power, d_search.layout, values, row);
-    }
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -5,7 +5,8 @@
 #include "sensing/detection/detector.h"
 #include "sensing/imaging/imager.h"
 #include "sensing/location/locator.h"
-#include <gnuradio/afdm_isac/estimator.h>
+#include "sensing/output/channel_sounder.h"
+#include "sensing/output/picture.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -13,15 +14,18 @@ namespace gr::afdm_isac::kernel {
 class staged_estimator final : public estimator
 {
 public:
-    staged_estimator(const waveform& wf, const sensing_options& options, int channels = 1);
+    staged_estimator(const waveform& wf, const sensing_options& options);
 
     const std::vector<target>&
-    detect(span<const gr_complex> tx, rx_frames rx, span<float> power = {}) override;
-    void image(span<const gr_complex> tx, rx_frames rx, span<float> power) override;
+    detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean = {}) override;
+    void image(span<const gr_complex> tx, rx_frames rx, image_buffers out) override;
+    void impulse_responses(span<gr_complex> out) override;
+    void set_carrier_freq(double carrier_freq) override;
 
     const frame_quality& quality() const override { return d_quality; }
-    image_axes axes_of_detect() const override { return axes_of(d_search.layout); }
+    image_axes axes_of_detect() const override { return d_picture.axes(); }
     image_axes axes_of_image() const override;
+    const search& asked() const { return d_search; }
 
     void load(span<const gr_complex> tx, rx_frames rx) override;
     cancel_stage& canceller() override { return d_canceller; }
@@ -30,30 +34,20 @@ public:
     locate_stage& locator() override { return d_locator; }
 
 private:
-    //! Imaging with no margins and no filter, which is all that `image` needs without clutter.
-    struct plain_imager {
-        plain_imager(const grid& layout, thread_team& team)
-            : sent(layout, team), correlator(sent, team)
-        {
-        }
-        sent_frame sent;
-        cross_ambiguity correlator;
-    };
-
     //! Mean powers.
     struct levels {
         double tx;
         double rx; //!< over all channels
+        std::array<double, max_channels> channels;
     };
 
-    detections run_passes(residual left, span<float> power);
-    image_axes axes_of(const grid& layout) const;
+    detections run_passes(residual left, image_buffers clean);
+    void write(image_buffers out, const image_stack& images);
+    frame_quality worst_quality(const detections& found, rx_frames rx) const;
     levels checked_levels(span<const gr_complex> tx, rx_frames rx);
     double checked_power(const char* name, span<const gr_complex> frame);
-    void write_row(span<float> power, const grid& layout, const gr_complex* values, int row) const;
-    void write_power(span<float> power, const image_stack& images) const;
 
-    const search d_search;
+    search d_search;
     const grid d_plain_grid;
     thread_team d_team;
     reference_signal d_reference;
@@ -61,9 +55,15 @@ private:
     kernel::imager d_imager;
     kernel::detector d_detector;
     kernel::locator d_locator;
+    phase_reference d_phase;
+    picture d_picture;
+    picture d_plain_picture;
     std::optional<plain_imager> d_plain;
-    double d_rx_power = 0;
+    std::optional<channel_sounder> d_sounder;
+    levels d_levels{};
     frame_quality d_quality;
+    std::optional<residual> d_left; // of the last pass, while its samples are there
+    std::vector<echo> d_cancelled;  // what that lacks, by channel
 };
 
 } // namespace gr::afdm_isac::kernel

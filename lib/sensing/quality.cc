@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/quality.h"
-#include "sensing/detection/cfar.h"
+#include "sensing/detection/noise_statistics.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -21,12 +21,12 @@ bool is_clipped(span<const gr_complex> rx)
 }
 
 //! Where no clutter was removed, the direct path is among the detections.
-std::optional<double> leakage_among(const detections& found, double cell)
+std::optional<double> leakage_among(const detections& found, int channel, double cell)
 {
     std::optional<double> strongest;
     for (const detection& peak : found.peaks) {
         if (peak.is_static && peak.delay <= thresholds::direct_path_cells * cell) {
-            strongest = std::max(strongest.value_or(0), power(peak.gains[0]));
+            strongest = std::max(strongest.value_or(0), power(peak.gains[channel]));
         }
     }
     return strongest;
@@ -64,6 +64,7 @@ frame_quality judge_quality(const search& asked,
                             const reference_signal& reference,
                             const channel_report& cancelled,
                             const detections& found,
+                            int channel,
                             span<const gr_complex> rx,
                             double rx_power)
 {
@@ -78,14 +79,14 @@ frame_quality judge_quality(const search& asked,
     frame_quality quality;
     quality.received_db = decibels(rx_power);
     if (const auto gain = asked.clutter == clutter_mode::none
-                              ? leakage_among(found, reference.psf.cell())
+                              ? leakage_among(found, channel, reference.psf.cell())
                               : cancelled.leakage_gain) {
         quality.leakage_db = decibels(*gain * unit_echo);
     }
     quality.cancellation_db = decibels(rx_power) - decibels(std::max(left, least));
     quality.floor_db = decibels(found.floor * unit_echo);
     quality.weakest_echo_db =
-        quality.floor_db + decibels(threshold_factor(asked.pfa) / square(reference.psf.peak()));
+        quality.floor_db + decibels(threshold_factor(asked.pfa, 1e9, found.degrees) / square(reference.psf.peak()));
     quality.excess_db = std::max(decibels(1 / front_end.retained),
                                  decibels(left) - decibels(std::max(thermal, least)));
     if (front_end.phase_variance > 0) {

@@ -6,11 +6,12 @@
 
 namespace gr::afdm_isac::kernel {
 
-//! Puts a frame's levels together, and names what limits its floor.
+//! Puts one channel's levels together, and names what limits its floor.
 frame_quality judge_quality(const search& asked,
                             const reference_signal& reference,
                             const channel_report& cancelled,
                             const detections& found,
+                            int channel,
                             span<const gr_complex> rx,
                             double rx_power);
 

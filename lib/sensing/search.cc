@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/search.h"
 #include "dsp/interpolation.h"
+#include <gnuradio/afdm_isac/sensing_stages.h>
 #include <unistd.h>
 #include <algorithm>
 
@@ -10,10 +11,32 @@ namespace {
 
 constexpr int longest_lag = 1 << 24;
 
-const waveform& checked(const waveform& wf, const sensing_options& options, int channels)
+constexpr double widest_array = 100; // wavelengths; more is a slip of the unit
+
+void require_array(const waveform& wf, const sensing_options& options)
+{
+    const std::vector<double>& places = options.antennas;
+    require(places.size() <= max_channels, "antennas must have at most 8 positions");
+    for (const double place : places) {
+        require(std::abs(place - places[0]) * wf.carrier_freq <= widest_array * speed_of_light,
+                "antennas must lie within 100 wavelengths: give their positions in metres");
+        require(std::count(places.begin(), places.end(), place) == 1,
+                "two antennas have the same position");
+    }
+    require(options.channel_gains.empty() ||
+                options.channel_gains.size() == std::max<size_t>(1, places.size()),
+            "channel_gains must have one value for each antenna");
+    for (const gr_complexd gain : options.channel_gains) {
+        require(std::abs(gain) >= 1e-6 && std::abs(gain) <= 1e6,
+                "channel_gains must have magnitudes from 1e-6 to 1e6");
+    }
+}
+
+const waveform& checked(const waveform& wf, const sensing_options& options)
 {
     require(wf.checked().frame_len() >= 64, "sensing needs a frame of 64 samples or more");
-    require(channels >= 1 && channels <= 8, "channels must be from 1 to 8");
+    require_array(wf, options);
+    require(options.time_budget.value_or(1) > 0, "time_budget must be above 0");
     require(options.max_doppler >= 0 && options.max_doppler < wf.bandwidth / 2,
             "max_doppler must be from 0 to under half the bandwidth");
     require(options.max_delay >= 0 && options.max_delay < 0.51 * wf.frame_duration() &&
@@ -45,7 +68,7 @@ void require_memory(double bytes)
             " GB: lower max_delay, max_doppler or n_sym");
 }
 
-//! Reads every field of `s` but its layout.
+//! Reads only the fields of `s` that come before its layout.
 grid checked_grid(const search& s)
 {
     const int frame_len = s.wf.frame_len();
@@ -67,9 +90,9 @@ grid checked_grid(const search& s)
 
 } // namespace
 
-search::search(const waveform& frame, const sensing_options& options, int rx_channels)
-    : wf(checked(frame, options, rx_channels)),
-      channels(rx_channels),
+search::search(const waveform& frame, const sensing_options& options)
+    : wf(checked(frame, options)),
+      channels(std::max(1, int(options.antennas.size()))),
       threads(options.threads),
       pfa(options.pfa),
       clutter(mode_named(options.clutter)),
@@ -77,8 +100,13 @@ search::search(const waveform& frame, const sensing_options& options, int rx_cha
       max_doppler(options.max_doppler / wf.sample_rate()),
       max_lag(std::max(0, int(std::ceil(options.max_delay * wf.sample_rate() - 1e-6)))),
       half_len(std::clamp(wf.frame_len() / 32, 4, sinc_kernel::max_half_len)),
-      layout(checked_grid(*this))
+      layout(checked_grid(*this)),
+      antennas(options.antennas),
+      channel_gains(options.channel_gains),
+      deadline(options.time_budget)
 {
+    antennas.resize(channels, 0);
+    channel_gains.resize(channels, 1);
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sensing/deadline.h"
 #include "sensing/imaging/grid.h"
 #include <gnuradio/afdm_isac/sensing_options.h>
 #include <gnuradio/afdm_isac/waveform.h>
@@ -13,7 +14,10 @@ enum class cfar_kind { ordered_statistic, cell_averaging };
 //! The sensing options, checked against a waveform and in the stages' units.
 struct search {
     //! Throws std::invalid_argument for settings that cannot work.
-    search(const waveform& frame, const sensing_options& options, int rx_channels);
+    search(const waveform& frame, const sensing_options& options);
+
+    //! Samples by which an echo's delay shrinks for each cycle of its Doppler shift.
+    double samples_per_cycle() const { return wf.sample_rate() / wf.carrier_freq; }
 
     waveform wf;
     int channels;
@@ -25,6 +29,9 @@ struct search {
     int max_lag;        //!< samples
     int half_len;       //!< of the kernel that interpolates in delay
     grid layout;        //!< with the margins that the detector needs
+    std::vector<double> antennas;           //!< m; one for each channel
+    std::vector<gr_complexd> channel_gains; //!< one for each channel
+    kernel::deadline deadline;
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from . import afdm_isac_python as native
-from .checks import Samples, complex_array, one_of
+from .checks import Complexes, Reals, Samples, complex_array, one_of
 from .quality import Quality
 from .scene import Scene
 from .sensing_options import SensingOptions, takes_sensing_options
-from .sensing_types import Image, Target
+from .sensing_types import Image, Target, without_lone_channel
 from .waveform import Waveform
 
 _modem = functools.lru_cache(maxsize=8)(native.Modem)
@@ -45,24 +45,61 @@ class Estimator:
         self._kernel = native.Estimator(waveform, self.options)
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
-        """Return the targets in one frame, strongest first."""
-        found, _ = self._kernel.detect(*self._frames(tx, rx), False)
-        self.quality = Quality(**self._kernel.quality())
-        return [Target.measured(self.waveform, *fields) for fields in found]
+        """Return the targets in one frame, strongest first.
+
+        `tx` is one frame of samples, and so is `rx`, or with `antennas` each of its rows.
+        """
+        return self._detect(tx, rx, False, False)[0]
 
     def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
         """Return the range-Doppler image of one frame, after clutter removal."""
-        return Image.on_grid(*self._kernel.image(*self._frames(tx, rx)), self.waveform.carrier_freq)
+        return self._image_of(*self._kernel.image(*self._frames(tx, rx)))
 
     def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
         """Return the targets, and an image of their clean peaks over what is left."""
-        found, image = self._kernel.detect(*self._frames(tx, rx), True)
+        targets, image, _ = self._detect(tx, rx, True, False)
+        return targets, self._image_of(*image)
+
+    def impulse_responses(self, tx: ArrayLike, rx: ArrayLike) -> Complexes:
+        """Return the channel's impulse response during each symbol, as (n_sym, delays).
+
+        With `antennas` there is one such array for each. The delays are those of an image: whole
+        samples from 0. Static paths are included, whatever `clutter` is, and an echo on a sample
+        reads its gain. The phase runs on from one frame of a stream to the next.
+        """
+        return without_lone_channel(self._detect(tx, rx, False, True)[2])
+
+    def detect_with_responses(
+        self, tx: ArrayLike, rx: ArrayLike
+    ) -> tuple[list[Target], Image, Complexes]:
+        """Return the results of `detect_with_image` and `impulse_responses`, for the work of one."""
+        targets, image, responses = self._detect(tx, rx, True, True)
+        return targets, self._image_of(*image), without_lone_channel(responses)
+
+    def set_carrier_freq(self, carrier_freq: float) -> None:
+        """Follow a radio that was retuned. The search keeps its Doppler shifts."""
+        self.waveform = self.waveform.replace(carrier_freq=carrier_freq)
+        self._kernel.set_carrier_freq(self.waveform.carrier_freq)
+
+    def _detect(
+        self, tx: ArrayLike, rx: ArrayLike, with_image: bool, with_responses: bool
+    ) -> tuple[list[Target], tuple[Reals, float, float, Samples], Samples]:
+        found, image, responses = self._kernel.detect(
+            *self._frames(tx, rx), with_image, with_responses
+        )
         self.quality = Quality(**self._kernel.quality())
-        targets = [Target.measured(self.waveform, *fields) for fields in found]
-        return targets, Image.on_grid(*image, self.waveform.carrier_freq)
+        return [Target.measured(self.waveform, *fields) for fields in found], image, responses
+
+    def _image_of(
+        self, power: Reals, delay_step: float, doppler_step: float, values: Samples
+    ) -> Image:
+        carrier_freq = self.waveform.carrier_freq
+        return Image.on_grid(
+            power, delay_step, doppler_step, carrier_freq, without_lone_channel(values)
+        )
 
     def _frames(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Samples, Samples]:
-        return self.waveform.checked_frame("tx", tx), self.waveform.checked_frame("rx", rx)
+        return self.waveform.checked_frame("tx", tx), self.options.checked_rx(self.waveform, rx)
 
 
 class Channel:

@@ -23,7 +23,8 @@ class Quality:
         offset: The leakage's frequency, TX less RX, in Hz, or None if it is not followed.
         blanked: The share of the frame that was lost to bursts.
         limit: "noise", or what raises the floor well over it: "clipping", "bursts",
-            "interference", "leakage", "phase_noise" or "distortion".
+            "interference", "leakage", "phase_noise" or "distortion". It is "time" if the
+            `time_budget` ran out. With several antennas, all is of the worst channel.
     """
 
     received_db: float

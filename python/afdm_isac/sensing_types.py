@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import dataclasses
+from collections.abc import Sequence
 
 import numpy as np
 
-from .checks import Reals
+from .checks import Complexes, Reals
 from .sensing_options import CFAR_KINDS as CFAR_KINDS
 from .sensing_options import CLUTTER_MODES as CLUTTER_MODES
 from .sensing_options import SensingOptions as SensingOptions
@@ -22,9 +23,15 @@ class Target:
         doppler: Doppler shift, Hz, positive when approaching.
         range: m.
         velocity: m/s, positive when approaching.
-        snr_db: The peak over the noise floor of the image.
+        snr_db: The peak over the noise floor of the image, in the mean over the antennas.
         gain: The echo is gain·s(t - delay)·exp(j2π·doppler·t), t from the frame's first sample.
+            With several antennas, this is the echo at position 0.
         delay_std, doppler_std, range_std, velocity_std: Standard deviations, in the same units.
+        angle_deg, angle_std_deg: From broadside, positive towards the antennas' higher positions.
+            None with one antenna.
+        other_angles_deg: The angles that fit as well, as antennas more than half a wavelength
+            apart give them. Of equally good ones, `angle_deg` is the nearest to broadside.
+        gains: The echo at each antenna, if there are several.
     """
 
     delay: float
@@ -37,6 +44,10 @@ class Target:
     doppler_std: float
     range_std: float
     velocity_std: float
+    angle_deg: float | None = None
+    angle_std_deg: float | None = None
+    other_angles_deg: tuple[float, ...] = ()
+    gains: tuple[complex, ...] = ()
 
     @classmethod
     def measured(
@@ -48,6 +59,10 @@ class Target:
         gain: complex,
         delay_std: float,
         doppler_std: float,
+        angle_deg: float | None = None,
+        angle_std_deg: float | None = None,
+        other_angles_deg: Sequence[float] = (),
+        gains: Sequence[complex] = (),
     ) -> Target:
         """Build a target, deriving range and velocity from delay and Doppler."""
         return cls(
@@ -61,19 +76,19 @@ class Target:
             doppler_std=float(doppler_std),
             range_std=delay_to_range(float(delay_std)),
             velocity_std=waveform.doppler_to_velocity(float(doppler_std)),
+            angle_deg=angle_deg,
+            angle_std_deg=angle_std_deg,
+            other_angles_deg=tuple(map(float, other_angles_deg)),
+            gains=tuple(map(complex, gains)),
         )
 
     def on_carrier_of(self, waveform: Waveform) -> Target:
         """Return this detection with the velocity that its Doppler means on another carrier."""
-        fields = (
-            self.delay,
-            self.doppler,
-            self.snr_db,
-            self.gain,
-            self.delay_std,
-            self.doppler_std,
+        return dataclasses.replace(
+            self,
+            velocity=waveform.doppler_to_velocity(self.doppler),
+            velocity_std=waveform.doppler_to_velocity(self.doppler_std),
         )
-        return self.measured(waveform, *fields)
 
 
 @dataclasses.dataclass(frozen=True, eq=False)
@@ -85,21 +100,30 @@ class Image:
         delays: The rows' delays, s.
         dopplers: The columns' Doppler shifts, Hz.
         carrier_freq: Hz, for `velocities`.
+        values: The complex image, [delay, doppler], or with several antennas [antenna, delay,
+            doppler]. Its phases are those at the middle of the frame, and `power` is the mean of
+            its squares over the antennas. None where only the power is known.
     """
 
     power: Reals
     delays: Reals
     dopplers: Reals
     carrier_freq: float
+    values: Complexes | None = None
 
     @classmethod
     def on_grid(
-        cls, power: Reals, delay_step: float, doppler_step: float, carrier_freq: float
+        cls,
+        power: Reals,
+        delay_step: float,
+        doppler_step: float,
+        carrier_freq: float,
+        values: Complexes | None = None,
     ) -> Image:
         """Build an image whose first row has no delay and whose middle column is static."""
         rows, columns = power.shape
         dopplers = (np.arange(columns) - columns // 2) * doppler_step
-        return cls(power, np.arange(rows) * delay_step, dopplers, carrier_freq)
+        return cls(power, np.arange(rows) * delay_step, dopplers, carrier_freq, values)
 
     @property
     def ranges(self) -> Reals:
@@ -110,3 +134,8 @@ class Image:
     def velocities(self) -> Reals:
         """The columns' velocities, m/s."""
         return self.dopplers * (SPEED_OF_LIGHT / (2 * self.carrier_freq))
+
+
+def without_lone_channel(values: Complexes) -> Complexes:
+    """Return an array by channel as users get it: with one antenna, it has no such axis."""
+    return values[0] if len(values) == 1 else values

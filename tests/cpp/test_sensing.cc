@@ -72,8 +72,8 @@ BOOST_AUTO_TEST_CASE(nothing_is_allocated_per_frame)
     estimator.detect(quiet.tx, quiet.received());
 
     const long before = allocations();
-    const size_t found = estimator.detect(busy.tx, busy.received(), power).size();
-    estimator.image(busy.tx, busy.received(), power);
+    const size_t found = estimator.detect(busy.tx, busy.received(), { power, {} }).size();
+    estimator.image(busy.tx, busy.received(), { power, {} });
     quiet.modulator.modulate(quiet.tx.data(), quiet.symbols.data(), wf.n_sym);
     quiet.air.process(quiet.rx.data(), wf.frame_len(), quiet.tx.data(), wf.frame_len());
     const long after = allocations();
@@ -137,7 +137,7 @@ BOOST_AUTO_TEST_CASE(odd_shapes_find_the_leakage)
             kernel::staged_estimator estimator(wf, options);
             const image_axes axes = estimator.axes_of_image();
             std::vector<float> power(size_t(axes.rows) * axes.columns);
-            estimator.image(frame.tx, frame.received(), power);
+            estimator.image(frame.tx, frame.received(), { power, {} });
             BOOST_TEST(power[axes.columns / 2] > 1e4);
             const auto& targets = estimator.detect(frame.tx, frame.received());
             BOOST_TEST_REQUIRE(!targets.empty(),
@@ -156,7 +156,9 @@ BOOST_AUTO_TEST_CASE(two_channels_are_cancelled_and_imaged_with_their_phases_kep
     for (const gr_complex value : frame.rx) {
         both.push_back(turn * value);
     }
-    kernel::staged_estimator two(wf, options_for(wf, "static", 2), 2);
+    sensing_options options = options_for(wf, "static", 2);
+    options.antennas = { 0, 0.006 };
+    kernel::staged_estimator two(wf, options);
     two.load(frame.tx, estimator::rx_frames(both, 2));
     const residual left = two.canceller().cancel({});
     const image_stack images = two.imager().image(left.samples);
@@ -166,7 +168,8 @@ BOOST_AUTO_TEST_CASE(two_channels_are_cancelled_and_imaged_with_their_phases_kep
     const auto peak = std::max_element(first.begin(), first.end(), weaker) - first.begin();
     BOOST_TEST(peak / images.columns + images.first_delay == 41); // 2·50 m·122.88 MHz / c
     BOOST_TEST(std::abs(images.values[1][peak] / first[peak] - turn) < 1e-3);
-    BOOST_CHECK_THROW(two.detector().detect(images, left), std::invalid_argument);
+    const auto& targets = two.locator().locate(two.detector().detect(images, left));
+    BOOST_TEST(std::abs(targets.at(0).gains[1] / targets.at(0).gains[0] - gr_complexd(turn)) < 1e-3);
     BOOST_CHECK_THROW(two.load(frame.tx, frame.received()), std::invalid_argument);
 }
 

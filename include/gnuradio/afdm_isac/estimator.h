@@ -18,6 +18,12 @@ struct image_axes {
     double doppler_step; //!< Hz
 };
 
+//! Where an image is written, by rows. Either part may be empty.
+struct image_buffers {
+    span<float> power;       //!< the mean over the channels
+    span<gr_complex> values; //!< one image for each channel, with the phases of mid-frame
+};
+
 /*!
  * From one frame of sent and received samples to targets, with no flowgraph.
  *
@@ -31,23 +37,33 @@ class estimator
 public:
     using rx_frames = channel_view<const gr_complex>;
 
-    //! Throws std::invalid_argument for settings that cannot work. `detect` takes one channel; the
-    //! cancel and image stages take up to eight.
-    static AFDM_ISAC_API std::unique_ptr<estimator>
-    make(const waveform& wf, const sensing_options& options, int channels = 1);
+    //! Throws std::invalid_argument for settings that cannot work.
+    static AFDM_ISAC_API std::unique_ptr<estimator> make(const waveform& wf,
+                                                         const sensing_options& options);
 
     virtual ~estimator() = default;
 
     /*!
      * Returns the targets, strongest first.
      *
-     * \param power if not empty, gets their clean peaks over what is left, on axes_of_detect()
+     * \param clean gets their peaks over what is left, on axes_of_detect()
      */
     virtual const std::vector<target>&
-    detect(span<const gr_complex> tx, rx_frames rx, span<float> power = {}) = 0;
+    detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean = {}) = 0;
 
-    //! Writes one channel's range-Doppler image after clutter removal, on axes_of_image().
-    virtual void image(span<const gr_complex> tx, rx_frames rx, span<float> power) = 0;
+    //! Writes the range-Doppler image after clutter removal, on axes_of_image().
+    virtual void image(span<const gr_complex> tx, rx_frames rx, image_buffers out) = 0;
+
+    /*!
+     * Writes the channel's impulse response during each symbol of the frame that `detect` has just
+     * taken, whose samples must still be there. Static paths are included.
+     *
+     * \param out by channel, symbol and delay, with the delays of axes_of_detect()
+     */
+    virtual void impulse_responses(span<gr_complex> out) = 0;
+
+    //! Follows a radio that was retuned. The carrier sets the angles and the range migration.
+    virtual void set_carrier_freq(double carrier_freq) = 0;
 
     //! Of the frame that `detect` last took.
     virtual const frame_quality& quality() const = 0;

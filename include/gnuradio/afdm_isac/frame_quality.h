@@ -6,13 +6,13 @@
 namespace gr::afdm_isac {
 
 //! What keeps a frame's floor well over the thermal noise, if anything does.
-enum class floor_limit { noise, clipping, bursts, interference, leakage, phase_noise, distortion };
+enum class floor_limit { noise, clipping, bursts, interference, leakage, phase_noise, distortion, time };
 
 //! The name that messages give a limit.
 constexpr const char* name_of(floor_limit limit)
 {
     constexpr const char* names[] = { "noise",   "clipping",    "bursts",    "interference",
-                                      "leakage", "phase_noise", "distortion" };
+                                      "leakage", "phase_noise", "distortion", "time" };
     return names[int(limit)];
 }
 
@@ -39,6 +39,9 @@ constexpr const char* advice_for(floor_limit limit)
     case floor_limit::distortion:
         return "the strongest path is distorted or unsteady: lower the TX or RX gain, or give the "
                "antennas more isolation";
+    case floor_limit::time:
+        return "the time budget ran out before all was cancelled, so weak targets may be missed: "
+               "give more threads, narrow the search, or lower the bandwidth";
     }
     return "";
 }

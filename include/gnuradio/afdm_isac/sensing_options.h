@@ -1,7 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <complex>
+#include <optional>
 #include <string>
+#include <vector>
 
 namespace gr::afdm_isac {
 
@@ -13,6 +16,9 @@ struct sensing_options {
     std::string clutter = "none";      //!< "none", "leakage" or "static"
     std::string cfar = "os";           //!< "os" (ordered statistic) or "ca" (cell averaging)
     int threads = 1;
+    std::vector<double> antennas = {}; //!< m along a line, one for each RX channel; none for one
+    std::vector<std::complex<double>> channel_gains = {}; //!< none if the channels are calibrated
+    std::optional<double> time_budget = {};               //!< s of work on a frame
 };
 
 } // namespace gr::afdm_isac

@@ -5,6 +5,7 @@
 #include <gnuradio/gr_complex.h>
 #include <array>
 #include <cstdint>
+#include <optional>
 #include <vector>
 
 // The four stages of sensing, and what passes between them:
@@ -19,6 +20,8 @@
 
 namespace gr::afdm_isac {
 
+constexpr int max_channels = 8;
+
 //! An echo as the canceller rebuilds it: the sent frame through a few taps, shifted in Doppler.
 struct echo {
     static constexpr int max_taps = 126;
@@ -27,6 +30,7 @@ struct echo {
     int count = 0; //!< of taps
     std::array<gr_complex, max_taps> taps;
     double doppler = 0;
+    double walk = 0;     //!< samples by which its delay grows in each sample, from mid-frame
     int order = 0;       //!< of the Legendre polynomial that weights it over the frame
     bool nulled = false; //!< clutter removal takes its projection on zero Doppler
 };
@@ -35,10 +39,11 @@ struct echo {
 struct detection {
     double delay;
     double doppler;
-    double power;                  //!< the peak's height, as |gain|²
+    double power;                  //!< the peak's height, as |gain|² over all channels
     double delay_curvature;        //!< of that height, per sample²
     double doppler_curvature;      //!< per (cycle per sample)²
     span<const gr_complexd> gains; //!< one for each channel, at the middle of the frame
+    span<const double> visible;    //!< the share of each gain that clutter removal has left
     bool is_static;                //!< too slow to be told from a static echo
     bool is_clutter;               //!< what is left of a static echo that was to be removed
 };
@@ -49,6 +54,11 @@ struct detections {
     channel_view<const echo> echoes; //!< the peaks and their ringing, to be cancelled
     double floor = 0;                //!< the image's noise power
     bool is_final = false;           //!< another pass would show no more
+    double tolerance = 0;            //!< what cancelling the echoes may add to the floor
+    //! A matrix W by rows. If v holds a cell's value in each channel, W·v has independent noise,
+    //! and |W·v|² is that cell's power.
+    span<const gr_complexd> whitening;
+    int degrees = 1; //!< of freedom: the channels that have noise of their own
 };
 
 //! The received window with the clutter and the known echoes taken out.
@@ -60,6 +70,10 @@ struct residual {
     //! The share of an echo's amplitude that blanking and tracking may have put elsewhere.
     double scatter = 0;
     double gain_change = 0; //!< of those static paths, RMS, as a share of their gain
+    //! The taps, by image row, of the static paths that were taken out beside the known echoes.
+    channel_view<const gr_complex> static_taps;
+    double echo_error = 0;  //!< what inexact replicas of the known echoes add to the image's floor
+    bool is_survey = false; //!< only enough was cancelled to find the strong echoes
 };
 
 //! Complex range-Doppler images by rows. They reach a little beyond the search on every side.
@@ -72,6 +86,16 @@ struct image_stack {
     double doppler_step;
 };
 
+//! Where an echo comes from: degrees from broadside, positive towards the higher positions.
+struct bearing {
+    static constexpr int max_others = 16;
+
+    double angle_deg = 0;
+    double std_deg = 0;
+    int others = 0; //!< how many other angles fit as well, as a wide spacing gives them
+    std::array<double, max_others> others_deg{}; //!< nearest to broadside first
+};
+
 //! One target, in SI units.
 struct target {
     double delay; //!< at the middle of the frame
@@ -80,6 +104,8 @@ struct target {
     gr_complexd gain; //!< the echo is gain·s(t - delay)·exp(j2π·doppler·t)
     double delay_std;
     double doppler_std;
+    std::optional<bearing> direction;            //!< none with one antenna
+    std::array<gr_complexd, max_channels> gains; //!< at each antenna; `gain` is at position 0
 };
 
 //! Removes what would hide targets. Each channel is treated by itself.
@@ -105,8 +131,6 @@ class detect_stage
 {
 public:
     virtual ~detect_stage() = default;
-
-    //! Takes one channel. With more it throws std::invalid_argument.
     virtual const detections& detect(const image_stack& images, const residual& imaged) = 0;
 };
 

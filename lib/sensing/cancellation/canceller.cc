@@ -1,8 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/canceller.h"
-#include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
 
 namespace gr::afdm_isac::kernel {
 
@@ -16,9 +14,9 @@ canceller::canceller(const search& asked, reference_signal& reference, thread_te
       d_residual(d_filtered.size()),
       d_nulled(size_t(asked.channels) * d_grid.lags, asked.clutter == clutter_mode::all_static),
       d_fluctuating(d_nulled.size()),
+      d_static_taps(d_nulled.size()),
       d_reports(asked.channels),
-      d_rotation(d_grid.block_len),
-      d_taps_spectrum(d_grid.fft_len),
+      d_echoes(asked, reference, team),
       d_known_static(d_grid.lags),
       d_unknown(d_grid.lags),
       d_direct_path(reference.psf, asked.max_lag)
@@ -52,13 +50,15 @@ residual canceller::cancel(const detections& known)
     require((!has_echoes || known.echoes.channels() == channels) &&
                 std::all_of(known.peaks.begin(), known.peaks.end(), has_all_gains),
             "give echoes and gains for every channel");
-    double scatter = 0, gain_change = 0;
+    double scatter = 0, gain_change = 0, echo_error = 0;
     for (int channel = 0; channel < channels; channel++) {
         const gr_complex* received = d_filtered.data() + ptrdiff_t(channel) * d_grid.width;
         const gr_complex* from = received;
         gr_complex* to = d_residual.data() + ptrdiff_t(channel) * d_grid.width;
-        for (const echo& e : known.echoes[channel]) {
-            subtract_echo(to, std::exchange(from, to), e);
+        if (has_echoes) {
+            echo_error += d_echoes.subtract(
+                              to, std::exchange(from, to), known.echoes[channel], known.tolerance) /
+                          channels;
         }
         front_end_report& front_end = d_reports[channel].front_end;
         if (d_clutter) {
@@ -79,34 +79,9 @@ residual canceller::cancel(const detections& known)
              channel_view<const uint8_t>(d_nulled, channels),
              channel_view<const gr_complex>(d_fluctuating, channels),
              scatter,
-             gain_change };
-}
-
-void canceller::subtract_echo(gr_complex* to, const gr_complex* from, const echo& e)
-{
-    require(e.first >= 0 && e.count >= 0 && e.count <= echo::max_taps &&
-                e.first + e.count <= d_grid.lags,
-            "an echo's taps must lie within the image's rows");
-    sent_frame& sent = d_reference.sent;
-    const echo_span& filled = d_reference.psf.filled();
-    sent.tap_spectrum(d_taps_spectrum.data(), e.taps.data(), e.first, e.count);
-    fill_phasors(d_rotation, e.doppler);
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        const int first = block * d_grid.block_len, count = sent.block_size(block);
-        const double time = first - (d_grid.width - 1) / 2.0 - filled.offset;
-        gr_complex* replica = sent.filter_block(block, member, d_taps_spectrum.data(), nullptr);
-        volk_32fc_x2_multiply_32fc_u(replica, replica, d_rotation.data(), count);
-        if (e.order > 0) {
-            const auto x = float(2 * time / filled.length), slope = float(2 / filled.length);
-            for (int i = 0; i < count; i++) {
-                replica[i] *= legendre(e.order, x + slope * float(i));
-            }
-        }
-        if (to != from) {
-            std::copy_n(from + first, count, to + first);
-        }
-        add_scaled(to + first, replica, gr_complex(-phasor(e.doppler * time)), count);
-    });
+             gain_change,
+             channel_view<const gr_complex>(d_static_taps, channels),
+             echo_error };
 }
 
 void canceller::remove_clutter(int channel, const gr_complex* from, const detections& known)
@@ -135,6 +110,8 @@ void canceller::remove_clutter(int channel, const gr_complex* from, const detect
                    taps.end(),
                    d_fluctuating.begin() + first_row,
                    [&](gr_complex tap) { return report.front_end.fluctuates ? tap : 0; });
+    gr_complex* removed = d_static_taps.data() + first_row;
+    subtract(removed, taps.data(), d_known_static.data(), 0, d_grid.lags);
     d_direct_path.find(d_clutter->channel());
     report.leakage_delay = d_direct_path.delay();
     report.leakage_gain =
@@ -147,6 +124,7 @@ void canceller::remove_clutter(int channel, const gr_complex* from, const detect
         d_direct_path.remove(
             d_unknown.taps, { d_nulled.data() + first_row, taps.size() }, known.peaks);
         d_clutter->add_paths(out, d_unknown.taps);
+        add_scaled(removed, d_unknown.taps.data(), -1, d_grid.lags);
     }
 }
 

@@ -3,6 +3,7 @@
 
 #include "sensing/cancellation/band_edge_filter.h"
 #include "sensing/cancellation/clutter_canceller.h"
+#include "sensing/cancellation/echo_subtractor.h"
 #include "sensing/reference_signal.h"
 #include <optional>
 
@@ -30,7 +31,6 @@ public:
     const channel_report& report(int channel) const { return d_reports[channel]; }
 
 private:
-    void subtract_echo(gr_complex* to, const gr_complex* from, const echo& e);
     void gather_static(span<const echo> echoes);
     known_movers movers_among(span<const detection> peaks, int channel) const;
     void remove_clutter(int channel, const gr_complex* from, const detections& known);
@@ -40,15 +40,15 @@ private:
     reference_signal& d_reference;
     thread_team& d_team;
     band_edge_filter d_filter;
-    samples d_filtered; // these four by channel
+    samples d_filtered; // these five by channel
     samples d_residual;
     row_marks d_nulled;
     samples d_fluctuating;
+    samples d_static_taps;
     std::vector<channel_report> d_reports;
     double d_mean_power = 0;
     bool d_is_first_pass = true;
-    samples d_rotation;
-    samples d_taps_spectrum;
+    echo_subtractor d_echoes;
     samples d_known_static; // taps
     static_channel d_unknown;
     std::optional<clutter_canceller> d_clutter;

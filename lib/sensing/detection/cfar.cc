@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/cfar.h"
-#include "dsp/peak.h"
+#include "sensing/detection/noise_statistics.h"
 #include "sensing/thresholds.h"
 #include <algorithm>
 #include <numeric>
@@ -24,56 +24,22 @@ void for_cells(int centre, double spacing, int closest, int farthest, int size, 
 
 } // namespace
 
-double threshold_factor(double pfa, double training_cells)
+cfar::cfar(double pfa, cfar_kind kind) : d_pfa(pfa), d_kind(kind)
 {
-    double factor = -std::log(pfa);
-    for (int i = 0; i < 30; i++) {
-        const double peaks =
-            thresholds::effective_band * pi / 6 * (2 * factor / (1 + factor / training_cells) - 1);
-        factor = training_cells *
-                 std::expm1((std::log(std::max(peaks, 1.0)) - std::log(pfa)) / training_cells);
+    for (int degrees = 1; degrees <= max_channels; degrees++) {
+        d_factors[degrees - 1] = threshold_factor(pfa, 1e9, degrees);
     }
-    return factor;
-}
-
-cfar::cfar(double pfa, cfar_kind kind) : d_pfa(pfa), d_kind(kind), d_factor(threshold_factor(pfa))
-{
     d_powers.reserve(2 * thresholds::floor_cells);
 }
 
-void cfar::gather_evenly(const image_view& image)
-{
-    if (d_only_column) {
-        d_powers.clear();
-        for (int row = 0; row < image.rows; row += 1 + image.rows / thresholds::floor_cells) {
-            d_powers.push_back(image.power_at(row, *d_only_column));
-        }
-        return;
-    }
-    const ptrdiff_t size = ptrdiff_t(image.rows) * image.columns;
-    ptrdiff_t stride = std::max<ptrdiff_t>(1, size / thresholds::floor_cells);
-    while (std::gcd(stride, image.columns) != 1) {
-        stride++;
-    }
-    d_powers.resize((size + stride - 1) / stride);
-    for (size_t i = 0; i < d_powers.size(); i++) {
-        d_powers[i] = power(image.values[i * stride]);
-    }
-}
-
-double cfar::floor(const image_view& image)
-{
-    gather_evenly(image);
-    return exponential_mean(d_powers);
-}
-
-cfar::estimate cfar::estimate_gathered()
+cfar::estimate cfar::estimate_gathered(int degrees)
 {
     const auto count = int(d_powers.size());
     if (d_kind == cfar_kind::cell_averaging) {
-        return { std::accumulate(d_powers.begin(), d_powers.end(), 0.0) / count, double(count) };
+        return { std::accumulate(d_powers.begin(), d_powers.end(), 0.0) / count,
+                 double(count) * degrees };
     }
-    // An order statistic of exponential variables is a sum of independent exponential gaps.
+    // The surprise of an order statistic is a sum of independent exponential gaps.
     const int rank = int(thresholds::ordered_rank * count);
     std::nth_element(d_powers.begin(), d_powers.begin() + rank, d_powers.end());
     double mean = 0, variance = 0;
@@ -81,33 +47,46 @@ cfar::estimate cfar::estimate_gathered()
         mean += 1.0 / (count - i);
         variance += square(1.0 / (count - i));
     }
-    return { d_powers[rank] / mean, square(mean) / variance };
+    const quantile expected = noise_quantile(mean, degrees);
+    return { d_powers[rank] / expected.power, square(expected.power / expected.slope) / variance };
 }
 
-double
-cfar::threshold(const image_view& image, int row, int column, double cell_rows, double cell_columns)
+// What raises the noise in one place comes from one direction, and so does not average out over the
+// channels: it all falls into one of the mixed ones.
+double cfar::over_excess(const estimate& raised, double base, int degrees) const
+{
+    const double others = base * (degrees - 1) / degrees;
+    return others + (raised.noise - others) * threshold_factor(d_pfa, raised.cells / degrees);
+}
+
+double cfar::threshold(const image_view& image, int row, int column, cell_size cell, double floor)
 {
     const auto take = [&](int r, int c) { d_powers.push_back(image.power_at(r, c)); };
+    const int degrees = image.degrees();
     d_powers.clear();
     for_cells(row,
-              cell_rows,
+              cell.rows,
               thresholds::area_guard_cells,
               thresholds::area_delay_cells,
               image.rows,
               [&](int r) {
                   for_cells(column,
-                            cell_columns,
+                            cell.columns,
                             thresholds::area_guard_cells,
                             thresholds::area_doppler_cells,
                             image.columns,
                             [&](int c) { take(r, c); });
               });
-    if (d_only_column || d_powers.size() < thresholds::fewest_training_cells) {
-        gather_evenly(image);
+    if (image.only_column() || d_powers.size() < thresholds::fewest_training_cells) {
+        image.gather_evenly(d_powers);
     }
-    const estimate area = estimate_gathered();
-    double result = area.noise * threshold_factor(d_pfa, area.cells);
+    const estimate area = estimate_gathered(degrees);
+    double result = area.noise * threshold_factor(d_pfa, area.cells, degrees);
+    if (area.noise > floor) {
+        result = std::max(result, over_excess(area, floor, degrees));
+    }
 
+    const double ridge = area.noise * (1 + (thresholds::ridge_ratio - 1) / std::sqrt(degrees));
     const auto judge_arm = [&](int centre, double spacing, int size, const auto& power_at) {
         d_powers.clear();
         for_cells(
@@ -115,25 +94,24 @@ cfar::threshold(const image_view& image, int row, int column, double cell_rows, 
                 d_powers.push_back(power_at(i));
             });
         if (d_powers.size() >= thresholds::fewest_training_cells) {
-            const estimate arm = estimate_gathered();
-            if (arm.noise > thresholds::ridge_ratio * area.noise) {
-                result = std::max(result, arm.noise * threshold_factor(d_pfa, arm.cells));
+            const estimate arm = estimate_gathered(degrees);
+            if (arm.noise > ridge) {
+                result = std::max(result, over_excess(arm, area.noise, degrees));
             }
         }
     };
-    if (!d_only_column) {
+    if (!image.only_column()) {
         judge_arm(
-            column, cell_columns, image.columns, [&](int c) { return image.power_at(row, c); });
+            column, cell.columns, image.columns, [&](int c) { return image.power_at(row, c); });
     }
-    judge_arm(row, cell_rows, image.rows, [&](int r) { return image.power_at(r, column); });
+    judge_arm(row, cell.rows, image.rows, [&](int r) { return image.power_at(r, column); });
     return result;
 }
 
-double
-cfar::highest(const image_view& image, int row, int column, double cell_rows, double cell_columns)
+double cfar::highest(const image_view& image, int row, int column, cell_size cell)
 {
-    const auto down = int(std::ceil(thresholds::arm_cells * cell_rows));
-    const auto across = int(std::ceil(thresholds::arm_cells * cell_columns));
+    const auto down = int(std::ceil(thresholds::arm_cells * cell.rows));
+    const auto across = int(std::ceil(thresholds::arm_cells * cell.columns));
     float result = 0;
     for (int r = std::max(0, row - down); r < std::min(image.rows, row + down + 1); r++) {
         result = std::max(result, image.power_at(r, column));

@@ -4,16 +4,25 @@
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+// A replica may be so inexact as to add this share to the floor that it leaves. That floor is the
+// present one less the echoes' sidelobes, but a difference is only exact to a share of the whole.
+constexpr double replica_error_share = 0.01, sidelobe_margin = 1.3, least_floor_share = 1e-3;
+
+} // namespace
+
 detector::detector(const search& asked, reference_signal& reference, thread_team& team)
     : d_search(asked),
       d_reference(reference),
       d_cfar(asked.pfa, asked.cfar),
-      d_surface(reference.psf, team, asked.max_lag, asked.clutter == clutter_mode::all_static),
-      d_extraction(d_surface, d_cfar, team)
+      d_surface(asked, reference.psf, team),
+      d_keystone(asked, asked.layout, team),
+      d_extraction(d_surface, reference.psf, d_cfar, team)
 {
     // Pages that are never reached are never mapped.
     d_peaks.reserve(extraction::max_paths);
-    d_echoes.reserve(extraction::max_paths * (2 + echo_orders));
+    d_echoes.reserve(extraction::max_paths * (2 + echo_orders) * asked.channels);
     d_drift.reserve(extraction::max_paths);
 }
 
@@ -22,40 +31,62 @@ void detector::load(double rx_power)
     d_least_floor =
         thresholds::dynamic_range * rx_power * d_reference.psf.cell() / d_reference.echo_energy();
     d_floor_before = std::numeric_limits<double>::infinity();
+    d_pass_start = 0;
     d_passes = 0;
     d_drift.clear();
     d_extraction.reset();
     d_surface.follow_reference(d_reference.measures_doppler());
-    d_cfar.use_only_column(
-        d_reference.measures_doppler() ? std::nullopt : std::optional(d_search.layout.zero_column));
 }
 
 const detections& detector::detect(const image_stack& images, const residual& imaged)
 {
     const grid& layout = d_search.layout;
-    require(images.values.channels() == 1 && imaged.nulled_rows.channels() == 1,
-            "the detector takes one RX channel, not ",
-            images.values.channels());
-    require(images.values.length() == size_t(layout.lags) * layout.columns &&
-                imaged.nulled_rows.length() == size_t(layout.lags) &&
-                imaged.fluctuating_taps.length() == size_t(layout.lags),
+    const size_t rows = size_t(d_search.channels) * layout.lags;
+    require(images.values.all().size() == rows * layout.columns &&
+                imaged.nulled_rows.all().size() == rows &&
+                imaged.fluctuating_taps.all().size() == rows &&
+                imaged.nulled_rows.channels() == d_search.channels &&
+                imaged.fluctuating_taps.channels() == d_search.channels,
             "the detector takes images of the size that the imager gives");
-    d_surface.set_image(images.values[0].data(), imaged.nulled_rows[0], imaged.fluctuating_taps[0]);
-    d_surface.floor = measure_floor();
+    d_surface.set_images(images.values.all().data(), imaged, d_least_floor);
+    refocus();
     restore_cancelled();
-    const waveform& wf = d_search.wf;
-    const double migration = wf.sample_rate() / (d_reference.psf.cell() * wf.carrier_freq);
-    d_extraction.run({ migration, d_reference.ambiguity(), imaged.scatter, imaged.gain_change });
+    d_extraction.run({ d_search.samples_per_cycle() / d_reference.psf.cell(),
+                       d_is_refocused,
+                       d_reference.ambiguity(),
+                       imaged.scatter,
+                       imaged.gain_change });
     describe_paths();
-    d_found = {
-        d_peaks, channel_view<const echo>(d_echoes), measure_floor(), is_last_pass(imaged.scatter)
-    };
+    list_echoes();
+    const double floor = d_surface.measure_floor();
+    const double hidden = sidelobe_margin * sidelobes_of(d_extraction.total_uncancelled_power());
+    d_found = { d_peaks,
+                channel_view<const echo>(d_echoes, d_search.channels),
+                floor,
+                is_last_pass(imaged),
+                replica_error_share * std::max(floor - hidden, least_floor_share * floor),
+                d_surface.image().whitening(),
+                d_surface.image().degrees() };
     return d_found;
 }
 
-double detector::measure_floor()
+void detector::refocus()
 {
-    return std::max(d_cfar.floor(d_surface.image()), d_least_floor);
+    const cell_size cell = d_surface.cell();
+    const std::vector<path>& known = d_extraction.paths();
+    // Once a fast echo is cancelled, the image no longer shows how it moves.
+    const bool is_settled = std::any_of(known.begin(), known.end(), [&](const path& p) {
+        return d_keystone.is_fast(p.doppler, cell);
+    });
+    const image_view& image = d_surface.image();
+    d_is_refocused =
+        d_reference.measures_doppler() && d_keystone.matters(cell) &&
+        (d_is_refocused || !is_settled) &&
+        d_keystone.refocus(image,
+                           is_settled ? keystone::use::always : keystone::use::unless_refuted,
+                           cell,
+                           d_surface.floor,
+                           d_cfar.factor(image.degrees()) * d_surface.floor);
 }
 
 // Cancelled echoes return as ideal peaks, without their data sidelobes.
@@ -63,29 +94,41 @@ void detector::restore_cancelled()
 {
     for (path& p : d_extraction.paths()) {
         p.nulled = d_surface.is_nulled(d_surface.row_of(p.delay));
-        // The drift of the phase reference itself would not survive the projection, and so would
-        // be back in the samples in the next pass.
-        const bool is_drift =
-            p.nulled && is_static(p) && d_surface.overlap(p.delay) > thresholds::reference_overlap;
-        if (is_drift && d_drift.size() < extraction::max_paths) {
-            d_drift.push_back(d_surface.echo_of(p));
-        } else {
-            d_surface.add(d_surface.echo_of(p), 1);
+        path restored = p;
+        for (int k = 0; k < d_search.channels; k++) {
+            // The drift of the phase reference itself would not survive the projection, and so
+            // would be back in the samples in the next pass.
+            const bool is_drift = p.nulled && is_static(p) &&
+                                  d_surface.overlap(p.delay, k) > thresholds::reference_overlap;
+            if (is_drift && d_drift.size() < extraction::max_paths) {
+                d_drift.push_back({ d_surface.echo_of(p, std::exchange(restored.gains[k], 0)), k });
+            }
         }
+        d_surface.add(restored, 1);
     }
-    for (const echo& e : d_extraction.ringing()) {
+    for (const channel_echo& e : d_extraction.ringing()) {
         d_surface.add(e, 1);
     }
 }
 
-bool detector::is_last_pass(double scatter)
+bool detector::is_last_pass(const residual& imaged)
 {
     const double before = std::exchange(d_floor_before, d_surface.floor);
     const bool is_falling = d_surface.floor < thresholds::falling_floor * before;
-    const int most = d_reference.ambiguity() + scatter > 0 ? thresholds::max_passes_ambiguous
-                                                           : thresholds::max_passes;
-    return ++d_passes >= most ||
-           !(d_extraction.unsettled() || (d_extraction.rings_strongly() && is_falling));
+    const int most = d_reference.ambiguity() + imaged.scatter > 0 ? thresholds::max_passes_ambiguous
+                                                                  : thresholds::max_passes;
+    const bool shows_more = d_extraction.unsettled() ||
+                            (d_extraction.rings_strongly() && is_falling) ||
+                            imaged.echo_error > 2 * replica_error_share * d_surface.floor;
+    const double now = d_search.deadline.elapsed(), took = now - std::exchange(d_pass_start, now);
+    d_passes++;
+    return !imaged.is_survey &&
+           (d_passes >= most || !shows_more || d_search.deadline.cuts_short(took));
+}
+
+double detector::sidelobes_of(double power) const
+{
+    return power * d_reference.psf.cell() / d_surface.duration();
 }
 
 bool detector::is_static(const path& p) const
@@ -95,26 +138,55 @@ bool detector::is_static(const path& p) const
 
 void detector::describe_paths()
 {
+    const size_t channels = d_search.channels;
     d_peaks.clear();
-    d_echoes.assign(d_drift.begin(), d_drift.end());
     for (const path& p : d_extraction.paths()) {
         d_peaks.push_back({ p.delay,
                             p.doppler,
                             p.power,
                             p.delay_curvature,
                             p.doppler_curvature,
-                            { &p.gain, 1 },
+                            { p.gains.data(), channels },
+                            { p.visible.data(), channels },
                             is_static(p),
                             is_static(p) && p.nulled });
-        d_echoes.push_back(d_surface.echo_of(p));
     }
-    d_echoes.insert(d_echoes.end(), d_extraction.ringing().begin(), d_extraction.ringing().end());
+}
+
+// Every channel's list is as long as the longest, and ends in echoes without taps.
+void detector::list_echoes()
+{
+    const std::array<const std::vector<channel_echo>*, 2> lists{ &d_drift, &d_extraction.ringing() };
+    std::array<size_t, max_channels> counts{};
+    for (const auto* list : lists) {
+        for (const channel_echo& e : *list) {
+            counts[e.channel]++;
+        }
+    }
+    const std::vector<path>& paths = d_extraction.paths();
+    const size_t length = paths.size() + *std::max_element(counts.begin(), counts.end());
+    d_echoes.assign(length * d_search.channels, {});
+    for (int k = 0; k < d_search.channels; k++) {
+        counts[k] = k * length;
+        for (const path& p : paths) {
+            d_echoes[counts[k]++] = d_surface.echo_of(p, p.gains[k]);
+        }
+    }
+    for (const auto* list : lists) {
+        for (const channel_echo& e : *list) {
+            d_echoes[counts[e.channel]++] = e.shape;
+        }
+    }
+    for (echo& e : d_echoes) {
+        const bool walks = d_is_refocused && std::abs(e.doppler) * d_surface.duration() >= thresholds::slowest_cells;
+        e.walk = walks ? -e.doppler * d_search.samples_per_cycle() : 0;
+    }
 }
 
 void detector::restore_peaks()
 {
     for (const path& p : d_extraction.paths()) {
-        d_surface.add(d_surface.echo_of(p), 1, true);
+        d_surface.add(p, 1, true);
     }
 }
 

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sensing/detection/extraction.h"
+#include "sensing/detection/keystone.h"
 #include "sensing/reference_signal.h"
 
 namespace gr::afdm_isac::kernel {
@@ -21,23 +22,28 @@ public:
     void restore_peaks();
 
 private:
-    double measure_floor();
+    void refocus();
     void restore_cancelled();
-    bool is_last_pass(double scatter);
+    bool is_last_pass(const residual& imaged);
+    double sidelobes_of(double power) const;
     bool is_static(const path& p) const;
     void describe_paths();
+    void list_echoes();
 
     const search& d_search;
     const reference_signal& d_reference;
     cfar d_cfar;
     likelihood_surface d_surface;
+    keystone d_keystone;
     extraction d_extraction;
     double d_least_floor = 0;
     double d_floor_before = 0;
+    double d_pass_start = 0; // s
     int d_passes = 0;
+    bool d_is_refocused = false;
     std::vector<detection> d_peaks;
-    std::vector<echo> d_echoes;
-    std::vector<echo> d_drift; // cancelled for the rest of the frame
+    std::vector<echo> d_echoes;        // by channel
+    std::vector<channel_echo> d_drift; // cancelled for the rest of the frame
     detections d_found;
 };
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/extraction.h"
-#include "dsp/vector_ops.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {
@@ -19,17 +18,18 @@ double vertex(float before, float here, float after)
 
 } // namespace
 
-extraction::extraction(likelihood_surface& image, cfar& detector, thread_team& team)
+extraction::extraction(likelihood_surface& image, point_spread& psf, cfar& detector, thread_team& team)
     : d_surface(image),
       d_cfar(detector),
       d_team(team),
       d_grid(image.layout()),
+      d_ringing_fit(image, psf),
       d_shares(team.size())
 {
     // Pages that are never reached are never mapped.
     d_paths.reserve(max_paths);
     d_cancelled.reserve(max_paths);
-    d_ringing.reserve(max_paths * echo_orders);
+    d_ringing.reserve(max_paths * echo_orders * image.image().channels);
     d_candidates.reserve(size_t(image.max_lag() + 1) * d_grid.columns);
     for (share& part : d_shares) {
         part.cells.reserve(size_t(image.max_lag() / team.size() + 1) * d_grid.columns);
@@ -61,23 +61,29 @@ bool extraction::unsettled() const
     // Beside the leakage, the trackers change an echo's shape until it is cancelled before them.
     const auto is_misshapen = [&](const path& p) {
         return d_surface.is_beside_leakage(p.delay) &&
-               square(d_frame.scatter) * uncancelled_power(p) > d_cfar.factor() * d_surface.floor;
+               square(d_frame.scatter) * uncancelled_height(p) > level();
     };
     return d_deferred || is_strong(total_uncancelled_power()) ||
            std::any_of(d_paths.begin(), d_paths.end(), is_misshapen);
 }
 
-void extraction::gather_candidates(double level)
+// The power of so many cells where an echo at the threshold shows with this share. All but one of
+// the mixed channels hold only noise there.
+double extraction::screen(double share, int cells) const
+{
+    const double others = d_surface.floor * (1 - 1.0 / d_surface.image().degrees());
+    return cells * others + share * (level() - others);
+}
+
+void extraction::gather_candidates()
 {
     const int left = d_grid.margin, right = d_grid.columns - d_grid.margin;
-    const auto least = float(thresholds::candidate_level * level);
+    const auto least = float(screen(thresholds::candidate_level));
     d_team.for_each(d_surface.max_lag() + 1, [&](int lag, int member) {
         const int row = lag - d_grid.first_lag;
-        const gr_complex* values = d_surface.image().row(row);
-        for (int column = left - 1;
-             (column = find_above(values, column + 1, right, least)) < right;) {
+        d_surface.image().for_each_above(row, left, right, least, [&](int column) {
             d_shares[member].cells.push_back({ row, column, false });
-        }
+        });
     });
     d_candidates.clear();
     for (share& part : d_shares) {
@@ -87,12 +93,12 @@ void extraction::gather_candidates(double level)
 }
 
 // Whether a cell is a peak that may pass the threshold once refined.
-bool extraction::is_promising(int row, int column, double level) const
+bool extraction::is_promising(int row, int column) const
 {
     const image_view& image = d_surface.image();
     const float here = image.power_at(row, column);
     const float above = image.power_at(row - 1, column), below = image.power_at(row + 1, column);
-    if (here + std::max(above, below) < thresholds::pair_level * level) {
+    if (here + std::max(above, below) < screen(thresholds::pair_level, 2)) {
         return false;
     }
     for (int i = 0; i < 9; i++) {
@@ -102,21 +108,21 @@ bool extraction::is_promising(int row, int column, double level) const
     }
     const double across =
         vertex(image.power_at(row, column - 1), here, image.power_at(row, column + 1));
-    const gr_complex rough =
-        d_surface.value(row + d_grid.first_lag + vertex(above, here, below),
+    const double rough =
+        d_surface.height(row + d_grid.first_lag + vertex(above, here, below),
                         d_grid.doppler_of(column) + across * d_grid.doppler_step);
-    return power(rough) >= thresholds::rough_level * level;
+    return rough >= screen(thresholds::rough_level);
 }
 
 // Removes and returns the highest candidate that is promising in the image as it now is.
-std::optional<extraction::candidate> extraction::take_highest_peak(double level)
+std::optional<extraction::candidate> extraction::take_highest_peak()
 {
     candidate* highest = nullptr;
     float height = 0;
     for (candidate& cell : d_candidates) {
         const float here = d_surface.image().power_at(cell.row, cell.column);
         if (here > height && !cell.is_ruled_out) {
-            cell.is_ruled_out = !is_promising(cell.row, cell.column, level);
+            cell.is_ruled_out = !is_promising(cell.row, cell.column);
             if (!cell.is_ruled_out) {
                 highest = &cell;
                 height = here;
@@ -133,18 +139,17 @@ std::optional<extraction::candidate> extraction::take_highest_peak(double level)
 
 void extraction::search()
 {
-    const double level = d_cfar.factor() * d_surface.floor;
+    const double least = screen(thresholds::candidate_level);
     const auto has_sunk = [&](const candidate& cell) {
-        return d_surface.image().power_at(cell.row, cell.column) <=
-               thresholds::candidate_level * level;
+        return d_surface.image().power_at(cell.row, cell.column) <= least;
     };
-    gather_candidates(level);
+    gather_candidates();
     while (d_paths.size() < max_paths) {
-        const auto peak = take_highest_peak(level);
+        const auto peak = take_highest_peak();
         if (!peak) {
             return;
         }
-        const auto found = test_peak(peak->row, peak->column, level);
+        const auto found = test_peak(peak->row, peak->column);
         if (!found) {
             continue;
         }
@@ -167,32 +172,29 @@ void extraction::search()
 }
 
 // Returns the echo at a peak, and takes it out of the image, if there is one.
-std::optional<path> extraction::test_peak(int row, int column, double level)
+std::optional<path> extraction::test_peak(int row, int column)
 {
     const image_view& image = d_surface.image();
     const float here = image.power_at(row, column);
     const path p = d_surface.refine(
         row + d_grid.first_lag, d_grid.doppler_of(column), d_surface.is_nulled(row));
     const double margin = std::sqrt(p.power) - sidelobe_guard(p);
-    if (margin < std::sqrt(level) || d_surface.is_band_edge(p) ||
+    if (margin < std::sqrt(level()) || d_surface.is_band_edge(p) ||
         d_surface.is_wall_sideband(p, d_frame.gain_change)) {
         return {};
     }
-    const double rows = d_surface.psf().cell();
-    const double columns = 1 / (d_grid.doppler_step * d_surface.duration());
     // A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-    if (cfar::highest(image, row, column, rows, columns) > thresholds::higher_ratio * here) {
+    if (cfar::highest(image, row, column, d_surface.cell()) > thresholds::higher_ratio * here) {
         return {};
     }
-    const echo own = d_surface.echo_of(p);
-    d_surface.add(own, -1); // its own sidelobes must not count as noise
+    d_surface.add(p, -1); // its own sidelobes must not count as noise
     if (passes_cfar(square(margin), row, column, thresholds::censored_peaks)) {
         if (!must_wait(p)) {
             return p;
         }
         d_deferred = true;
     }
-    d_surface.add(own, 1);
+    d_surface.add(p, 1);
     return {};
 }
 
@@ -201,19 +203,18 @@ std::optional<path> extraction::test_peak(int row, int column, double level)
 bool extraction::passes_cfar(double height, int row, int column, int censored)
 {
     const image_view& image = d_surface.image();
-    const double columns = 1 / (d_grid.doppler_step * d_surface.duration());
-    if (height >= d_cfar.threshold(image, row, column, d_surface.psf().cell(), columns)) {
+    if (height >= d_cfar.threshold(image, row, column, d_surface.cell(), d_surface.floor)) {
         return true;
     }
-    if (censored == 0 || image.columns > thresholds::narrow_image_cells * columns) {
+    if (censored == 0 || image.columns > thresholds::narrow_image_cells * d_surface.cell().columns) {
         return false;
     }
-    const gr_complex* first = image.row(row) + d_grid.margin;
-    const auto weaker = [](gr_complex a, gr_complex b) { return power(a) < power(b); };
-    const auto highest =
-        int(std::max_element(first, first + 2 * d_grid.max_bin + 1, weaker) - image.row(row));
-    const echo other = d_surface.echo_of(d_surface.refine(
-        row + d_grid.first_lag, d_grid.doppler_of(highest), d_surface.is_nulled(row)));
+    int highest = d_grid.margin;
+    for (int c = highest; c < d_grid.columns - d_grid.margin; c++) {
+        highest = image.power_at(row, c) > image.power_at(row, highest) ? c : highest;
+    }
+    const path other = d_surface.refine(
+        row + d_grid.first_lag, d_grid.doppler_of(highest), d_surface.is_nulled(row));
     d_surface.add(other, -1);
     const bool passes = passes_cfar(height, row, column, censored - 1);
     d_surface.add(other, 1);
@@ -225,22 +226,8 @@ double extraction::sidelobe_guard(const path& p) const
 {
     double guard = 0;
     for (const path& other : d_paths) {
-        const double smear = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
-        const double ceiling =
-            std::min(thresholds::greatest_residue,
-                     thresholds::near_residue + thresholds::residue_per_cell_crossed * smear);
         const offset apart = between(p, other);
-        const double envelope = std::max(thresholds::far_residue, ceiling) /
-                                falloff(apart.delay - smear / 2) /
-                                falloff(apart.doppler - smear / 2);
-        const double left =
-            other.ringing_fitted
-                ? std::min(1.0,
-                           thresholds::fitted_residue +
-                               thresholds::fitted_residue_per_cube * std::pow(smear, 3) +
-                               thresholds::fitted_residue_per_bend * other.bend)
-                : 1;
-        guard += std::sqrt(other.power) * std::min(ceiling, envelope) * left;
+        guard += std::sqrt(other.power) * residue_of(other, apart);
         // Close to the leakage an echo's gain is ill known, and so is its copy on every wall.
         if (apart.delay > thresholds::core_cells && d_surface.is_beside_leakage(other.delay)) {
             guard += thresholds::copy_residue * d_surface.projected_copy(other, p.delay) /
@@ -250,18 +237,40 @@ double extraction::sidelobe_guard(const path& p) const
     return guard;
 }
 
+// The share of one echo's amplitude that may be left at this distance from it.
+double extraction::residue_of(const path& other, offset apart) const
+{
+    double smear = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
+    if (d_frame.is_refocused) {
+        // Refocusing smears an echo's sidelobes as it would an echo at their Doppler shift.
+        smear = std::min(smear, thresholds::refocused_cells);
+        apart.delay -= d_frame.migration * apart.doppler / 2;
+    }
+    const double ceiling =
+        std::min(thresholds::greatest_residue,
+                 thresholds::near_residue + thresholds::residue_per_cell_crossed * smear);
+    const double envelope = std::max(thresholds::far_residue, ceiling) /
+                            falloff(apart.delay - smear / 2) / falloff(apart.doppler - smear / 2);
+    const double fitted = thresholds::fitted_residue +
+                          thresholds::fitted_residue_per_cube * smear * smear * smear +
+                          thresholds::fitted_residue_per_bend * other.bend;
+    return std::min(ceiling, envelope) * (other.ringing_fitted ? std::min(1.0, fitted) : 1);
+}
+
 // Whether a peak may be the copy of an echo that is still in the samples, and will go with it.
 bool extraction::must_wait(const path& p) const
 {
     if (d_frame.ambiguity == 0 && d_frame.scatter == 0) {
         return false;
     }
-    double strongest = 0;
+    double strongest = 0, total = 0;
     for (const path& other : d_paths) {
-        strongest = std::max(strongest, uncancelled_power(other));
+        const double height = uncancelled_height(other);
+        strongest = std::max(strongest, height);
+        total += height;
     }
     const double ambiguity = thresholds::ambiguity_margin * d_frame.ambiguity;
-    return p.power < square(ambiguity) * total_uncancelled_power() ||
+    return p.power < square(ambiguity) * total ||
            p.power < square(d_frame.scatter) * strongest;
 }
 
@@ -282,9 +291,9 @@ void extraction::relax()
             if (p.ringing_fitted || square(pull) < thresholds::negligible_level * d_surface.floor) {
                 continue;
             }
-            d_surface.add(d_surface.echo_of(p), 1);
+            d_surface.add(p, 1);
             const path before = std::exchange(p, d_surface.refine(p.delay, p.doppler, p.nulled));
-            d_surface.add(d_surface.echo_of(p), -1);
+            d_surface.add(p, -1);
             moved = moved || change(p, before) > thresholds::negligible_level * d_surface.floor;
         }
     }
@@ -296,15 +305,15 @@ bool extraction::take_out_ringing()
     bool any = false;
     d_ringing_power = 0;
     for (path& p : d_paths) {
-        if (is_strong(power(p.visible_gain)) &&
-            uncancelled_power(p) < thresholds::cancelled_share * power(p.visible_gain)) {
+        if (is_strong(p.visible_power) &&
+            uncancelled_power(p) < thresholds::cancelled_share * p.visible_power) {
             any = p.ringing_fitted = true;
             const size_t known = d_ringing.size();
-            d_surface.find_ringing(d_ringing, p);
+            d_ringing_fit.find(d_ringing, p);
             for (size_t i = known; i < d_ringing.size(); i++) {
-                const double taken = d_surface.add(d_ringing[i], -1);
+                const double taken = d_surface.add(d_ringing[i], -1) / d_surface.image().channels;
                 d_ringing_power += taken;
-                p.bend += d_ringing[i].order == 2 ? taken / power(p.visible_gain) : 0;
+                p.bend += d_ringing[i].shape.order == 2 ? taken / p.visible_power : 0;
             }
         }
     }
@@ -329,20 +338,29 @@ double extraction::change(const path& now, const path& before) const
 {
     const offset apart = between(now, before);
     const double shift = square(apart.delay) + square(apart.doppler);
-    return power(now.visible_gain - before.visible_gain) +
-           power(now.visible_gain) * square(pi) / 3 * shift;
+    const int channels = d_surface.image().channels;
+    double sum = now.visible_power * square(pi) / 3 * shift;
+    for (int k = 0; k < channels; k++) {
+        sum += power(now.visible_gains[k] - before.visible_gains[k]) / channels;
+    }
+    return sum;
 }
 
 double extraction::uncancelled_power(const path& p) const
 {
-    double least = power(p.visible_gain);
+    double least = p.visible_power;
     for (const path& old : d_cancelled) {
         least = std::min(least, change(p, old));
     }
     return least;
 }
 
-// The power of all that was found but is still in the samples.
+// The same as the mixed channels show it.
+double extraction::uncancelled_height(const path& p) const
+{
+    return uncancelled_power(p) * p.power / (square(d_surface.psf().peak()) * p.visible_power);
+}
+
 double extraction::total_uncancelled_power() const
 {
     double sum = 0;

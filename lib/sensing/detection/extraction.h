@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/thread_team.h"
-#include "sensing/detection/likelihood_surface.h"
+#include "sensing/detection/ringing_fit.h"
 #include <optional>
 
 namespace gr::afdm_isac::kernel {
@@ -16,12 +16,13 @@ public:
     //! What is known of the frame beyond its image.
     struct context {
         double migration;   //!< range cells crossed in a frame, for each Doppler cell
+        bool is_refocused;  //!< the keystone transform has undone that
         double ambiguity;   //!< amplitude of the reference's ambiguity peaks; 0 for random data
         double scatter;     //!< the same for what the canceller has scattered of each echo
         double gain_change; //!< of fluctuating clutter, RMS, as a share of its gain
     };
 
-    extraction(likelihood_surface& image, cfar& detector, thread_team& team);
+    extraction(likelihood_surface& image, point_spread& psf, cfar& detector, thread_team& team);
 
     //! Forgets the last frame.
     void reset();
@@ -33,13 +34,16 @@ public:
     void run(const context& frame);
 
     std::vector<path>& paths() { return d_paths; }
-    const std::vector<echo>& ringing() const { return d_ringing; }
+    const std::vector<channel_echo>& ringing() const { return d_ringing; }
 
     //! Whether cancelling the paths in the samples would show more.
     bool unsettled() const;
 
     //! Whether the ringing is strong enough to matter to the floor.
     bool rings_strongly() const { return is_strong(d_ringing_power); }
+
+    //! Of all that was found but is still in the samples, as |gain|².
+    double total_uncancelled_power() const;
 
 private:
     struct candidate {
@@ -59,11 +63,12 @@ private:
     };
 
     void search();
-    void gather_candidates(double level);
-    std::optional<candidate> take_highest_peak(double level);
-    bool is_promising(int row, int column, double level) const;
-    std::optional<path> test_peak(int row, int column, double level);
+    void gather_candidates();
+    std::optional<candidate> take_highest_peak();
+    bool is_promising(int row, int column) const;
+    std::optional<path> test_peak(int row, int column);
     double sidelobe_guard(const path& p) const;
+    double residue_of(const path& other, offset apart) const;
     bool passes_cfar(double height, int row, int column, int censored);
     bool must_wait(const path& p) const;
     void relax();
@@ -73,7 +78,9 @@ private:
     bool is_strong(double power) const;
     double change(const path& now, const path& before) const;
     double uncancelled_power(const path& p) const;
-    double total_uncancelled_power() const;
+    double uncancelled_height(const path& p) const;
+    double level() const { return d_cfar.factor(d_surface.image().degrees()) * d_surface.floor; }
+    double screen(double share, int cells = 1) const;
 
     likelihood_surface& d_surface;
     cfar& d_cfar;
@@ -82,7 +89,8 @@ private:
     context d_frame{};
     std::vector<path> d_paths;
     std::vector<path> d_cancelled;
-    std::vector<echo> d_ringing;
+    ringing_fit d_ringing_fit;
+    std::vector<channel_echo> d_ringing;
     double d_ringing_power = 0;
     bool d_deferred = false;
     std::vector<candidate> d_candidates;

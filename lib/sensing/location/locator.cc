@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/location/locator.h"
+#include "sensing/location/direction_finder.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -14,7 +15,7 @@ const std::vector<target>& locator::locate(const detections& found)
     d_targets.clear();
     for (const detection& peak : found.peaks) {
         if (!peak.is_clutter) {
-            d_targets.push_back(target_of(peak, found.floor));
+            d_targets.push_back(target_of(peak, found));
         }
     }
     std::sort(d_targets.begin(), d_targets.end(), [](const target& a, const target& b) {
@@ -23,8 +24,14 @@ const std::vector<target>& locator::locate(const detections& found)
     return d_targets;
 }
 
-target locator::target_of(const detection& peak, double noise) const
+target locator::target_of(const detection& peak, const detections& found) const
 {
+    const size_t channels = d_search.channels;
+    require(peak.gains.size() == channels &&
+                (channels == 1 ||
+                 (peak.visible.size() == channels && found.whitening.size() == square(channels))),
+            "give gains, their visible shares and the whitening for every channel");
+    const double noise = found.floor / found.degrees;
     const echo_span& filled = d_reference.psf.filled();
     // power / noise is the log-likelihood, so its curvature is the Fisher information.
     double delay_variance = noise / std::max(peak.delay_curvature, noise);
@@ -36,12 +43,23 @@ target locator::target_of(const detection& peak, double noise) const
         delay_variance += doppler_variance * square(filled.length * d_reference.coupling());
     }
     const double rate = d_search.wf.sample_rate();
-    return { peak.delay / rate,
-             peak.doppler * rate,
-             10 * std::log10(peak.power / noise),
-             peak.gains[0] * phasor(-peak.doppler * (d_search.layout.centre() + filled.offset)),
-             std::sqrt(delay_variance) / rate,
-             std::sqrt(doppler_variance) * rate };
+    const gr_complexd to_start = phasor(-peak.doppler * (d_search.layout.centre() + filled.offset));
+    target result{};
+    result.delay = peak.delay / rate;
+    result.doppler = peak.doppler * rate;
+    result.snr_db = 10 * std::log10(peak.power / found.floor);
+    result.delay_std = std::sqrt(delay_variance) / rate;
+    result.doppler_std = std::sqrt(doppler_variance) * rate;
+    for (size_t k = 0; k < channels; k++) {
+        result.gains[k] = peak.gains[k] * to_start / d_search.channel_gains[k];
+    }
+    result.gain = result.gains[0];
+    if (channels > 1) {
+        direction_finder finder(d_search, found, peak, d_reference.psf.peak());
+        result.direction = finder.find();
+        result.gain = finder.gain() * to_start;
+    }
+    return result;
 }
 
 } // namespace gr::afdm_isac::kernel

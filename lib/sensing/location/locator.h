@@ -14,7 +14,7 @@ public:
     const std::vector<target>& locate(const detections& found) override;
 
 private:
-    target target_of(const detection& peak, double noise) const;
+    target target_of(const detection& peak, const detections& found) const;
 
     const search& d_search;
     const reference_signal& d_reference;

@@ -186,10 +186,29 @@ void bind_blocks(py::module& m)
     bind_prefix_block<cpp_remove>(m, "cpp_remove", "Drops the prefix and the oversampling.");
     bind_symbol_block<demodulator>(m, "demodulator", "The DAFT: n samples to n symbols.");
 
+    const py::call_guard<py::gil_scoped_release> unlocked;
     block_class<sensing, gr::sync_block>(m, "sensing")
         .def(py::init([](py::handle wf, py::handle options, int image_every) {
             return sensing::make(to_waveform(wf), to_options(options), image_every);
         }))
+        .def("set_max_doppler", &sensing::set_max_doppler, unlocked)
+        .def("set_max_delay", &sensing::set_max_delay, unlocked)
+        .def("set_max_velocity", &sensing::set_max_velocity, unlocked)
+        .def("set_max_range", &sensing::set_max_range, unlocked)
+        .def("set_pfa", &sensing::set_pfa, unlocked)
+        .def("set_clutter", &sensing::set_clutter, unlocked)
+        .def("set_cfar", &sensing::set_cfar, unlocked)
+        .def("set_threads", &sensing::set_threads, unlocked)
+        .def("set_antennas", &sensing::set_antennas, unlocked)
+        .def("set_channel_gains", &sensing::set_channel_gains, unlocked)
+        .def("set_time_budget", &sensing::set_time_budget, unlocked)
+        .def("set_image_every", &sensing::set_image_every, unlocked)
+        .def("option_values",
+             [](const sensing& self) {
+                 const sensing_options now = self.options();
+                 return std::tuple(now.max_doppler, now.pfa, now.clutter, now.max_delay, now.cfar, now.threads, now.antennas, now.channel_gains, now.time_budget);
+             },
+             unlocked)
         .def("frames_processed", &sensing::frames_processed)
         .def("frames_skipped", &sensing::frames_skipped);
 }

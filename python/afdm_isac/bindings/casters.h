@@ -50,6 +50,13 @@ inline sensing_options to_options(py::handle source)
     read(options.clutter, source, "clutter");
     read(options.cfar, source, "cfar");
     read(options.threads, source, "threads");
+    read(options.time_budget, source, "time_budget");
+    if (!source.attr("antennas").is_none()) {
+        read(options.antennas, source, "antennas");
+    }
+    if (!source.attr("channel_gains").is_none()) {
+        read(options.channel_gains, source, "channel_gains");
+    }
     return options;
 }
 

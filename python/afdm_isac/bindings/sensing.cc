@@ -13,36 +13,75 @@ span<const gr_complex> span_of(const complex_array& values)
     return { values.data(), size_t(values.size()) };
 }
 
-span<float> span_of(py::array_t<float>& values)
+template <typename T>
+span<T> room_in(py::array_t<T>& values)
 {
     return { values.mutable_data(), size_t(values.size()) };
 }
 
+estimator::rx_frames channels_of(const complex_array& rx)
+{
+    return estimator::rx_frames(span_of(rx), rx.ndim() == 2 ? int(rx.shape(0)) : 1);
+}
+
+//! An image's arrays, which have no rows if it is not wanted.
+struct image_arrays {
+    image_arrays(const locked_estimator& self, const image_axes& image, bool is_wanted)
+        : axes(image),
+          power({ is_wanted ? axes.rows : 0, axes.columns }),
+          values({ self.fixed().asked().channels, is_wanted ? axes.rows : 0, axes.columns }),
+          buffers{ room_in(power), room_in(values) }
+    {
+    }
+
+    py::tuple tuple() const { return py::make_tuple(power, axes.delay_step, axes.doppler_step, values); }
+
+    image_axes axes;
+    py::array_t<float> power;
+    py::array_t<gr_complex> values;
+    image_buffers buffers;
+};
+
 py::tuple image_of(locked_estimator& self, const complex_array& tx, const complex_array& rx)
 {
-    const image_axes axes = self.fixed().axes_of_image();
-    py::array_t<float> power({ axes.rows, axes.columns });
-    self.run([&, out = span_of(power)](estimator& k) {
-        k.image(span_of(tx), estimator::rx_frames(span_of(rx)), out);
-    });
-    return py::make_tuple(power, axes.delay_step, axes.doppler_step);
+    const image_arrays image(self, self.fixed().axes_of_image(), true);
+    self.run([&](estimator& k) { k.image(span_of(tx), channels_of(rx), image.buffers); });
+    return image.tuple();
+}
+
+py::tuple fields_of(const target& t, int channels)
+{
+    const py::tuple measured = py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std);
+    if (!t.direction) {
+        return measured;
+    }
+    const auto& others = t.direction->others_deg;
+    return measured + py::make_tuple(t.direction->angle_deg,
+                                     t.direction->std_deg,
+                                     std::vector(others.begin(), others.begin() + t.direction->others),
+                                     std::vector(t.gains.begin(), t.gains.begin() + channels));
 }
 
 py::tuple targets_of(locked_estimator& self,
                      const complex_array& tx,
                      const complex_array& rx,
-                     bool with_image)
+                     bool with_image,
+                     bool with_responses)
 {
-    const image_axes axes = self.fixed().axes_of_detect();
-    py::array_t<float> power({ with_image ? axes.rows : 0, axes.columns });
+    const kernel::search& asked = self.fixed().asked();
+    const image_arrays image(self, self.fixed().axes_of_detect(), with_image);
+    py::array_t<gr_complex> responses({ asked.channels, with_responses ? asked.wf.n_sym : 0, image.axes.rows });
     py::list targets;
-    for (const target& t : self.run([&, out = span_of(power)](estimator& k) {
-             return k.detect(span_of(tx), estimator::rx_frames(span_of(rx)), out);
+    for (const target& t : self.run([&, out = room_in(responses)](estimator& k) {
+             std::vector<target> found = k.detect(span_of(tx), channels_of(rx), image.buffers);
+             if (with_responses) {
+                 k.impulse_responses(out);
+             }
+             return found;
          })) {
-        targets.append(
-            py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std));
+        targets.append(fields_of(t, asked.channels));
     }
-    return py::make_tuple(targets, py::make_tuple(power, axes.delay_step, axes.doppler_step));
+    return py::make_tuple(targets, image.tuple(), responses);
 }
 
 py::dict quality_of(locked_estimator& self)
@@ -58,7 +97,7 @@ py::dict quality_of(locked_estimator& self)
 py::dict all_advice()
 {
     py::dict advice;
-    for (int limit = 0; limit <= int(floor_limit::distortion); limit++) {
+    for (int limit = 0; limit <= int(floor_limit::time); limit++) {
         advice[name_of(floor_limit(limit))] = advice_for(floor_limit(limit));
     }
     return advice;
@@ -83,6 +122,10 @@ void bind_sensing(py::module& m)
         }))
         .def("image", &image_of)
         .def("detect", &targets_of)
+        .def("set_carrier_freq",
+             [](locked_estimator& self, double carrier_freq) {
+                 self.run([=](estimator& k) { k.set_carrier_freq(carrier_freq); });
+             })
         .def("quality", &quality_of);
     m.attr("ADVICE") = all_advice();
     m.attr("THRESHOLDS") = all_thresholds();

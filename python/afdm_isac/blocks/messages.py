@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..checks import Complexes, Reals
 from ..io.reports import FrameReport, known_fields
 from ..link import LinkReport
 from ..quality import Quality
-from ..sensing_types import Image, Target
+from ..sensing_types import Image, Target, without_lone_channel
 from ..tracking import Track
 
 Pmt = Any
@@ -77,14 +78,38 @@ def time_of(message: Pmt) -> float:
 
 
 def to_image(message: Pmt) -> Image:
-    """Read an "image" PDU."""
+    """Read an "image" PDU, or a "map" PDU, which gives the complex values too."""
     meta = _metadata(message)
     rows, columns, delay_step, doppler_step, carrier_freq = (
         pmt.to_python(_entry(meta, key))
         for key in ("rows", "columns", "delay_step", "doppler_step", "carrier_freq")
     )
+    if pmt.is_c32vector(pmt.cdr(message)):
+        values = _by_channel(message)
+        power = np.mean(values.real**2 + values.imag**2, axis=0)
+        return Image.on_grid(
+            power, delay_step, doppler_step, carrier_freq, without_lone_channel(values)
+        )
     power = np.array(pmt.f32vector_elements(pmt.cdr(message)), np.float32).reshape(rows, columns)
     return Image.on_grid(power, delay_step, doppler_step, carrier_freq)
+
+
+def to_impulse_responses(message: Pmt) -> tuple[Complexes, Reals, Reals]:
+    """Read an "impulse_responses" PDU: the values as `Estimator` gives them, times and delays.
+
+    The times are those of the symbols' middles, in seconds from the stream's start.
+    """
+    meta = _metadata(message)
+    time_step, delay_step = (pmt.to_double(_entry(meta, k)) for k in ("time_step", "delay_step"))
+    values = _by_channel(message)
+    times = time_of(message) + (np.arange(values.shape[1]) + 0.5) * time_step
+    return without_lone_channel(values), times, np.arange(values.shape[2]) * delay_step
+
+
+def _by_channel(message: Pmt) -> Complexes:
+    meta = _metadata(message)
+    shape = [pmt.to_long(_entry(meta, key)) for key in ("channels", "rows", "columns")]
+    return np.array(pmt.c32vector_elements(pmt.cdr(message)), np.complex64).reshape(shape)
 
 
 def to_status(message: Pmt) -> dict[str, Any]:

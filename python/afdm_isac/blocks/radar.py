@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import afdm_isac_python as native
@@ -14,15 +15,90 @@ from .sinks import message_block
 
 
 class sensing(native.sensing):
-    """Finds targets in aligned streams of sent (input 0) and received (input 1) samples.
+    """Finds targets in aligned streams of sent (input 0) and received samples (input 1 and on).
 
-    It publishes on "detections", "image" and "status". Every `image_every`-th frame gives an
-    image, and 0 gives none. The other arguments are those of `Estimator`.
+    It publishes on "detections", "image", "map", "impulse_responses" and "status". Every
+    `image_every`-th frame gives an image and a map, and 0 gives none. The other arguments are
+    those of `Estimator`. Each has a setter, which any thread may call and which takes effect at
+    the next frame, and each can be sent to the port "command".
     """
 
     def __init__(self, waveform: Waveform, *, image_every: int = 1, **options: Any) -> None:
         checked = SensingOptions.checked(waveform, **options)
         super().__init__(waveform, checked, whole_number("image_every", image_every, 0, 2**30))
+        self._waveform = waveform
+
+    def options(self) -> SensingOptions:
+        """Return the options as they now are."""
+        *in_order, antennas, gains, budget = self.option_values()
+        return SensingOptions(
+            *in_order,
+            antennas=tuple(antennas) or None,
+            channel_gains=tuple(gains) or None,
+            time_budget=budget,
+        )
+
+    def set_max_doppler(self, max_doppler: float | None) -> None:
+        """Search up to this many Hz."""
+        self._set("max_doppler", max_doppler)
+
+    def set_max_delay(self, max_delay: float | None) -> None:
+        """Search up to this many seconds."""
+        self._set("max_delay", max_delay)
+
+    def set_max_velocity(self, max_velocity: float | None) -> None:
+        """Search up to this many m/s. None changes nothing."""
+        if max_velocity is not None:
+            self._checked(max_velocity=max_velocity)
+            self._native_setter("max_velocity")(max_velocity)
+
+    def set_max_range(self, max_range: float | None) -> None:
+        """Search up to this many metres. None changes nothing."""
+        if max_range is not None:
+            self.set_max_delay(self._checked(max_range=max_range).max_delay)
+
+    def set_pfa(self, pfa: float) -> None:
+        """Allow so many false alarms per resolution cell."""
+        self._set("pfa", pfa)
+
+    def set_clutter(self, clutter: str) -> None:
+        """Remove "none", "leakage" or all that is "static"."""
+        self._set("clutter", clutter)
+
+    def set_cfar(self, cfar: str) -> None:
+        """Estimate the noise by "os" or "ca"."""
+        self._set("cfar", cfar)
+
+    def set_threads(self, threads: int) -> None:
+        """Share each frame between so many threads."""
+        self._set("threads", threads)
+
+    def set_antennas(self, antennas: Sequence[float] | None) -> None:
+        """Move the antennas to these positions, m. Their number is fixed."""
+        self._native_setter("antennas")(self._checked(antennas=antennas).antennas or ())
+
+    def set_channel_gains(self, channel_gains: Sequence[complex] | None) -> None:
+        """Take the RX channels to have these gains."""
+        checked = self._checked(antennas=self.options().antennas, channel_gains=channel_gains)
+        self._native_setter("channel_gains")(checked.channel_gains or ())
+
+    def set_time_budget(self, time_budget: float | None) -> None:
+        """Give each frame so many seconds, or with None all that it takes."""
+        self._set("time_budget", time_budget)
+
+    def set_image_every(self, image_every: int) -> None:
+        """Give an image and a map for one frame in so many, or with 0 for none."""
+        self._native_setter("image_every")(whole_number("image_every", image_every, 0, 2**30))
+
+    def _checked(self, **options: Any) -> SensingOptions:
+        return SensingOptions.checked(self._waveform, **options)
+
+    def _set(self, name: str, value: Any) -> None:
+        self._native_setter(name)(getattr(self._checked(**{name: value}), name))
+
+    def _native_setter(self, name: str) -> Callable[[Any], None]:
+        setter: Callable[[Any], None] = getattr(super(), f"set_{name}")
+        return setter
 
 
 class tracker(message_block):

@@ -1,0 +1,55 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sensing/detection/fluctuating_clutter.h"
+#include "dsp/vector_ops.h"
+
+namespace gr::afdm_isac::kernel {
+
+fluctuating_clutter::fluctuating_clutter(const point_spread& psf)
+    : d_psf(psf), d_profile(psf.layout().lags), d_sidebands(psf.layout().columns)
+{
+}
+
+void fluctuating_clutter::project(gr_complex* image,
+                                  span<const gr_complex> taps,
+                                  const doppler_spread& spread)
+{
+    const grid& layout = d_psf.layout();
+    d_taps = taps;
+    d_power = 0;
+    if (energy(taps.data(), layout.lags) == 0) {
+        return;
+    }
+    d_psf.profile(d_profile, taps.data(), 0, layout.lags);
+    d_power = inner_product(d_profile.data(), taps.data(), layout.lags).real();
+
+    std::fill(d_sidebands.begin(), d_sidebands.end(), 0);
+    for (ptrdiff_t row = 0; row < layout.lags; row++) {
+        const gr_complex weight = std::conj(taps[row]) / float(d_power);
+        add_scaled(d_sidebands.data(), image + row * layout.columns, weight, layout.columns);
+    }
+    const gr_complex still = d_sidebands[layout.zero_column]; // walls that are to be reported
+    for (int column = 0; column < layout.columns; column++) {
+        d_sidebands[column] -= still * spread.of_static(column);
+    }
+    for (ptrdiff_t row = 0; row < layout.lags; row++) {
+        add_scaled(image + row * layout.columns, d_sidebands.data(), -d_profile[row], layout.columns);
+    }
+}
+
+double fluctuating_clutter::overlap(double delay) const
+{
+    const double share = is_present() ? power(at(delay)) / (d_psf.peak() * d_power) : 0;
+    return std::min(share, 1 - thresholds::least_visible_share);
+}
+
+gr_complexd fluctuating_clutter::copy_gain(double from, double to) const
+{
+    return is_present() ? std::conj(at(from)) * at(to) / d_power : 0;
+}
+
+gr_complex fluctuating_clutter::share_of(const samples& echo_profile) const
+{
+    return gr_complex(inner_product(echo_profile.data(), d_taps.data(), int(d_taps.size())) / d_power);
+}
+
+} // namespace gr::afdm_isac::kernel

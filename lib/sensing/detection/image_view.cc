@@ -1,0 +1,208 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sensing/detection/image_view.h"
+#include "dsp/peak.h"
+#include "dsp/vector_ops.h"
+#include "sensing/detection/noise_statistics.h"
+#include "sensing/thresholds.h"
+#include <numeric>
+
+namespace gr::afdm_isac::kernel {
+
+namespace {
+
+using channel_matrix = std::array<channel_values, max_channels>;
+
+//! The inverse of the Cholesky factor of a covariance, whose lower triangle is read.
+channel_matrix inverse_factor(const channel_matrix& covariance, int size)
+{
+    channel_matrix factor{}, inverse{};
+    for (int i = 0; i < size; i++) {
+        for (int j = 0; j <= i; j++) {
+            gr_complexd sum = covariance[i][j];
+            for (int k = 0; k < j; k++) {
+                sum -= factor[i][k] * std::conj(factor[j][k]);
+            }
+            factor[i][j] = i == j ? std::sqrt(sum.real()) : sum / factor[j][j].real();
+        }
+        for (int j = 0; j <= i; j++) {
+            gr_complexd sum = i == j ? 1 : 0;
+            for (int k = j; k < i; k++) {
+                sum -= factor[i][k] * inverse[k][j];
+            }
+            inverse[i][j] = sum / factor[i][i].real();
+        }
+    }
+    return inverse;
+}
+
+} // namespace
+
+image_view::image_view(int image_rows, int image_columns, int rx_channels)
+    : rows(image_rows),
+      columns(image_columns),
+      channels(rx_channels),
+      d_whitening(square(size_t(channels))),
+      d_degrees(channels)
+{
+    d_powers.reserve(2 * thresholds::floor_cells);
+}
+
+void image_view::look_at(gr_complex* values)
+{
+    d_values = values;
+    d_degrees = channels;
+    d_noise_shares.fill(1);
+    for (int i = 0; i < channels * channels; i++) {
+        d_whitening[i] = i % (channels + 1) == 0 ? 1 / std::sqrt(channels) : 0;
+    }
+}
+
+void image_view::look_like(const image_view& model, gr_complex* values)
+{
+    d_values = values;
+    d_whitening = model.d_whitening;
+}
+
+template <typename Take>
+void image_view::for_spread_cells(const Take& take) const
+{
+    const ptrdiff_t size = ptrdiff_t(rows) * columns;
+    ptrdiff_t stride = std::max<ptrdiff_t>(1, size / thresholds::floor_cells);
+    while (std::gcd(stride, columns) != 1) {
+        stride++;
+    }
+    if (d_only_column) {
+        stride = ptrdiff_t(columns) * (1 + rows / thresholds::floor_cells);
+    }
+    for (ptrdiff_t cell = d_only_column.value_or(0); cell < size; cell += stride) {
+        take(cell);
+    }
+}
+
+void image_view::gather_evenly(std::vector<float>& powers) const
+{
+    powers.clear();
+    for_spread_cells([&](ptrdiff_t cell) { powers.push_back(power_of_cell(cell)); });
+}
+
+double image_view::floor()
+{
+    gather_evenly(d_powers);
+    const double log_two = std::log(2);
+    return exponential_mean(d_powers) * log_two / noise_quantile(log_two, d_degrees).power;
+}
+
+std::array<double, max_channels> image_view::channel_floors(double least_noise)
+{
+    std::array<double, max_channels> floors{};
+    for (int channel = 0; channel < channels; channel++) {
+        const gr_complex* values = row(0, channel);
+        d_powers.clear();
+        for_spread_cells([&](ptrdiff_t cell) { d_powers.push_back(power(values[cell])); });
+        floors[channel] = std::max(exponential_mean(d_powers), least_noise);
+    }
+    return floors;
+}
+
+void image_view::whiten(double least_noise)
+{
+    if (channels == 1 || least_noise <= 0) {
+        return;
+    }
+    const auto floors = channel_floors(least_noise);
+    channel_matrix covariance{};
+    double count = 0;
+    for_spread_cells([&](ptrdiff_t cell) {
+        const channel_values values = values_of(cell);
+        double level = 0;
+        for (int i = 0; i < channels; i++) {
+            level += power(values[i]) / floors[i];
+        }
+        if (level > thresholds::covariance_level * channels) {
+            return;
+        }
+        count++;
+        for (int i = 0; i < channels; i++) {
+            for (int j = 0; j <= i; j++) {
+                covariance[i][j] += values[i] * std::conj(values[j]);
+            }
+        }
+    });
+    std::array<double, max_channels> loading{};
+    double trace = 0;
+    for (int i = 0; i < channels; i++) {
+        for (int j = 0; j <= i; j++) {
+            covariance[i][j] /= std::max(count, 1.0);
+        }
+        loading[i] = thresholds::covariance_loading * floors[i] + least_noise;
+        trace += (covariance[i][i] += loading[i]).real();
+    }
+    for (int i = 0; i < channels; i++) {
+        d_noise_shares[i] = covariance[i][i].real() * channels / trace;
+    }
+    const channel_matrix inverse = inverse_factor(covariance, channels);
+    double noisy = channels; // less the dimensions that hold only the loading
+    for (int i = 0; i < channels * channels; i++) {
+        noisy -= power(inverse[i / channels][i % channels]) * loading[i % channels];
+    }
+    d_degrees = std::max(1, nearest(noisy));
+    for (int i = 0; i < channels * channels; i++) {
+        d_whitening[i] =
+            inverse[i / channels][i % channels] * std::sqrt(trace / channels / d_degrees);
+    }
+}
+
+channel_values image_view::values_of(ptrdiff_t cell) const
+{
+    channel_values values;
+    for (int channel = 0; channel < channels; channel++) {
+        values[channel] = row(0, channel)[cell];
+    }
+    return values;
+}
+
+double image_view::power_of(const channel_values& values) const
+{
+    double sum = 0;
+    for (int i = 0; i < channels; i++) {
+        gr_complexd mixed = 0;
+        for (int j = 0; j <= i; j++) {
+            mixed += d_whitening[i * channels + j] * values[j];
+        }
+        sum += power(mixed);
+    }
+    return sum;
+}
+
+void image_view::for_each_above(int r, int left, int right, float least, callback<int> take) const
+{
+    if (channels == 1) {
+        for (int c = left - 1; (c = find_above(row(r, 0), c + 1, right, least)) < right;) {
+            take(c);
+        }
+        return;
+    }
+    constexpr int piece = 512;
+    std::array<gr_complex, piece> mixed;
+    for (int first = left; first < right; first += piece) {
+        const int count = std::min(piece, right - first);
+        std::array<float, piece> powers{};
+        for (int i = 0; i < channels; i++) {
+            std::fill_n(mixed.begin(), count, 0);
+            for (int j = 0; j <= i; j++) {
+                const auto weight = gr_complex(d_whitening[i * channels + j]);
+                add_scaled(mixed.data(), row(r, j) + first, weight, count);
+            }
+            for (int c = 0; c < count; c++) {
+                powers[c] += power(mixed[c]);
+            }
+        }
+        for (int c = 0; c < count; c++) {
+            if (powers[c] > least) {
+                take(first + c);
+            }
+        }
+    }
+}
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,32 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sensing/detection/likelihood_surface.h"
+
+namespace gr::afdm_isac::kernel {
+
+/*!
+ * Explains what is left around a path that has been taken out of a surface.
+ *
+ * Filters leave a different pulse than the ideal, and acceleration or range migration one that
+ * changes over the frame.
+ */
+class ringing_fit
+{
+public:
+    ringing_fit(const likelihood_surface& surface, point_spread& psf);
+
+    //! Appends an echo for each channel and order that stands above the noise.
+    void find(std::vector<channel_echo>& found, const path& p);
+
+private:
+    void fit_profiles(const path& p, int channel);
+
+    const likelihood_surface& d_surface;
+    point_spread& d_psf;
+    const grid& d_grid;
+    std::array<samples, echo_orders> d_profiles;
+    row_marks d_marks;
+};
+
+} // namespace gr::afdm_isac::kernel

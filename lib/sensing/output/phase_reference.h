@@ -1,0 +1,33 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sensing/cancellation/canceller.h"
+
+namespace gr::afdm_isac::kernel {
+
+/*!
+ * Keeps the phase of the complex data continuous from frame to frame.
+ *
+ * The canceller takes the oscillators' offset and drift out of each frame by itself, which would
+ * leave a step between frames. If it has had to, and the leakage is there to go by, the frame is
+ * turned until its static paths have the last frame's phase. Without leakage, the strongest static
+ * path may be a breathing person, so the drift is put back instead.
+ */
+class phase_reference
+{
+public:
+    explicit phase_reference(const search& asked);
+
+    void follow(const canceller& cancelled, const residual& left);
+
+    gr_complexd turn() const { return d_turn; }
+    double drift() const { return d_drift; } //!< to put back, in cycles per sample
+
+private:
+    const search& d_search;
+    samples d_taps; // of the last frame
+    gr_complexd d_turn = 1;
+    double d_drift = 0;
+};
+
+} // namespace gr::afdm_isac::kernel
