@@ -6,6 +6,8 @@ from pathlib import Path
 
 import numpy as np
 import scipy.fft
+import scipy.ndimage
+import scipy.signal
 from gnuradio import afdm_isac as afdm
 from numpy.typing import ArrayLike, NDArray
 
@@ -39,6 +41,15 @@ class Air:
         turns = np.fft.fftfreq(len(self._spectrum)) * (delay_cells * wf.oversampling)
         delayed = scipy.fft.ifft(self._spectrum * np.exp(-2j * np.pi * turns))[: len(self.tx)]
         turns = doppler / wf.sample_rate * np.arange(len(delayed)) + self.rng.random()
+        return (10 ** (gain_db / 20) * delayed * np.exp(2j * np.pi * turns)).astype(np.complex64)
+
+    def migrating_echo(self, delay_cells: float, doppler: float, gain_db: float) -> Samples:
+        """Return the same with a delay that changes at its speed, from `delay_cells` mid-frame."""
+        wf, time = self.waveform, np.arange(len(self.tx))
+        fine = scipy.signal.resample(self._spectrum, 4 * len(self._spectrum), domain="freq")
+        delay = delay_cells * wf.oversampling - doppler / wf.carrier_freq * (time - len(time) / 2)
+        delayed = scipy.ndimage.map_coordinates(fine, [4 * (time - delay)], mode="grid-wrap")
+        turns = doppler / wf.sample_rate * time + self.rng.random()
         return (10 ** (gain_db / 20) * delayed * np.exp(2j * np.pi * turns)).astype(np.complex64)
 
     def noise(self) -> Samples:

@@ -4,8 +4,7 @@
 
 namespace gr::afdm_isac {
 
-std::unique_ptr<estimator>
-estimator::make(const waveform& wf, const sensing_options& options)
+std::unique_ptr<estimator> estimator::make(const waveform& wf, const sensing_options& options)
 {
     return std::make_unique<kernel::staged_estimator>(wf, options);
 }

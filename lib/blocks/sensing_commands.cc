@@ -14,7 +14,8 @@ struct command_value {
 
     void expect(bool holds, const char* kind) const
     {
-        kernel::require(holds, name, " must be ", kind, ", not ", pmt::write_string(value).substr(0, 80));
+        kernel::require(
+            holds, name, " must be ", kind, ", not ", pmt::write_string(value).substr(0, 80));
     }
 
     double number() const
@@ -51,7 +52,8 @@ struct command_value {
         expect(pmt::is_vector(value) || pmt::is_tuple(value) || pmt::is_null(value), "a list");
         std::vector<gr_complexd> values;
         for (size_t i = 0; !pmt::is_null(value) && i < pmt::length(value); i++) {
-            const pmt::pmt_t each = pmt::is_tuple(value) ? pmt::tuple_ref(value, i) : pmt::vector_ref(value, i);
+            const pmt::pmt_t each =
+                pmt::is_tuple(value) ? pmt::tuple_ref(value, i) : pmt::vector_ref(value, i);
             expect(pmt::is_number(each) && !pmt::is_uint64(each), "a list of numbers");
             values.push_back(pmt::to_complex(each));
         }
@@ -96,7 +98,8 @@ void change_one(sensing_settings& settings, const pmt::pmt_t& pair, double carri
     } else if (given.name == "channel_gains") {
         options.channel_gains = given.complex_numbers();
     } else if (given.name == "time_budget") {
-        options.time_budget = pmt::is_null(given.value) ? std::nullopt : std::optional(given.number());
+        options.time_budget =
+            pmt::is_null(given.value) ? std::nullopt : std::optional(given.number());
     } else {
         kernel::require(given.name == "image_every",
                         "there is no setting '",

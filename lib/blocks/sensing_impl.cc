@@ -17,7 +17,9 @@ namespace {
 //! All that is built from the settings. A change builds a new one, so that a bad one harms nothing.
 struct sensing_engine {
     sensing_engine(const waveform& wf, const sensing_settings& settings)
-        : image_every(settings.image_every), estimator(wf, settings.options), watch(wf, settings.options)
+        : image_every(settings.image_every),
+          estimator(wf, settings.options),
+          watch(wf, settings.options)
     {
         kernel::require(image_every >= 0, "image_every must be 0 (no images) or more");
     }
@@ -27,14 +29,19 @@ struct sensing_engine {
     kernel::alignment_watch watch;
 };
 
-int channels_of(const sensing_options& options) { return std::max(1, int(options.antennas.size())); }
+int channels_of(const sensing_options& options)
+{
+    return std::max(1, int(options.antennas.size()));
+}
 
 class sensing_impl : public sensing
 {
 public:
     sensing_impl(const waveform& wf, const sensing_options& options, int image_every)
         : gr::sync_block("afdm_sensing",
-                         io_signature::make(1 + channels_of(options), 1 + channels_of(options), sizeof(gr_complex)),
+                         io_signature::make(1 + channels_of(options),
+                                            1 + channels_of(options),
+                                            sizeof(gr_complex)),
                          io_signature::make(0, 0, 0)),
           d_wf(wf),
           d_channels(channels_of(options)),
@@ -199,7 +206,8 @@ private:
         const size_t cells = is_drawn ? size_t(axes.rows) * axes.columns : 0;
         size_t powers = d_image_port.is_connected() ? cells : 0;
         size_t values = d_map_port.is_connected() ? cells * d_channels : 0;
-        const pmt::pmt_t image = pmt::make_f32vector(powers, 0), map = pmt::make_c32vector(values, 0);
+        const pmt::pmt_t image = pmt::make_f32vector(powers, 0),
+                         map = pmt::make_c32vector(values, 0);
         const image_buffers clean{ { pmt::f32vector_writable_elements(image, powers), powers },
                                    { pmt::c32vector_writable_elements(map, values), values } };
 
@@ -224,7 +232,8 @@ private:
     {
         size_t size = size_t(d_channels) * d_wf.n_sym * delays;
         const pmt::pmt_t responses = pmt::make_c32vector(size, 0);
-        d_engine->estimator.impulse_responses({ pmt::c32vector_writable_elements(responses, size), size });
+        d_engine->estimator.impulse_responses(
+            { pmt::c32vector_writable_elements(responses, size), size });
         d_responses_port.publish(pmt::cons(responses_metadata(d_wf, delays, frame), responses));
     }
 

@@ -12,11 +12,12 @@ pmt::pmt_t with_direction(const pmt::pmt_t& record, const target& t, int channel
         return record;
     }
     const bearing& from = *t.direction;
-    return dict_of({ { "angle_deg", pmt::from_double(from.angle_deg) },
-                     { "angle_std_deg", pmt::from_double(from.std_deg) },
-                     { "other_angles_deg", pmt::init_f64vector(from.others, from.others_deg.data()) },
-                     { "gains", pmt::init_c64vector(channels, t.gains.data()) } },
-                   record);
+    return dict_of(
+        { { "angle_deg", pmt::from_double(from.angle_deg) },
+          { "angle_std_deg", pmt::from_double(from.std_deg) },
+          { "other_angles_deg", pmt::init_f64vector(from.others, from.others_deg.data()) },
+          { "gains", pmt::init_c64vector(channels, t.gains.data()) } },
+        record);
 }
 
 } // namespace

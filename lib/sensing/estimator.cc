@@ -87,7 +87,8 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
             d_plain.emplace(d_plain_grid, d_search.channels, d_team);
         }
         gr_complex* images = d_plain->image(tx.data(), level.tx, rx);
-        d_plain_picture.refocus(images, cell_of(d_search.wf.oversampling, d_plain_grid, d_plain_grid.width));
+        d_plain_picture.refocus(
+            images, cell_of(d_search.wf.oversampling, d_plain_grid, d_plain_grid.width));
         d_plain_picture.write(out, images, 0, 1);
         return;
     }
@@ -102,7 +103,8 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
     d_phase.follow(d_canceller, left);
     const image_stack images = d_imager.image(left.samples);
     const point_spread& psf = d_reference.psf;
-    d_picture.refocus(images.values.all().data(), cell_of(psf.cell(), d_search.layout, psf.filled().length));
+    d_picture.refocus(images.values.all().data(),
+                      cell_of(psf.cell(), d_search.layout, psf.filled().length));
     write(out, images);
 }
 

@@ -86,7 +86,8 @@ frame_quality judge_quality(const search& asked,
     quality.cancellation_db = decibels(rx_power) - decibels(std::max(left, least));
     quality.floor_db = decibels(found.floor * unit_echo);
     quality.weakest_echo_db =
-        quality.floor_db + decibels(threshold_factor(asked.pfa, 1e9, found.degrees) / square(reference.psf.peak()));
+        quality.floor_db +
+        decibels(threshold_factor(asked.pfa, 1e9, found.degrees) / square(reference.psf.peak()));
     quality.excess_db = std::max(decibels(1 / front_end.retained),
                                  decibels(left) - decibels(std::max(thermal, least)));
     if (front_end.phase_variance > 0) {

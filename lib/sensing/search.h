@@ -25,10 +25,10 @@ struct search {
     double pfa;
     clutter_mode clutter;
     cfar_kind cfar;
-    double max_doppler; //!< cycles per sample
-    int max_lag;        //!< samples
-    int half_len;       //!< of the kernel that interpolates in delay
-    grid layout;        //!< with the margins that the detector needs
+    double max_doppler;                     //!< cycles per sample
+    int max_lag;                            //!< samples
+    int half_len;                           //!< of the kernel that interpolates in delay
+    grid layout;                            //!< with the margins that the detector needs
     std::vector<double> antennas;           //!< m; one for each channel
     std::vector<gr_complexd> channel_gains; //!< one for each channel
     kernel::deadline deadline;

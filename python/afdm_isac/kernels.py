@@ -72,7 +72,7 @@ class Estimator:
     def detect_with_responses(
         self, tx: ArrayLike, rx: ArrayLike
     ) -> tuple[list[Target], Image, Complexes]:
-        """Return the results of `detect_with_image` and `impulse_responses`, for the work of one."""
+        """Return the results of `detect_with_image` and `impulse_responses` in one go."""
         targets, image, responses = self._detect(tx, rx, True, True)
         return targets, self._image_of(*image), without_lone_channel(responses)
 

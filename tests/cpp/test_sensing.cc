@@ -169,7 +169,8 @@ BOOST_AUTO_TEST_CASE(two_channels_are_cancelled_and_imaged_with_their_phases_kep
     BOOST_TEST(peak / images.columns + images.first_delay == 41); // 2·50 m·122.88 MHz / c
     BOOST_TEST(std::abs(images.values[1][peak] / first[peak] - turn) < 1e-3);
     const auto& targets = two.locator().locate(two.detector().detect(images, left));
-    BOOST_TEST(std::abs(targets.at(0).gains[1] / targets.at(0).gains[0] - gr_complexd(turn)) < 1e-3);
+    BOOST_TEST(std::abs(targets.at(0).gains[1] / targets.at(0).gains[0] - gr_complexd(turn)) <
+               1e-3);
     BOOST_CHECK_THROW(two.load(frame.tx, frame.received()), std::invalid_argument);
 }
 

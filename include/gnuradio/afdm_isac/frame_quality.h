@@ -6,12 +6,21 @@
 namespace gr::afdm_isac {
 
 //! What keeps a frame's floor well over the thermal noise, if anything does.
-enum class floor_limit { noise, clipping, bursts, interference, leakage, phase_noise, distortion, time };
+enum class floor_limit {
+    noise,
+    clipping,
+    bursts,
+    interference,
+    leakage,
+    phase_noise,
+    distortion,
+    time
+};
 
 //! The name that messages give a limit.
 constexpr const char* name_of(floor_limit limit)
 {
-    constexpr const char* names[] = { "noise",   "clipping",    "bursts",    "interference",
+    constexpr const char* names[] = { "noise",   "clipping",    "bursts",     "interference",
                                       "leakage", "phase_noise", "distortion", "time" };
     return names[int(limit)];
 }

@@ -153,7 +153,8 @@ void echo_subtractor::tabulate(const sweep& part)
         for (int t = 0; t < length; t++) {
             double weight = 1;
             for (int other = 0; other < part.nodes; other++) {
-                weight *= other == node ? 1 : (t - d_nodes[other]) / (d_nodes[node] - d_nodes[other]);
+                weight *=
+                    other == node ? 1 : (t - d_nodes[other]) / (d_nodes[node] - d_nodes[other]);
             }
             d_blend[node * length + t] = d_blend[t] * float(weight);
         }

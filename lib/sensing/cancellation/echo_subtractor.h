@@ -39,7 +39,7 @@ private:
         double doppler; //!< the middle of their shifts, which is applied exactly
         int nodes;
         double error;
-        double cost; //!< in transforms of each block
+        double cost;    //!< in transforms of each block
         bool is_steady; //!< but for that shift, the taps do not change
     };
 

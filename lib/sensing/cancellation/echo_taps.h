@@ -29,7 +29,8 @@ private:
     static_assert(shifted_len >= echo::max_taps + 2 * padding);
 
     void tabulate_shifts(const echo& e);
-    void add_within(gr_complex* rows, int first, const gr_complex* taps, int count, gr_complex by) const;
+    void
+    add_within(gr_complex* rows, int first, const gr_complex* taps, int count, gr_complex by) const;
 
     const point_spread& d_psf;
     const fft d_fft;

@@ -156,7 +156,8 @@ void detector::describe_paths()
 // Every channel's list is as long as the longest, and ends in echoes without taps.
 void detector::list_echoes()
 {
-    const std::array<const std::vector<channel_echo>*, 2> lists{ &d_drift, &d_extraction.ringing() };
+    const std::array<const std::vector<channel_echo>*, 2> lists{ &d_drift,
+                                                                 &d_extraction.ringing() };
     std::array<size_t, max_channels> counts{};
     for (const auto* list : lists) {
         for (const channel_echo& e : *list) {
@@ -178,7 +179,8 @@ void detector::list_echoes()
         }
     }
     for (echo& e : d_echoes) {
-        const bool walks = d_is_refocused && std::abs(e.doppler) * d_surface.duration() >= thresholds::slowest_cells;
+        const bool walks = d_is_refocused &&
+                           std::abs(e.doppler) * d_surface.duration() >= thresholds::slowest_cells;
         e.walk = walks ? -e.doppler * d_search.samples_per_cycle() : 0;
     }
 }

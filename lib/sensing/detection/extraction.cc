@@ -18,7 +18,10 @@ double vertex(float before, float here, float after)
 
 } // namespace
 
-extraction::extraction(likelihood_surface& image, point_spread& psf, cfar& detector, thread_team& team)
+extraction::extraction(likelihood_surface& image,
+                       point_spread& psf,
+                       cfar& detector,
+                       thread_team& team)
     : d_surface(image),
       d_cfar(detector),
       d_team(team),
@@ -108,9 +111,8 @@ bool extraction::is_promising(int row, int column) const
     }
     const double across =
         vertex(image.power_at(row, column - 1), here, image.power_at(row, column + 1));
-    const double rough =
-        d_surface.height(row + d_grid.first_lag + vertex(above, here, below),
-                        d_grid.doppler_of(column) + across * d_grid.doppler_step);
+    const double rough = d_surface.height(row + d_grid.first_lag + vertex(above, here, below),
+                                          d_grid.doppler_of(column) + across * d_grid.doppler_step);
     return rough >= screen(thresholds::rough_level);
 }
 
@@ -206,7 +208,8 @@ bool extraction::passes_cfar(double height, int row, int column, int censored)
     if (height >= d_cfar.threshold(image, row, column, d_surface.cell(), d_surface.floor)) {
         return true;
     }
-    if (censored == 0 || image.columns > thresholds::narrow_image_cells * d_surface.cell().columns) {
+    if (censored == 0 ||
+        image.columns > thresholds::narrow_image_cells * d_surface.cell().columns) {
         return false;
     }
     int highest = d_grid.margin;
@@ -270,8 +273,7 @@ bool extraction::must_wait(const path& p) const
         total += height;
     }
     const double ambiguity = thresholds::ambiguity_margin * d_frame.ambiguity;
-    return p.power < square(ambiguity) * total ||
-           p.power < square(d_frame.scatter) * strongest;
+    return p.power < square(ambiguity) * total || p.power < square(d_frame.scatter) * strongest;
 }
 
 // Fits again, with the others taken out, each echo that lay on another's sidelobes.

@@ -32,7 +32,8 @@ void fluctuating_clutter::project(gr_complex* image,
         d_sidebands[column] -= still * spread.of_static(column);
     }
     for (ptrdiff_t row = 0; row < layout.lags; row++) {
-        add_scaled(image + row * layout.columns, d_sidebands.data(), -d_profile[row], layout.columns);
+        add_scaled(
+            image + row * layout.columns, d_sidebands.data(), -d_profile[row], layout.columns);
     }
 }
 
@@ -49,7 +50,8 @@ gr_complexd fluctuating_clutter::copy_gain(double from, double to) const
 
 gr_complex fluctuating_clutter::share_of(const samples& echo_profile) const
 {
-    return gr_complex(inner_product(echo_profile.data(), d_taps.data(), int(d_taps.size())) / d_power);
+    return gr_complex(inner_product(echo_profile.data(), d_taps.data(), int(d_taps.size())) /
+                      d_power);
 }
 
 } // namespace gr::afdm_isac::kernel

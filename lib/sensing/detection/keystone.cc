@@ -10,10 +10,12 @@ namespace {
 constexpr int spare_rows = 32; // so that one edge of the image does not wrap into the other
 
 //! The highest power from `closest` to `farthest` columns beside a cell, in `rows` to each side.
-float highest_beside(const image_view& image, int row, int column, int rows, int closest, int farthest)
+float highest_beside(
+    const image_view& image, int row, int column, int rows, int closest, int farthest)
 {
     float highest = 0;
-    const int left = std::max(0, column - farthest), right = std::min(image.columns - 1, column + farthest);
+    const int left = std::max(0, column - farthest),
+              right = std::min(image.columns - 1, column + farthest);
     for (int r = std::max(0, row - rows); r <= std::min(image.rows - 1, row + rows); r++) {
         for (int c = left; c <= right; c++) {
             highest = std::max(highest, std::abs(c - column) < closest ? 0 : image.power_at(r, c));
@@ -59,7 +61,8 @@ bool keystone::is_fast(double doppler, cell_size cell) const
     return cells_crossed(doppler, cell) > thresholds::refocused_cells / 2;
 }
 
-bool keystone::refocus(const image_view& image, use when, cell_size cell, double floor, double level)
+bool keystone::refocus(
+    const image_view& image, use when, cell_size cell, double floor, double level)
 {
     const size_t cells = size_t(image.rows) * image.columns;
     d_spectra.resize(size_t(d_fft.size()) * image.columns);
@@ -91,7 +94,8 @@ void keystone::transform(gr_complex* to, const gr_complex* from)
             d_spectra[bin * columns + column] = work.spectrum[bin];
         }
     });
-    d_team.for_each(d_fft.size(), [&](int bin, int member) { scale_doppler(bin, d_scratch[member]); });
+    d_team.for_each(d_fft.size(),
+                    [&](int bin, int member) { scale_doppler(bin, d_scratch[member]); });
     d_team.for_each(d_grid.columns, [&](int column, int member) {
         scratch& work = d_scratch[member];
         for (int bin = 0; bin < d_fft.size(); bin++) {
@@ -133,7 +137,8 @@ double keystone::advantage(const image_view& of,
         of.for_each_above(row, d_grid.margin, of.columns - d_grid.margin, height, [&](int column) {
             const float here = of.power_at(row, column);
             if (here > height && is_fast(d_grid.doppler_of(column), cell) &&
-                here > thresholds::main_lobe_ratio * highest_beside(of, row, column, 0, guard, arm)) {
+                here >
+                    thresholds::main_lobe_ratio * highest_beside(of, row, column, 0, guard, arm)) {
                 height = here;
                 lead = here - highest_beside(over, row, column, nearest(cell.rows), 0, guard);
             }

@@ -43,7 +43,8 @@ private:
     double cells_crossed(double doppler, cell_size cell) const;
     void transform(gr_complex* to, const gr_complex* from);
     void scale_doppler(int bin, scratch& work);
-    double advantage(const image_view& of, const image_view& over, cell_size cell, double level) const;
+    double
+    advantage(const image_view& of, const image_view& over, cell_size cell, double level) const;
 
     const search& d_search;
     const grid& d_grid;

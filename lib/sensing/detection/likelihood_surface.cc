@@ -135,18 +135,20 @@ path likelihood_surface::refine(double delay, double doppler, bool is_nulled) co
         const double slowest = is_nulled ? d_slowest_fit / duration() : 0;
         return std::copysign(std::max(std::abs(at), slowest), at);
     };
-    // Also leaves in `visible` the amplitude share that is left of an echo. In a nulled row that has
-    // the Doppler shift's sign.
+    // Also leaves in `visible` the amplitude share that is left of an echo. In a nulled row that
+    // has the Doppler shift's sign.
     path p;
     const auto amplitudes = [&](double at_delay, double at) {
         channel_values found = values(d_psf.kernel(), at_delay, at);
         const double still = sinc(at * duration()), moving = 1 - square(still);
         // A slow echo would magnify a trace of the static part.
         const bool is_slow = is_nulled && std::abs(at) * duration() < thresholds::slow_cells;
-        const channel_values trace = is_slow ? values(d_psf.kernel(), at_delay, 0) : channel_values{};
+        const channel_values trace =
+            is_slow ? values(d_psf.kernel(), at_delay, 0) : channel_values{};
         for (int k = 0; k < d_image.channels; k++) {
             const double lost = overlap(at_delay, k) * moving;
-            p.visible[k] = is_nulled ? std::copysign(std::sqrt(moving - lost), at) : std::sqrt(1 - lost);
+            p.visible[k] =
+                is_nulled ? std::copysign(std::sqrt(moving - lost), at) : std::sqrt(1 - lost);
             found[k] = (found[k] - still * trace[k]) / p.visible[k];
         }
         return found;
@@ -202,7 +204,8 @@ double likelihood_surface::add(const channel_echo& e, float sign)
     channel_values gains{};
     gains[e.channel] = sign;
     add_shape(e.shape, gains, false);
-    return inner_product(d_profile.data() + e.shape.first, e.shape.taps.data(), e.shape.count).real();
+    return inner_product(d_profile.data() + e.shape.first, e.shape.taps.data(), e.shape.count)
+        .real();
 }
 
 void likelihood_surface::add_shape(const echo& e, const channel_values& gains, bool peak_only)

@@ -28,7 +28,8 @@ double threshold_factor(double pfa, double training_cells, int degrees)
     for (int round = 0; round < 30; round++) {
         const double scaled = sum / (1 + sum / training_cells);
         const auto moment = [&](int order) { return scaled * (1 + order / training_cells); };
-        double peaks = thresholds::effective_band * pi / 6 * (2 * moment(degrees - 1) - 2 * degrees + 1);
+        double peaks =
+            thresholds::effective_band * pi / 6 * (2 * moment(degrees - 1) - 2 * degrees + 1);
         for (int i = 1; i < degrees; i++) {
             peaks *= moment(i - 1) / i;
         }

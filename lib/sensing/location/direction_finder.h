@@ -9,8 +9,8 @@ namespace gr::afdm_isac::kernel {
 /*!
  * The maximum-likelihood angle of one plane wave, in noise whose covariance is known.
  *
- * At position p, a wave from the angle θ has the phase 2π·p·sin(θ)/wavelength. The likelihood is the
- * output of the beamformer that is matched to that wave after whitening.
+ * At position p, a wave from the angle θ has the phase 2π·p·sin(θ)/wavelength. The likelihood is
+ * the output of the beamformer that is matched to that wave after whitening.
  */
 class direction_finder
 {

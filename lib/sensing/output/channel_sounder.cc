@@ -58,14 +58,18 @@ void channel_sounder::write(span<gr_complex> out,
 }
 
 // Writes one symbol's row of every channel. The window lacks a part of the first and the last.
-void channel_sounder::correlate(gr_complex* out, const residual& left, int symbol, scratch& work) const
+void channel_sounder::correlate(gr_complex* out,
+                                const residual& left,
+                                int symbol,
+                                scratch& work) const
 {
     const int length = d_search.wf.symbol_len(), max_lag = d_search.max_lag, size = d_fft.size();
     const int first = std::clamp(symbol * length - d_grid.start, 0, d_grid.width);
     const int count = std::clamp((symbol + 1) * length - d_grid.start, 0, d_grid.width) - first;
     const gr_complex* sent = d_reference.tx() + d_grid.start + first - max_lag;
     const double sent_energy = energy(sent + max_lag / 2, count);
-    const bool is_silent = sent_energy <= thresholds::silence_level * d_reference.mean_power() * count;
+    const bool is_silent =
+        sent_energy <= thresholds::silence_level * d_reference.mean_power() * count;
     const auto transform = [&](samples& to, const gr_complex* from, int place, int values) {
         std::fill(work.time.begin(), work.time.end(), 0);
         std::copy_n(from, values, work.time.begin() + place);

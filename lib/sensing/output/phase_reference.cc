@@ -16,7 +16,8 @@ void phase_reference::follow(const canceller& cancelled, const residual& left)
     for (int channel = 0; channel < d_search.channels; channel++) {
         const channel_report& report = cancelled.report(channel);
         has_leakage |= report.leakage_gain && report.leakage_delay <= reach;
-        is_unsteady |= report.offset.value_or(0) != 0 || !report.front_end.is_plain;
+        is_unsteady |= report.offset.value_or(0) != 0 || report.front_end.fluctuates ||
+                       report.front_end.gain_change > 0;
     }
     const gr_complex* taps = left.static_taps.all().data();
     const auto count = int(d_taps.size());

@@ -25,8 +25,16 @@ image_axes picture::axes() const
 void picture::require_room(image_buffers out) const
 {
     const size_t cells = size_t(axes().rows) * axes().columns, values = cells * d_search.channels;
-    require(out.power.empty() || out.power.size() == cells, "the image has ", cells, " cells, not ", out.power.size());
-    require(out.values.empty() || out.values.size() == values, "the images have ", values, " values, not ", out.values.size());
+    require(out.power.empty() || out.power.size() == cells,
+            "the image has ",
+            cells,
+            " cells, not ",
+            out.power.size());
+    require(out.values.empty() || out.values.size() == values,
+            "the images have ",
+            values,
+            " values, not ",
+            out.values.size());
 }
 
 void picture::refocus(gr_complex* images, cell_size cell)
@@ -45,13 +53,15 @@ void picture::write(image_buffers out, const gr_complex* images, double offset, 
     const int channels = d_search.channels;
     const double turns = d_grid.doppler_step * (d_grid.frame_len / 2.0 - d_grid.centre() - offset);
     for (int k = 0; k < channels; k++) {
-        const gr_complexd first = turn / d_search.channel_gains[k] * phasor(-turns * d_grid.max_bin);
+        const gr_complexd first =
+            turn / d_search.channel_gains[k] * phasor(-turns * d_grid.max_bin);
         fill_phasors(d_weights.data() + k * columns, first, turns, int(columns));
     }
     d_team.for_each(int(rows), [&](int lag, int) {
         for (ptrdiff_t k = 0; k < channels; k++) {
-            const gr_complex* values =
-                images + (k * d_grid.lags + lag - d_grid.first_lag) * d_grid.columns + d_grid.margin;
+            const gr_complex* values = images +
+                                       (k * d_grid.lags + lag - d_grid.first_lag) * d_grid.columns +
+                                       d_grid.margin;
             if (!out.values.empty()) {
                 volk_32fc_x2_multiply_32fc_u(out.values.data() + (k * rows + lag) * columns,
                                              values,
@@ -82,7 +92,8 @@ gr_complex* plain_imager::image(const gr_complex* tx, double tx_power, estimator
                              rx[int(k)].data() + layout.start,
                              tx_power * layout.width,
                              [&](const gr_complex* values, int row) {
-                                 gr_complex* to = &d_values[(k * layout.lags + row) * layout.columns];
+                                 gr_complex* to =
+                                     &d_values[(k * layout.lags + row) * layout.columns];
                                  std::copy_n(values, layout.columns, to);
                              });
     }

@@ -203,12 +203,21 @@ void bind_blocks(py::module& m)
         .def("set_channel_gains", &sensing::set_channel_gains, unlocked)
         .def("set_time_budget", &sensing::set_time_budget, unlocked)
         .def("set_image_every", &sensing::set_image_every, unlocked)
-        .def("option_values",
-             [](const sensing& self) {
-                 const sensing_options now = self.options();
-                 return std::tuple(now.max_doppler, now.pfa, now.clutter, now.max_delay, now.cfar, now.threads, now.antennas, now.channel_gains, now.time_budget);
-             },
-             unlocked)
+        .def(
+            "option_values",
+            [](const sensing& self) {
+                const sensing_options now = self.options();
+                return std::tuple(now.max_doppler,
+                                  now.pfa,
+                                  now.clutter,
+                                  now.max_delay,
+                                  now.cfar,
+                                  now.threads,
+                                  now.antennas,
+                                  now.channel_gains,
+                                  now.time_budget);
+            },
+            unlocked)
         .def("frames_processed", &sensing::frames_processed)
         .def("frames_skipped", &sensing::frames_skipped);
 }

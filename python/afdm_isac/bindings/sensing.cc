@@ -34,7 +34,10 @@ struct image_arrays {
     {
     }
 
-    py::tuple tuple() const { return py::make_tuple(power, axes.delay_step, axes.doppler_step, values); }
+    py::tuple tuple() const
+    {
+        return py::make_tuple(power, axes.delay_step, axes.doppler_step, values);
+    }
 
     image_axes axes;
     py::array_t<float> power;
@@ -51,15 +54,17 @@ py::tuple image_of(locked_estimator& self, const complex_array& tx, const comple
 
 py::tuple fields_of(const target& t, int channels)
 {
-    const py::tuple measured = py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std);
+    const py::tuple measured =
+        py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std);
     if (!t.direction) {
         return measured;
     }
     const auto& others = t.direction->others_deg;
-    return measured + py::make_tuple(t.direction->angle_deg,
-                                     t.direction->std_deg,
-                                     std::vector(others.begin(), others.begin() + t.direction->others),
-                                     std::vector(t.gains.begin(), t.gains.begin() + channels));
+    return measured +
+           py::make_tuple(t.direction->angle_deg,
+                          t.direction->std_deg,
+                          std::vector(others.begin(), others.begin() + t.direction->others),
+                          std::vector(t.gains.begin(), t.gains.begin() + channels));
 }
 
 py::tuple targets_of(locked_estimator& self,
@@ -70,7 +75,8 @@ py::tuple targets_of(locked_estimator& self,
 {
     const kernel::search& asked = self.fixed().asked();
     const image_arrays image(self, self.fixed().axes_of_detect(), with_image);
-    py::array_t<gr_complex> responses({ asked.channels, with_responses ? asked.wf.n_sym : 0, image.axes.rows });
+    py::array_t<gr_complex> responses(
+        { asked.channels, with_responses ? asked.wf.n_sym : 0, image.axes.rows });
     py::list targets;
     for (const target& t : self.run([&, out = room_in(responses)](estimator& k) {
              std::vector<target> found = k.detect(span_of(tx), channels_of(rx), image.buffers);

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dataclasses
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -30,9 +31,9 @@ class sensing(native.sensing):
 
     def options(self) -> SensingOptions:
         """Return the options as they now are."""
-        *in_order, antennas, gains, budget = self.option_values()
-        return SensingOptions(
-            *in_order,
+        doppler, pfa, clutter, delay, cfar, threads, antennas, gains, budget = self.option_values()
+        return dataclasses.replace(
+            SensingOptions(doppler, pfa, clutter, delay, cfar, threads),
             antennas=tuple(antennas) or None,
             channel_gains=tuple(gains) or None,
             time_budget=budget,

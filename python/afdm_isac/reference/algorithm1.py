@@ -24,6 +24,10 @@ class Algorithm1:
     def __init__(self, waveform: Waveform, options: SensingOptions) -> None:
         if options.clutter != "none":
             raise ValueError(f"Algorithm 1 removes no clutter: drop clutter = {options.clutter!r}")
+        if options.antennas:
+            raise ValueError(
+                "Algorithm 1 takes one RX channel: drop antennas, or use the fast method"
+            )
         if abs(waveform.c2) * waveform.n**2 > 0.25:
             raise ValueError(
                 f"Algorithm 1 needs c2 ≈ 0, at most {0.25 / waveform.n**2:.3g}, not "

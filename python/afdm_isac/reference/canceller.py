@@ -27,6 +27,7 @@ class Residual:
 
     samples: Complexes
     nulled: NDArray[np.bool_]  # the image's rows that have lost their static part
+    static_taps: Complexes  # of the static paths that were taken out beside the known echoes
     fluctuating_taps: Complexes | None = None  # of the static paths, if their gain is not steady
     scatter: float = 0.0  # the share of an echo's amplitude that may have been put elsewhere
     gain_change: float = 0.0  # of those static paths, RMS, as a share of their gain
@@ -39,6 +40,7 @@ class Canceller:
         mean_power: Of the frame as it was received.
         report: Of the last pass.
         leakage_gain: |gain|² of the direct path, if one is clear.
+        leakage_delay: Its delay, in samples.
         offset: Cycles per sample, if the direct path seemed to move.
     """
 
@@ -49,7 +51,7 @@ class Canceller:
         self.mean_power = float(np.mean(np.abs(rx) ** 2))
         self.report = FrontEndReport()
         self.leakage_gain: float | None = None
-        self._leakage_delay = 0.0
+        self.leakage_delay = 0.0
         self.offset: float | None = None
         if self._fit and not reference.coupling:
             self._settle_offset(self._fit)
@@ -64,7 +66,7 @@ class Canceller:
         nulled = np.full(grid.lags, self._options.clutter == "static")
         if self._fit is None:
             self.report = FrontEndReport(measure_noise(self._filtered - known, known))
-            return Residual(self._filtered - known, nulled)
+            return Residual(self._filtered - known, nulled, np.zeros(grid.lags, complex))
 
         static_taps = self._static_part(echoes)
         known = known - scipy.signal.oaconvolve(tx, static_taps, "valid")  # they are the reference
@@ -74,20 +76,26 @@ class Canceller:
             max_doppler, self.offset is not None, self._movers_among(movers)
         )
         samples, taps = clutter.frame.residual, clutter.channel.taps
+        removed = taps - static_taps
         direct = DirectPath(pulse, clutter.channel, reference.max_lag)
-        self._leakage_delay = direct.delay
+        self.leakage_delay = direct.delay
         self.leakage_gain = abs(direct.gain) ** 2 if direct.is_clear else None
         if self._options.clutter == "leakage":
             # The walls that are not known yet return to the samples, for the detector to find.
-            unknown = dataclasses.replace(clutter.channel, taps=taps - static_taps)
-            direct_taps, nulled = direct_path(pulse, unknown, reference.max_lag, static_targets)
-            samples = samples + scipy.signal.oaconvolve(tx, unknown.taps - direct_taps, "valid")
+            unknown = dataclasses.replace(clutter.channel, taps=removed)
+            removed, nulled = direct_path(pulse, unknown, reference.max_lag, static_targets)
+            samples = samples + scipy.signal.oaconvolve(tx, unknown.taps - removed, "valid")
         scatter = max(
             thresholds.tracking_scatter * report.fluctuates,
             1 - report.retained + (thresholds.scatter_per_blanked - 1) * report.blanked,
         )
         return Residual(
-            samples, nulled, taps if report.fluctuates else None, scatter, report.gain_change
+            samples,
+            nulled,
+            removed,
+            taps if report.fluctuates else None,
+            scatter,
+            report.gain_change,
         )
 
     def _static_part(self, echoes: list[Echo]) -> Complexes:
@@ -102,7 +110,7 @@ class Canceller:
     def _movers_among(self, movers: list[Path]) -> KnownMovers:
         span, reach = self._reference.pulse.span, thresholds.core_cells * self._reference.pulse.cell
         slow = [path for path in movers if abs(path.doppler) * span.length < thresholds.slow_cells]
-        beside = [path for path in movers if abs(path.delay - self._leakage_delay) <= reach]
+        beside = [path for path in movers if abs(path.delay - self.leakage_delay) <= reach]
         gains = (sum(abs(path.gain) ** 2 for path in paths) for paths in (slow, beside))
         return KnownMovers(*(each * span.energy / span.length for each in gains))
 

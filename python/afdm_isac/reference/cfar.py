@@ -8,50 +8,66 @@ from __future__ import annotations
 import math
 
 import numpy as np
+import scipy.special
 from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
 from .thresholds import thresholds
 
 
-def threshold_factor(pfa: float, training_cells: float = 1e9) -> float:
+def noise_quantile(surprise: float, degrees: int) -> tuple[float, float]:
+    """Return the power, over its mean, that noise passes with exp(-surprise), and its slope.
+
+    A cell's noise is the mean of `degrees` exponential variables, one for each RX channel.
+    """
+    total = float(scipy.special.gammainccinv(degrees, math.exp(-surprise)))
+    density = total ** (degrees - 1) * math.exp(-total) / math.factorial(degrees - 1)
+    return total / degrees, math.exp(-surprise) / density / degrees
+
+
+def threshold_factor(pfa: float, training_cells: float = 1e9, degrees: int = 1) -> float:
     """Return the factor on a noise estimate that noise peaks pass with `pfa` per resolution cell.
 
     Peaks are refined off the grid, so what counts is the number of maxima of a continuous
-    chi-square field. Above u times the noise there are (π/6)·(2u - 1)·exp(-u) of them per cell.
-    Averaging that over an estimate from N cells, which is gamma distributed, gives the rate below.
+    chi-square field. Where the sum over K channels passes u, there are
+    (π/6)·(2u - 2K + 1)·u^(K-1)·exp(-u)/(K - 1)! of them per cell. Averaging that over an estimate
+    from N exponential variables, which is gamma distributed, gives the rate below.
     """
-    factor = -math.log(pfa)
+    total = -math.log(pfa) + 2 * (degrees - 1)
     for _ in range(30):
-        spread = 1 + factor / training_cells
-        peaks = thresholds.effective_band * math.pi / 6 * (2 * factor / spread - 1)
-        factor = training_cells * math.expm1(math.log(max(peaks, 1) / pfa) / training_cells)
-    return factor
+        scaled = total / (1 + total / training_cells)
+        moments = [scaled * (1 + order / training_cells) for order in range(degrees)]
+        peaks = thresholds.effective_band * math.pi / 6 * (2 * moments[-1] - 2 * degrees + 1)
+        peaks *= math.prod(moments[:-1]) / math.factorial(degrees - 1)
+        total = training_cells * math.expm1(math.log(max(peaks, 1) / pfa) / training_cells)
+    return total / degrees
 
 
-def _spread_cells(image: Complexes, only_column: int | None) -> Reals:
+def spread_cells(image: Complexes, only_column: int | None) -> Complexes:
+    """Return the values of evenly spread cells."""
     if only_column is not None:
-        return np.abs(image[:: 1 + len(image) // thresholds.floor_cells, only_column]) ** 2
+        return image[:: 1 + len(image) // thresholds.floor_cells, only_column]
     stride = max(1, image.size // thresholds.floor_cells)
     while math.gcd(stride, image.shape[1]) != 1:
         stride += 1
-    return np.abs(image.ravel()[::stride]) ** 2
+    return image.ravel()[::stride]
 
 
-def image_floor(image: Complexes, only_column: int | None = None) -> float:
+def image_floor(image: Complexes, only_column: int | None = None, degrees: int = 1) -> float:
     """Return the mean power of the image's noise, from the median of evenly spread cells."""
-    power = np.sort(_spread_cells(image, only_column))
-    return float(power[len(power) // 2]) / math.log(2)
+    power = np.sort(np.abs(spread_cells(image, only_column)) ** 2)
+    return float(power[len(power) // 2]) / noise_quantile(math.log(2), degrees)[0]
 
 
-def noise_estimate(power: Reals, kind: str) -> tuple[float, float]:
-    """Return the cells' mean noise power, and how many averaged cells would be as exact."""
+def noise_estimate(power: Reals, kind: str, degrees: int = 1) -> tuple[float, float]:
+    """Return the cells' mean noise power, and how many exponential variables would be as exact."""
     if kind == "ca":
-        return float(power.mean()), len(power)
-    # An order statistic of exponential variables is a sum of independent exponential gaps.
+        return float(power.mean()), len(power) * degrees
+    # The surprise of an order statistic is a sum of independent exponential gaps.
     rank = int(thresholds.ordered_rank * len(power))
     gaps = 1 / (len(power) - np.arange(rank + 1))
-    return float(np.sort(power)[rank] / gaps.sum()), float(gaps.sum() ** 2 / (gaps**2).sum())
+    expected, slope = noise_quantile(gaps.sum(), degrees)
+    return float(np.sort(power)[rank] / expected), float((expected / slope) ** 2 / (gaps**2).sum())
 
 
 def _cells(centre: int, spacing: float, nearest: int, farthest: int, size: int) -> NDArray[np.intp]:
@@ -68,6 +84,8 @@ def threshold(
     kind: str,
     pfa: float,
     only_column: int | None = None,
+    degrees: int = 1,
+    floor: float = math.inf,
 ) -> float:
     """Return the power that a target must pass. `cell` is a resolution cell in rows and columns.
 
@@ -75,26 +93,34 @@ def threshold(
     phase noise and sidelobes make ridges along them. A reference that measures no Doppler has
     noise of its own in `only_column` alone.
     """
+
+    def over_excess(noise: float, count: float, base: float) -> float:
+        """What raises the noise in one place all falls into one of the mixed channels."""
+        others = base * (degrees - 1) / degrees
+        return others + (noise - others) * threshold_factor(pfa, count / degrees)
+
     height, width = image.shape
     rows = _cells(row, cell[0], thresholds.area_guard_cells, thresholds.area_delay_cells, height)
     columns = _cells(
         column, cell[1], thresholds.area_guard_cells, thresholds.area_doppler_cells, width
     )
     if only_column is not None or len(rows) * len(columns) < thresholds.fewest_training_cells:
-        area = _spread_cells(image, only_column)
+        area = np.abs(spread_cells(image, only_column)) ** 2
     else:
         area = np.abs(image[np.ix_(rows, columns)].ravel()) ** 2
-    area_noise, count = noise_estimate(area, kind)
-    result = area_noise * threshold_factor(pfa, count)
+    area_noise, count = noise_estimate(area, kind, degrees)
+    result = area_noise * threshold_factor(pfa, count, degrees)
+    if area_noise > floor:
+        result = max(result, over_excess(area_noise, count, floor))
     reach = thresholds.arm_guard_cells, thresholds.arm_cells
     arms = [image[_cells(row, cell[0], *reach, height), column]]
     if only_column is None:
         arms.append(image[row, _cells(column, cell[1], *reach, width)])
     for arm in arms:
         if len(arm) >= thresholds.fewest_training_cells:
-            noise, count = noise_estimate(np.abs(arm) ** 2, kind)
-            if noise > thresholds.ridge_ratio * area_noise:
-                result = max(result, noise * threshold_factor(pfa, count))
+            noise, count = noise_estimate(np.abs(arm) ** 2, kind, degrees)
+            if noise > area_noise * (1 + (thresholds.ridge_ratio - 1) / math.sqrt(degrees)):
+                result = max(result, over_excess(noise, count, area_noise))
     return result
 
 

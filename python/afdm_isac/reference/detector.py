@@ -4,12 +4,16 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Sequence
+
+import numpy as np
 
 from ..checks import Complexes
 from ..sensing_options import SensingOptions
 from . import cfar
 from .canceller import Residual
 from .extraction import Criteria, Extraction
+from .keystone import Keystone
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path, Surface
@@ -22,6 +26,7 @@ class Detector:
     Attributes:
         paths: The peaks found so far.
         echoes: They and their ringing, to be cancelled.
+        surface: The last pass's images.
         floor: The image's noise power.
         is_final: Whether another pass would show no more.
     """
@@ -29,12 +34,14 @@ class Detector:
     def __init__(self, reference: Reference, options: SensingOptions, rx_power: float) -> None:
         wf, pulse = reference.waveform, reference.pulse
         self._reference = reference
-        migration = wf.sample_rate / (pulse.cell * wf.carrier_freq)
+        self._samples_per_cycle = wf.sample_rate / wf.carrier_freq
+        self._max_doppler = options.max_doppler / wf.sample_rate
+        self._is_refocused = False
+        migration = self._samples_per_cycle / pulse.cell
         self._criteria = Criteria(
             options.pfa, options.cfar, reference.max_lag, migration, reference.ambiguity
         )
         self._least_floor = thresholds.dynamic_range * rx_power * pulse.cell / pulse.span.energy
-        self._only_column = reference.grid.zero_column if reference.coupling else None
         self._floors = [math.inf]  # of each pass
         self._ringing: list[Echo] = []
         self._drift: list[Echo] = []  # cancelled for the rest of the frame
@@ -48,10 +55,14 @@ class Detector:
         """The delays of the static paths that are no clutter."""
         return [path.delay for path in self.paths if self.is_static(path) and not path.nulled]
 
-    @property
-    def movers(self) -> list[Path]:
-        """The paths that are not static."""
-        return [path for path in self.paths if not self.is_static(path)]
+    def movers(self, channel: int) -> list[Path]:
+        """Return the paths that are not static, with their gains in one channel."""
+        moving = [path for path in self.paths if not self.is_static(path)]
+        return [dataclasses.replace(path, gain=path.gain[channel]) for path in moving]
+
+    def echoes_in(self, channel: int) -> list[Echo]:
+        """Return `echoes` with their taps in one channel."""
+        return [dataclasses.replace(echo, taps=echo.taps[channel]) for echo in self.echoes]
 
     def is_static(self, path: Path) -> bool:
         """Whether a path is too slow to be told from a static one."""
@@ -59,49 +70,85 @@ class Detector:
             abs(path.doppler) * self._reference.pulse.span.length < thresholds.slowest_cells
         )
 
-    def detect(self, image: Complexes, imaged: Residual) -> None:
-        """Extract from the image of a residual from which `echoes` were cancelled."""
+    def detect(self, images: Complexes, imaged: Sequence[Residual]) -> None:
+        """Extract from the images of each channel's residual, which lacks `echoes`."""
         reference = self._reference
-        self._floors.append(self._floor_of(image))
-        surface = self._surface = Surface(
-            image,
+        steady = np.zeros(reference.grid.lags, complex)
+        surface = self.surface = Surface(
+            images,
             reference.pulse,
-            imaged.nulled,
+            np.array([each.nulled for each in imaged]),
             reference.max_lag,
-            self._floors[-1],
+            0.0,
             measures_doppler=not reference.coupling,
-            fluctuating_taps=imaged.fluctuating_taps,
+            fluctuating_taps=np.array(
+                [steady if (taps := each.fluctuating_taps) is None else taps for each in imaged]
+            ),
         )
-        # Cancelled echoes return as ideal peaks, without their data sidelobes.
-        for path in self.paths:
-            path.nulled = bool(imaged.nulled[surface.row_of(path.delay)])
-            # The drift of the phase reference itself would not survive the projection.
-            is_reference = surface.overlap(path.delay) > thresholds.reference_overlap
-            if path.nulled and self.is_static(path) and is_reference:
-                self._drift.append(surface.echo_of(path))
-            else:
-                surface.add(surface.echo_of(path), 1)
-        for echo in self._ringing:
-            surface.add(echo, 1)
+        surface.mix.whiten(images, self._least_floor, surface.only_column)
+        surface.floor = self._measure_floor()
+        self._floors.append(surface.floor)
+        self._refocus()
+        self._restore_cancelled()
+        scatter = max(each.scatter for each in imaged)
         criteria = dataclasses.replace(
-            self._criteria, scatter=imaged.scatter, gain_change=imaged.gain_change
+            self._criteria,
+            scatter=scatter,
+            gain_change=max(each.gain_change for each in imaged),
+            is_refocused=self._is_refocused,
         )
         found = Extraction(surface, criteria, None, self.paths)
         self.paths, self._ringing = found.paths, found.ringing
         self.echoes = self._drift + [surface.echo_of(path) for path in self.paths] + self._ringing
-        self.floor = self._floor_of(image)
+        for echo in self.echoes:
+            is_moving = abs(echo.doppler) * surface.duration >= thresholds.slowest_cells
+            echo.walk = -echo.doppler * self._samples_per_cycle * (self._is_refocused and is_moving)
+        self.floor = self._measure_floor()
 
         is_falling = self._floors[-1] < thresholds.falling_floor * self._floors[-2]
-        peaks_wait = reference.ambiguity or imaged.scatter
+        peaks_wait = reference.ambiguity or scatter
         most = thresholds.max_passes_ambiguous if peaks_wait else thresholds.max_passes
         shows_more = found.unsettled or (found.rings_strongly and is_falling)
         self.is_final = len(self._floors) > most or not shows_more
 
     def clean_image(self) -> Complexes:
-        """Return the last image with the paths added again as clean peaks."""
+        """Return the last images with the paths added again as clean peaks."""
         for path in self.paths:
-            self._surface.add(self._surface.echo_of(path), 1, peak_only=True)
-        return self._surface.image
+            self.surface.add(self.surface.echo_of(path), 1, peak_only=True)
+        return self.surface.images
 
-    def _floor_of(self, image: Complexes) -> float:
-        return max(cfar.image_floor(image, self._only_column), self._least_floor)
+    def _refocus(self) -> None:
+        surface, criteria = self.surface, self._criteria
+        keystone = Keystone(surface.grid, criteria.max_lag, self._samples_per_cycle, surface.cell)
+        # Once a fast echo is cancelled, the image no longer shows how it moves.
+        is_settled = any(keystone.is_fast(path.doppler) for path in self.paths)
+        level = cfar.threshold_factor(criteria.pfa, degrees=surface.mix.degrees) * surface.floor
+        when = "always" if is_settled else "unless_refuted"
+        self._is_refocused = (
+            surface.only_column is None
+            and keystone.matters(self._max_doppler)
+            and (self._is_refocused or not is_settled)
+            and keystone.refocus(surface.images, when, surface.mix, surface.floor, level)
+        )
+
+    def _restore_cancelled(self) -> None:
+        """Let the cancelled echoes return as ideal peaks, without their data sidelobes."""
+        surface = self.surface
+        for path in self.paths:
+            path.nulled = bool(surface.nulled[surface.row_of(path.delay)])
+            # The drift of the phase reference itself would not survive the projection.
+            is_drift = surface.overlaps(path.delay) > thresholds.reference_overlap
+            is_drift &= path.nulled and self.is_static(path)
+            drift, rest = (
+                surface.echo_of(dataclasses.replace(path, gain=path.gain * part))
+                for part in (is_drift, ~is_drift)
+            )
+            self._drift += [drift] * bool(is_drift.any())
+            surface.add(rest, 1)
+        for echo in self._ringing:
+            surface.add(echo, 1)
+
+    def _measure_floor(self) -> float:
+        surface = self.surface
+        floor = cfar.image_floor(surface.sizes, surface.only_column, surface.mix.degrees)
+        return max(floor, self._least_floor)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import cmath
+import dataclasses
 import math
 
 import numpy as np
@@ -11,15 +12,21 @@ from numpy.typing import ArrayLike
 from ..checks import Complexes, one_of, require_finite
 from ..quality import Quality
 from ..sensing_options import SensingOptions, takes_sensing_options
-from ..sensing_types import Image, Target
-from ..waveform import Waveform
+from ..sensing_types import Image, Target, without_lone_channel
+from ..waveform import SPEED_OF_LIGHT, Waveform
+from . import cfar
 from .algorithm1 import Algorithm1
 from .ambiguity import Grid, cross_ambiguity
-from .canceller import Canceller, Residual
+from .canceller import Canceller
+from .channel_mix import ChannelMix
 from .detector import Detector
+from .direction import find_direction
 from .interpolation import SincKernel
+from .keystone import Keystone
+from .pulse import Echo
 from .quality import judge_quality
 from .reference_signal import Reference
+from .sounder import PhaseReference, impulse_responses
 from .surface import Path
 from .thresholds import thresholds
 
@@ -53,23 +60,28 @@ class Estimator:
                 f"{5 * self._grid.lags} samples, not {waveform.frame_len}: raise n_sym or lower "
                 "max_delay"
             )
+        self._gains = np.array(self.options.channel_gains or [1] * self.options.channels, complex)
+        self._phase = PhaseReference(waveform.sample_rate)
 
     def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
         """Return the range-Doppler image of one frame, after clutter removal."""
         sent, received = self._checked(tx, rx)
         if self._algorithm1:
-            return self._algorithm1.image(sent, received)
+            return self._algorithm1.image(sent, received[0])
         if self.options.clutter == "none":
             grid = Grid(self.waveform.frame_len, 0, self._max_lag, self._max_doppler)
-            return self._cropped(grid, cross_ambiguity(grid, sent, grid.window(received)))
-        reference = self._reference(sent)
-        canceller = Canceller(reference, received, self.options)
-        left = canceller.cancel([], [], [])
-        if left.scatter:  # echoes keep their shape only once they are found and cancelled
-            return self._cropped(
-                self._grid, self._run_passes(reference, canceller, left).clean_image()
-            )
-        return self._cropped(self._grid, reference.image(left.samples))
+            images = np.array([cross_ambiguity(grid, sent, grid.window(x)) for x in received])
+            self._refocus(grid, images, self.waveform.oversampling, grid.width)
+            return self._cropped(grid, images, 0.0)
+        frame = _Frame(self._reference(sent), received, self.options)
+        pulse = frame.reference.pulse
+        if any(each.scatter for each in frame.left):  # echoes regain their shape once cancelled
+            images = frame.run_passes().clean_image()
+        else:
+            images = frame.images()
+            self._refocus(self._grid, images, pulse.cell, pulse.span.length)
+        self._phase.follow(frame.cancellers, frame.left)
+        return self._cropped(self._grid, images * self._phase.turn, pulse.span.offset)
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
         """Return the targets in one frame, strongest first."""
@@ -78,26 +90,60 @@ class Estimator:
     def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
         """Return the targets, and an image of their clean peaks over what is left."""
         sent, received = self._checked(tx, rx)
-        if self._algorithm1:  # which measures no quality
-            return self._algorithm1.detect(sent, received), self._algorithm1.image(sent, received)
-        reference = self._reference(sent)
-        canceller = Canceller(reference, received, self.options)
-        detector = self._run_passes(reference, canceller, canceller.cancel([], [], []))
-        self.quality = judge_quality(self.options, reference, canceller, detector, received)
+        if paper := self._algorithm1:  # which measures no quality
+            return paper.detect(sent, received[0]), paper.image(sent, received[0])
+        return self._detect(sent, received)[:2]
+
+    def impulse_responses(self, tx: ArrayLike, rx: ArrayLike) -> Complexes:
+        """Return the channel's impulse response during each symbol, as (n_sym, delays)."""
+        return self.detect_with_responses(tx, rx)[2]
+
+    def detect_with_responses(
+        self, tx: ArrayLike, rx: ArrayLike
+    ) -> tuple[list[Target], Image, Complexes]:
+        """Return the results of `detect_with_image` and `impulse_responses`."""
+        if self._algorithm1:
+            raise ValueError("Algorithm 1 gives no impulse responses: use the fast method")
+        targets, image, frame = self._detect(*self._checked(tx, rx))
+        responses = [
+            impulse_responses(frame.reference, *channel, self._phase)
+            for channel in zip(frame.left, frame.cancelled, strict=True)
+        ]
+        return targets, image, without_lone_channel(responses / self._gains[:, None, None])
+
+    def set_carrier_freq(self, carrier_freq: float) -> None:
+        """Follow a radio that was retuned. The search keeps its Doppler shifts."""
+        self.waveform = self.waveform.replace(carrier_freq=carrier_freq)
+        if self._algorithm1:
+            self._algorithm1 = Algorithm1(self.waveform, self.options)
+
+    def _detect(self, tx: Complexes, rx: Complexes) -> tuple[list[Target], Image, _Frame]:
+        frame = _Frame(self._reference(tx), rx, self.options)
+        detector, reference = frame.run_passes(), frame.reference
+        self._phase.follow(frame.cancellers, frame.left)
+        self.quality = max(
+            (
+                judge_quality(self.options, reference, canceller, detector, channel, rx[channel])
+                for channel, canceller in enumerate(frame.cancellers)
+            ),
+            key=lambda quality: (quality.limit != "noise", quality.excess_db),
+        )
         targets = [
-            self._target(path, reference, detector.floor)
+            self._target(path, reference, detector)
             for path in sorted(detector.paths, key=lambda path: -path.power)
             if not (path.nulled and detector.is_static(path))
         ]
-        return targets, self._cropped(self._grid, detector.clean_image())
+        images = detector.clean_image() * self._phase.turn
+        return targets, self._cropped(self._grid, images, reference.pulse.span.offset), frame
 
-    def _run_passes(self, reference: Reference, canceller: Canceller, left: Residual) -> Detector:
-        detector = Detector(reference, self.options, canceller.mean_power)
-        while True:
-            detector.detect(reference.image(left.samples), left)
-            if detector.is_final:
-                return detector
-            left = canceller.cancel(detector.echoes, detector.static_targets, detector.movers)
+    def _refocus(self, grid: Grid, images: Complexes, cell_rows: float, duration: float) -> None:
+        cell, mix = (cell_rows, 1 / (grid.doppler_step * duration)), ChannelMix(len(images))
+        wf = self.waveform
+        keystone = Keystone(grid, self._max_lag, wf.sample_rate / wf.carrier_freq, cell)
+        if keystone.matters(self._max_doppler):
+            floor = cfar.image_floor(mix.sizes(images), None, mix.degrees)
+            level = floor * cfar.threshold_factor(self.options.pfa)
+            keystone.refocus(images, "if_shown", mix, floor, level)
 
     def _reference(self, tx: Complexes) -> Reference:
         reference = Reference(self.waveform, self._grid, self._kernel, self._max_lag, tx)
@@ -109,21 +155,20 @@ class Estimator:
         return reference
 
     def _checked(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Complexes, Complexes]:
-        frames = []
-        for name, samples in (("tx", tx), ("rx", rx)):
-            frame = self.waveform.checked_frame(name, samples).astype(complex)
-            require_finite(name, frame)
-            level = math.sqrt(np.mean(np.abs(frame) ** 2))
-            if level == 0 and name == "tx":
-                raise ValueError("tx is all zero: sensing needs the sent samples as its reference")
-            if level and not 1 / thresholds.level_limit <= level <= thresholds.level_limit:
-                raise ValueError(f"{name} has an RMS level of {level:g}: scale it nearer to 1")
-            frames.append(frame)
-        return frames[0], frames[1]
+        sent = self.waveform.checked_frame("tx", tx).astype(complex)
+        received = self.options.checked_rx(self.waveform, rx).astype(complex)
+        if not _checked_level("tx", sent):
+            raise ValueError("tx is all zero: sensing needs the sent samples as its reference")
+        levels = [_checked_level("rx", channel) for channel in received]
+        if any(levels) and not all(levels):
+            raise ValueError(
+                f"rx channel {levels.index(0)} is all zero: connect it, or leave its antenna out"
+            )
+        return sent, received
 
-    def _target(self, path: Path, reference: Reference, noise: float) -> Target:
-        span = reference.pulse.span
-        rate = self.waveform.sample_rate
+    def _target(self, path: Path, reference: Reference, detector: Detector) -> Target:
+        span, mix = reference.pulse.span, detector.surface.mix
+        rate, noise = self.waveform.sample_rate, detector.floor / mix.degrees
         # power / noise is the log-likelihood, so its curvature is the Fisher information.
         delay_variance = noise / max(path.delay_curvature, noise)
         doppler_variance = noise / max(path.doppler_curvature, noise * span.length**2)
@@ -131,20 +176,79 @@ class Estimator:
             # The Doppler shift may be anywhere in the search, and shifts the delay with it.
             doppler_variance = self._max_doppler**2 / 3
             delay_variance += doppler_variance * (span.length * reference.coupling) ** 2
-        return Target.measured(
+        to_start = cmath.exp(-2j * math.pi * path.doppler * (self._grid.centre + span.offset))
+        gains = path.gain * to_start / self._gains
+        target = Target.measured(
             self.waveform,
             delay=path.delay / rate,
             doppler=path.doppler * rate,
-            snr_db=10 * math.log10(path.power / noise),
-            gain=path.gain
-            * cmath.exp(-2j * math.pi * path.doppler * (self._grid.centre + span.offset)),
+            snr_db=10 * math.log10(path.power / detector.floor),
+            gain=gains[0],
             delay_std=math.sqrt(delay_variance) / rate,
             doppler_std=math.sqrt(doppler_variance) * rate,
         )
+        if self.options.antennas is None:
+            return target
+        places = np.array(self.options.antennas) * self.waveform.carrier_freq / SPEED_OF_LIGHT
+        direction = find_direction(path, places, self._gains, mix, reference.pulse.peak**2 / noise)
+        return dataclasses.replace(
+            target,
+            gain=direction.gain * to_start,
+            angle_deg=direction.angle_deg,
+            angle_std_deg=direction.std_deg,
+            other_angles_deg=tuple(direction.others_deg),
+            gains=tuple(gains.tolist()),
+        )
 
-    def _cropped(self, grid: Grid, values: Complexes) -> Image:
+    def _cropped(self, grid: Grid, images: Complexes, offset: float) -> Image:
+        """`offset` is from the window's centre to the moment that the images' phases refer to."""
         rows = slice(-grid.first_lag, -grid.first_lag + self._max_lag + 1)
         columns = slice(grid.zero_column - grid.max_bin, grid.zero_column + grid.max_bin + 1)
+        to_middle = np.exp(2j * np.pi * grid.dopplers * (grid.frame_len / 2 - grid.centre - offset))
+        values = (images * to_middle / self._gains[:, None, None])[:, rows, columns]
         rate = self.waveform.sample_rate
-        power = np.abs(values[rows, columns]) ** 2
-        return Image.on_grid(power, 1 / rate, grid.doppler_step * rate, self.waveform.carrier_freq)
+        return Image.on_grid(
+            np.mean(np.abs(values) ** 2, axis=0),
+            1 / rate,
+            grid.doppler_step * rate,
+            self.waveform.carrier_freq,
+            without_lone_channel(values),
+        )
+
+
+class _Frame:
+    """The passes over one frame.
+
+    Attributes:
+        left: Each channel's latest residual.
+        cancelled: The echoes that each lacks.
+    """
+
+    def __init__(self, reference: Reference, rx: Complexes, options: SensingOptions) -> None:
+        self.reference, self._options = reference, options
+        self.cancellers = [Canceller(reference, channel, options) for channel in rx]
+        self.cancelled: list[list[Echo]] = [[] for _ in rx]
+        self.left = [each.cancel([], [], []) for each in self.cancellers]
+
+    def images(self) -> Complexes:
+        return np.array([self.reference.image(each.samples) for each in self.left])
+
+    def run_passes(self) -> Detector:
+        rx_power = float(np.mean([each.mean_power for each in self.cancellers]))
+        detector = Detector(self.reference, self._options, rx_power)
+        while True:
+            detector.detect(self.images(), self.left)
+            if detector.is_final:
+                return detector
+            for channel, canceller in enumerate(self.cancellers):
+                echoes = self.cancelled[channel] = detector.echoes_in(channel)
+                movers = detector.movers(channel)
+                self.left[channel] = canceller.cancel(echoes, detector.static_targets, movers)
+
+
+def _checked_level(name: str, frame: Complexes) -> float:
+    require_finite(name, frame)
+    level = math.sqrt(np.mean(np.abs(frame) ** 2))
+    if level and not 1 / thresholds.level_limit <= level <= thresholds.level_limit:
+        raise ValueError(f"{name} has an RMS level of {level:g}: scale it nearer to 1")
+    return level

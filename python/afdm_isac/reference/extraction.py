@@ -36,6 +36,7 @@ class Criteria:
     ambiguity: float  # amplitude of the reference's ambiguity peaks; 0 for random data
     scatter: float = 0.0  # the same for what the canceller has scattered of each echo
     gain_change: float = 0.0  # of fluctuating clutter, RMS, as a share of its gain
+    is_refocused: bool = False  # the keystone transform has undone the migration
 
 
 class Extraction:
@@ -59,7 +60,9 @@ class Extraction:
         self._criteria = criteria
         self._cancelled = cancelled
         self._grid = surface.grid
-        self._cell = (surface.pulse.cell, 1 / (self._grid.doppler_step * self._surface.duration))
+        self._cell = surface.cell
+        factor = cfar.threshold_factor(criteria.pfa, degrees=surface.mix.degrees)
+        self._level = factor * surface.floor
         self._deferred = False
         self.paths: list[Path] = []
         self.ringing: list[Echo] = []
@@ -79,21 +82,24 @@ class Extraction:
             > thresholds.strong_share * self._surface.floor
         )
 
+    def _screen(self, share: float, cells: int = 1) -> float:
+        """Return the power of so many cells where an echo at the threshold shows with `share`."""
+        others = self._surface.floor * (1 - 1 / self._surface.mix.degrees)
+        return cells * others + share * (self._level - others)
+
     def _search(self) -> None:
-        grid, image = self._grid, self._surface.image
-        level = cfar.threshold_factor(self._criteria.pfa) * self._surface.floor
+        grid, image = self._grid, self._surface.sizes
+        least = self._screen(thresholds.candidate_level)
         top, left = -grid.first_lag, grid.zero_column - grid.max_bin
         searched = image[top : top + self._criteria.max_lag + 1, left : left + 2 * grid.max_bin + 1]
-        over = np.argwhere(np.abs(searched) ** 2 > thresholds.candidate_level * level)
-        cells = {(top + row, left + column) for row, column in over}
+        cells = {(top + r, left + c) for r, c in np.argwhere(np.abs(searched) ** 2 > least)}
         while len(self.paths) < MAX_PATHS:
-            cells = {
-                cell for cell in cells if abs(image[cell]) ** 2 > thresholds.candidate_level * level
-            }
-            peaks = [cell for cell in cells if self._is_promising(*cell, level)]
+            image = self._surface.sizes
+            cells = {cell for cell in cells if abs(image[cell]) ** 2 > least}
+            peaks = [cell for cell in cells if self._is_promising(image, *cell)]
             for cell in sorted(peaks, key=lambda peak: -abs(image[peak])):
                 cells.remove(cell)
-                if path := self._test_peak(*cell, level):
+                if path := self._test_peak(image, *cell):
                     apart = [max(self._offset(path, p)) for p in self.paths if not p.shaped]
                     self.paths.append(path)
                     if any(distance < thresholds.crowded_cells for distance in apart):
@@ -102,31 +108,30 @@ class Extraction:
             else:
                 return
 
-    def _is_promising(self, row: int, column: int, level: float) -> bool:
+    def _is_promising(self, image: Complexes, row: int, column: int) -> bool:
         """Whether a cell is a peak that may pass the threshold once refined."""
-        near = np.abs(self._surface.image[row - 1 : row + 2, column - 1 : column + 2])
+        near = np.abs(image[row - 1 : row + 2, column - 1 : column + 2])
         pair = near[1, 1] ** 2 + max(near[0, 1], near[2, 1]) ** 2
-        if near[1, 1] < near.max() or pair < thresholds.pair_level * level:
+        if near[1, 1] < near.max() or pair < self._screen(thresholds.pair_level, 2):
             return False
         delay = row + self._grid.first_lag + _vertex(*near[:, 1])
         doppler = self._grid.dopplers[column] + _vertex(*near[1]) * self._grid.doppler_step
-        return abs(self._surface.value(delay, doppler)) ** 2 >= thresholds.rough_level * level
+        return self._surface.height(delay, doppler) >= self._screen(thresholds.rough_level)
 
-    def _test_peak(self, row: int, column: int, level: float) -> Path | None:
+    def _test_peak(self, image: Complexes, row: int, column: int) -> Path | None:
         """Return the echo at a peak, and take it out of the image, if there is one."""
         surface = self._surface
-        power = abs(surface.image[row, column]) ** 2
+        power = abs(image[row, column]) ** 2
         path = surface.refine(
             row + self._grid.first_lag, self._grid.dopplers[column], bool(surface.nulled[row])
         )
         margin = math.sqrt(path.power) - self._sidelobe_guard(path)
-        around = (surface.image, row, column, self._cell)
-        if margin < math.sqrt(level) or surface.is_band_edge(path):
+        if margin < math.sqrt(self._level) or surface.is_band_edge(path):
             return None
         if surface.is_wall_sideband(path, self._criteria.gain_change):
             return None
         # A higher cell on the arms lies outside the search, or was refused: this is its sidelobe.
-        if cfar.highest(*around) > thresholds.higher_ratio * power:
+        if cfar.highest(image, row, column, self._cell) > thresholds.higher_ratio * power:
             return None
         surface.add(surface.echo_of(path), -1)  # its own sidelobes must not count as noise
         if self._passes_cfar(margin**2, row, column, thresholds.censored_peaks):
@@ -139,13 +144,20 @@ class Extraction:
     def _passes_cfar(self, height: float, row: int, column: int, censored: int) -> bool:
         """In a narrow image, take the row's highest other peaks out for a second look."""
         surface, grid, criteria = self._surface, self._grid, self._criteria
-        around = (surface.image, row, column, self._cell)
-        if height >= cfar.threshold(*around, criteria.cfar, criteria.pfa, surface.only_column):
+        image = surface.sizes
+        rule = (
+            criteria.cfar,
+            criteria.pfa,
+            surface.only_column,
+            surface.mix.degrees,
+            surface.floor,
+        )
+        if height >= cfar.threshold(image, row, column, self._cell, *rule):
             return True
         if not censored or len(grid.dopplers) > thresholds.narrow_image_cells * self._cell[1]:
             return False
         left = grid.zero_column - grid.max_bin
-        doppler = grid.dopplers[left + np.argmax(np.abs(surface.image[row, left:-left]))]
+        doppler = grid.dopplers[left + np.argmax(np.abs(image[row, left:-left]))]
         other = surface.echo_of(surface.refine(row + grid.first_lag, doppler, surface.nulled[row]))
         surface.add(other, -1)
         passes = self._passes_cfar(height, row, column, censored - 1)
@@ -163,37 +175,43 @@ class Extraction:
         """Return the amplitude that stronger echoes may have left here, not being ideal points."""
         guard = 0.0
         for other in self.paths:
-            smear = self._criteria.migration * abs(other.doppler) * self._surface.duration
-            ceiling = min(
-                thresholds.greatest_residue,
-                thresholds.near_residue + thresholds.residue_per_cell_crossed * smear,
-            )
-            envelope = max(thresholds.far_residue, ceiling)
-            for cells in self._offset(path, other):
-                envelope /= max(1.0, math.pi * (cells - smear / 2))
-            fitted = thresholds.fitted_residue + thresholds.fitted_residue_per_cube * smear**3
-            fitted += thresholds.fitted_residue_per_bend * other.bend
-            left = min(1.0, fitted) if other.shaped else 1.0
-            guard += math.sqrt(other.power) * min(ceiling, envelope) * left
-            # Close to the leakage an echo's gain is ill known, and so is its copy on every wall.
             in_delay, in_doppler = self._offset(path, other)
+            guard += math.sqrt(other.power) * self._residue(other, in_delay, in_doppler)
+            # Close to the leakage an echo's gain is ill known, and so is its copy on every wall.
             if in_delay > thresholds.core_cells and self._surface.is_beside_leakage(other.delay):
                 copy = self._surface.projected_copy(other, path.delay)
                 guard += thresholds.copy_residue * copy / max(1.0, math.pi * in_doppler)
         return guard
 
+    def _residue(self, other: Path, in_delay: float, in_doppler: float) -> float:
+        """Return the share of one echo's amplitude that may be left so many cells from it."""
+        smear = self._criteria.migration * abs(other.doppler) * self._surface.duration
+        if self._criteria.is_refocused:
+            # Refocusing smears an echo's sidelobes as it would an echo at their Doppler shift.
+            smear = min(smear, thresholds.refocused_cells)
+            in_delay -= self._criteria.migration * in_doppler / 2
+        ceiling = min(
+            thresholds.greatest_residue,
+            thresholds.near_residue + thresholds.residue_per_cell_crossed * smear,
+        )
+        envelope = max(thresholds.far_residue, ceiling)
+        for cells in (in_delay, in_doppler):
+            envelope /= max(1.0, math.pi * (cells - smear / 2))
+        fitted = thresholds.fitted_residue + thresholds.fitted_residue_per_cube * smear**3
+        fitted += thresholds.fitted_residue_per_bend * other.bend
+        return float(min(ceiling, envelope) * (min(1.0, fitted) if other.shaped else 1.0))
+
     def _must_wait(self, path: Path) -> bool:
         """Whether a peak may be the copy of an echo that is still in the samples."""
-        uncancelled = [self._uncancelled_power(other) for other in self.paths]
+        uncancelled = [self._uncancelled_height(other) for other in self.paths]
         ambiguity = thresholds.ambiguity_margin * self._criteria.ambiguity
         scattered = self._criteria.scatter**2 * max(uncancelled, default=0)
         return bool(path.power < max(ambiguity**2 * sum(uncancelled), scattered))
 
     def _is_misshapen(self, path: Path) -> bool:
         """Whether the trackers change an echo's shape enough to matter, until it is cancelled."""
-        level = cfar.threshold_factor(self._criteria.pfa) * self._surface.floor
-        scattered = self._criteria.scatter**2 * self._uncancelled_power(path)
-        return self._surface.is_beside_leakage(path.delay) and scattered > level
+        scattered = self._criteria.scatter**2 * self._uncancelled_height(path)
+        return self._surface.is_beside_leakage(path.delay) and scattered > self._level
 
     def _relax(self) -> None:
         """Fit again, with the others taken out, each echo that lay on another's sidelobes."""
@@ -220,16 +238,22 @@ class Extraction:
     def _change(self, path: Path, before: Path) -> float:
         """Return the power, as |gain|², of the difference between two fits of one echo."""
         shift = sum(cells**2 for cells in self._offset(path, before))
-        return abs(path.seen - before.seen) ** 2 + abs(path.seen) ** 2 * math.pi**2 / 3 * shift
+        return float(
+            np.mean(np.abs(path.seen - before.seen) ** 2) + path.seen_power * math.pi**2 / 3 * shift
+        )
 
     def _uncancelled_power(self, path: Path) -> float:
-        return min([abs(path.seen) ** 2, *(self._change(path, old) for old in self._cancelled)])
+        return min([path.seen_power, *(self._change(path, old) for old in self._cancelled)])
+
+    def _uncancelled_height(self, path: Path) -> float:
+        """Return the same as the mixed channels show it."""
+        return self._uncancelled_power(path) * self._surface.mix.power(path.seen) / path.seen_power
 
     def _take_out_ringing(self) -> float:
         """Subtract the ringing of strong echoes that are already cancelled. Return its power."""
         power = 0.0
         for path in self.paths:
-            full = abs(path.seen) ** 2
+            full = path.seen_power
             if (
                 self._is_strong(full)
                 and self._uncancelled_power(path) < thresholds.cancelled_share * full
@@ -238,7 +262,8 @@ class Extraction:
                 for echo in self._surface.ringing(path):
                     self._surface.add(echo, -1)
                     self.ringing.append(echo)
-                    taken = float(np.vdot(echo.taps, self._surface.pulse.profile(echo.taps)).real)
+                    rows, profile = np.atleast_2d(echo.taps), self._surface.pulse.profile
+                    taken = float(np.mean([np.vdot(taps, profile(taps)).real for taps in rows]))
                     power += taken
                     path.bend += taken / full * (echo.order == 2)
         return power

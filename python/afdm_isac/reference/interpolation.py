@@ -36,13 +36,17 @@ class SincKernel:
     def taps(self, position: float) -> tuple[int, Reals]:
         """Return the first index and the 2·half_len weights that read a sequence at `position`."""
         first = math.floor(position) - self.half_len + 1
-        offsets = first + np.arange(2 * self.half_len) - position
+        return first, self.at(first + np.arange(2.0 * self.half_len) - position)
+
+    def at(self, offsets: Reals) -> Reals:
+        """Return the weights at these distances from the centre."""
         window = scipy.special.i0(
             self.beta * np.sqrt(np.maximum(0, 1 - (offsets / self.half_len) ** 2))
         )
-        # Lowering the window to zero at its ends keeps the weights continuous in `position`.
+        # Lowering the window to zero at its ends keeps the weights continuous in the position.
         window = (window - 1) / (scipy.special.i0(self.beta) - 1)
-        return first, self.band * np.sinc(self.band * offsets) * window
+        weights: Reals = self.band * np.sinc(self.band * offsets) * window
+        return weights
 
 
 DOPPLER_KERNEL = SincKernel(6, 1.0, 8.0)  # exact to -75 dB on an axis oversampled 1.75 times

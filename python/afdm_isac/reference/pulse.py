@@ -6,6 +6,7 @@ import dataclasses
 import math
 
 import numpy as np
+import scipy.fft
 import scipy.ndimage
 import scipy.signal
 import scipy.special
@@ -22,21 +23,40 @@ ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
 
 @dataclasses.dataclass
 class Echo:
-    """The reference through `taps` (one for each lag), shifted and weighted over the window."""
+    """The reference through `taps` (one for each lag), shifted and weighted over the window.
+
+    In the images of several channels, `taps` has a row for each.
+    """
 
     taps: Complexes
     doppler: float = 0.0
     order: int = 0
     nulled: bool = False  # clutter removal takes its projection on zero Doppler
+    walk: float = 0.0  # samples by which its delay grows in each sample, from the span's centre
 
     def samples(self, grid: Grid, span: Span, tx: Complexes) -> Complexes:
         """Return the echo over the grid's window."""
         time = np.arange(grid.width) - (grid.width - 1) / 2 - span.offset
-        weight = math.sqrt(2 * self.order + 1) * scipy.special.eval_legendre(
-            self.order, 2 * time / span.length
-        )
-        filtered: Complexes = scipy.signal.oaconvolve(tx, self.taps, "valid")
-        return filtered * weight * np.exp(2j * np.pi * self.doppler * time)
+        filtered: Complexes = scipy.signal.oaconvolve(tx, self.taps)
+        places = np.arange(grid.width) + grid.lags - 1
+        if not self.walk:
+            return filtered[places] * self._weight(time, span)
+        length = scipy.fft.next_fast_len(len(filtered))
+        fine = scipy.signal.resample(np.pad(filtered, (0, length - len(filtered))), 4 * length)
+        walked: Complexes = scipy.ndimage.map_coordinates(fine, [4 * (places - self.walk * time)])
+        return walked * self._weight(time, span)
+
+    def taps_at(self, time: float, span: Span) -> Complexes:
+        """Return the taps of one moment, in samples from the span's centre."""
+        length = 2 * len(self.taps)
+        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(length) * self.walk * time)
+        shifted = np.fft.ifft(np.fft.fft(self.taps, length) * ramp)[: len(self.taps)]
+        return shifted * self._weight(time, span)
+
+    def _weight(self, time: Reals | float, span: Span) -> Complexes:
+        shape = scipy.special.eval_legendre(self.order, 2 * time / span.length)
+        weight: Complexes = shape * np.exp(2j * np.pi * self.doppler * time)
+        return math.sqrt(2 * self.order + 1) * weight
 
 
 def doppler_response(order: int, cells: Reals | float) -> Complexes:

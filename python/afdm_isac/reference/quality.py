@@ -45,16 +45,17 @@ def judge_quality(
     reference: Reference,
     canceller: Canceller,
     found: Detector,
+    channel: int,
     rx: Complexes,
 ) -> Quality:
-    """Put together what the stages have measured."""
+    """Put together what the stages have measured in one channel."""
     report, pulse = canceller.report, reference.pulse
     rx_power, unit_echo = canceller.mean_power, pulse.span.energy / pulse.span.length
     leakage, offset = canceller.leakage_gain, None
     if options.clutter == "none":
         reach = thresholds.direct_path_cells * pulse.cell
         near = [path for path in found.paths if found.is_static(path) and path.delay <= reach]
-        leakage = max((abs(path.gain) ** 2 for path in near), default=None)
+        leakage = max((abs(path.gain[channel]) ** 2 for path in near), default=None)
     elif leakage is not None:
         offset = float((canceller.offset or 0) + report.drift) * reference.waveform.sample_rate
     # The residual was scaled up by 1/retained, as far as the image's floor rose against an echo.
@@ -68,13 +69,15 @@ def judge_quality(
     is_raised = excess_db > thresholds.notable_excess_db or (
         report.is_distorted and left > least and swells
     )
+    degrees = found.surface.mix.degrees
     floor_db = _decibels(found.floor * unit_echo)
     return Quality(
         received_db=_decibels(rx_power),
         leakage_db=None if leakage is None else _decibels(leakage * unit_echo),
         cancellation_db=_decibels(rx_power) - _decibels(max(left, least)),
         floor_db=floor_db,
-        weakest_echo_db=floor_db + _decibels(threshold_factor(options.pfa) / pulse.peak**2),
+        weakest_echo_db=floor_db
+        + _decibels(threshold_factor(options.pfa, degrees=degrees) / pulse.peak**2),
         excess_db=excess_db,
         phase_noise_deg=math.degrees(math.sqrt(report.phase_variance)) or None,
         offset=offset,

@@ -29,6 +29,7 @@ class Reference:
         self, waveform: Waveform, grid: Grid, kernel: SincKernel, max_lag: int, tx: Complexes
     ) -> None:
         self.waveform, self.grid, self.max_lag, self.tx = waveform, grid, max_lag, tx
+        self.mean_power = float(np.mean(np.abs(tx) ** 2))
         self.pulse = Pulse(grid, kernel, tx)
         self.ambiguity = max(self._symbol_correlation(), self._gap_sidelobes())
         self.coupling = self._coupling()

@@ -7,15 +7,20 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..checks import Complexes
+from ..checks import Complexes, Reals
+from .channel_mix import ChannelMix
+from .fluctuating_clutter import FluctuatingClutter
 from .interpolation import DOPPLER_KERNEL, SincKernel
 from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
 from .thresholds import thresholds
+
+ByChannel = Any  # a number for a single image, and an array for a stack of them
 
 
 @dataclasses.dataclass
@@ -24,25 +29,28 @@ class Path:
 
     delay: float
     doppler: float
-    gain: complex = 0j
-    seen: complex = 0j  # the gain of what static removal leaves, smooth through zero Doppler
+    gain: ByChannel = 0j
+    seen: ByChannel = 0j  # the gain of what static removal leaves, smooth through zero Doppler
     power: float = 0.0  # the height of the likelihood surface
     delay_curvature: float = 0.0
     doppler_curvature: float = 0.0
     nulled: bool = False  # it lies in a row whose static part was removed
     shaped: bool = False  # its ringing is taken out too
     bend: float = 0.0  # the power of its second-order ringing, as a share of its own
+    visible: ByChannel = 1.0  # `seen` over `gain`
+
+    @property
+    def seen_power(self) -> float:
+        """The mean of |seen|² over the channels."""
+        return float(np.mean(np.abs(self.seen) ** 2))
 
 
 class Surface:
-    """An image from which echoes are taken out one by one.
+    """An image, or a stack of one for each RX channel, from which echoes are taken out one by one.
 
     `nulled` marks the rows whose static part was removed before imaging. An echo there lacks its
-    projection on zero Doppler, and the likelihood allows for that. `floor` is the noise power.
-
-    Static paths whose gain fluctuates have sidebands with their own profile along delay. Given
-    their `fluctuating_taps`, that profile is projected out of every moving column, and the
-    likelihood allows for that too.
+    projection on zero Doppler, and the likelihood allows for that. So it does for the projection
+    of the static paths whose `fluctuating_taps` are given. `floor` is the noise power.
     """
 
     def __init__(
@@ -56,71 +64,81 @@ class Surface:
         fluctuating_taps: Complexes | None = None,
     ) -> None:
         self.image = image
+        self.images = image if image.ndim == 3 else image[None]
+        self.mix = ChannelMix(len(self.images))
         self.pulse = pulse
         self.grid = pulse.grid
         self.duration = pulse.span.length
-        self.nulled = nulled
-        self._slowest_fit = (
-            thresholds.slowest_fit_cells
-            if nulled.all()
-            else thresholds.slowest_fit_cells_in_some_rows
-        )
+        self.cell = (pulse.cell, 1 / (self.grid.doppler_step * self.duration))
         self.floor = floor
         self.only_column = None if measures_doppler else self.grid.zero_column
         self._delay_limits = (self.grid.first_lag + pulse.kernel.half_len, max_lag + 0.999)
         self._doppler_limit = (self.grid.max_bin + 1.999) * self.grid.doppler_step
-        self._fluctuating = fluctuating_taps
-        if fluctuating_taps is not None:
-            self._clutter = pulse.profile(fluctuating_taps)
-            self._clutter_power = float(np.vdot(fluctuating_taps, self._clutter).real)
-            sidebands = fluctuating_taps.conj() @ image / self._clutter_power
-            still = sidebands[self.grid.zero_column] * np.sinc(self.grid.dopplers * self.duration)
-            image -= np.outer(self._clutter, sidebands - still)
+
+        # A row that has lost its static part in one channel loses it in all.
+        self.nulled = np.atleast_2d(nulled).any(axis=0)
+        still = self.images[..., self.grid.zero_column] * (self.nulled & ~nulled)
+        self.images -= still[..., None] * np.sinc(self.grid.dopplers * self.duration)
+        self._slowest_fit = (
+            thresholds.slowest_fit_cells
+            if self.nulled.all()
+            else thresholds.slowest_fit_cells_in_some_rows
+        )
+        taps = 0 * still if fluctuating_taps is None else np.atleast_2d(fluctuating_taps)
+        self._clutter = [
+            FluctuatingClutter(pulse, *each) for each in zip(taps, self.images, strict=True)
+        ]
+
+    @property
+    def sizes(self) -> Complexes:
+        """One image whose magnitudes squared are the cells' powers."""
+        return self.mix.sizes(self.images)
 
     def is_beside_leakage(self, delay: float) -> bool:
         """Whether the projection changes the shape of an echo at this delay."""
-        return bool(self.overlap(delay) > thresholds.notable_overlap)
+        return bool(self.overlaps(delay).max() > thresholds.notable_overlap)
+
+    def overlaps(self, delay: float) -> Reals:
+        """Return the share of a moving echo's power that the projection takes, by channel."""
+        return np.array([clutter.overlap(delay) for clutter in self._clutter])
 
     def projected_copy(self, path: Path, delay: float) -> float:
         """Return the amplitude with which the projection copies a moving path to another delay."""
-        here, there = (self.pulse.read(self._clutter, at) for at in (path.delay, delay))
-        return abs(path.gain * here * there) / self._clutter_power
+        gains = np.array([clutter.copy_gain(path.delay, delay) for clutter in self._clutter])
+        return math.sqrt(self.mix.power(path.gain * gains))
 
     def row_of(self, delay: float) -> int:
         """Return the row nearest to a delay."""
         return math.floor(delay + 0.5) - self.grid.first_lag
 
-    def value(self, delay: float, doppler: float, kernel: SincKernel | None = None) -> complex:
+    def value(self, delay: float, doppler: float, kernel: SincKernel | None = None) -> ByChannel:
         """Return the matched filter's output, or zero outside the image."""
         if abs(doppler) > self._doppler_limit:
-            return 0j
+            return 0 * self.image[..., 0, 0]
         top, down = (kernel or self.pulse.kernel).taps(delay - self.grid.first_lag)
         left, across = DOPPLER_KERNEL.taps(doppler / self.grid.doppler_step + self.grid.zero_column)
-        patch = self.image[top : top + len(down), left : left + len(across)]
-        return complex(np.einsum("i,ij,j", down, patch, across))
+        patch = self.image[..., top : top + len(down), left : left + len(across)]
+        return np.einsum("i,...ij,j", down, patch, across)
+
+    def height(self, delay: float, doppler: float, kernel: SincKernel | None = None) -> float:
+        """Return the power of that output."""
+        return self.mix.power(self.value(delay, doppler, kernel))
 
     def is_band_edge(self, path: Path) -> bool:
         """Whether a peak lies only at the band's edges, as a filter's ringing does."""
-        inner = abs(self.value(path.delay, path.doppler, self.pulse.inner_kernel))
+        inner = self.height(path.delay, path.doppler, self.pulse.inner_kernel)
         share = self.pulse.inner_share
-        return bool(
-            share > thresholds.least_inner_share
-            and inner
-            < thresholds.band_edge_ratio * share * abs(self.value(path.delay, path.doppler))
-        )
+        least = (thresholds.band_edge_ratio * share) ** 2 * self.height(path.delay, path.doppler)
+        return bool(share > thresholds.least_inner_share and inner < least)
 
     def is_wall_sideband(self, path: Path, gain_change: float) -> bool:
         """Whether a peak is one of the two sidebands that a change of the gain gives a wall."""
         is_static = abs(path.doppler) * self.duration < thresholds.slowest_cells
-        if (
-            self._fluctuating is None
-            or is_static
-            or self.overlap(path.delay) >= thresholds.wall_overlap
-        ):
+        if is_static or self.overlaps(path.delay).max() >= thresholds.wall_overlap:
             return False
-        wall = gain_change * self.pulse.read(self._clutter, path.delay)
-        least = abs(self.value(path.delay, path.doppler)) / thresholds.sideband_ratio
-        return bool(min(abs(wall), abs(self.value(path.delay, -path.doppler))) > least)
+        wall = gain_change * np.array([clutter.at(path.delay) for clutter in self._clutter])
+        least = self.height(path.delay, path.doppler) / thresholds.sideband_ratio**2
+        return bool(min(self.mix.power(wall), self.height(path.delay, -path.doppler)) > least)
 
     def refine(self, delay: float, doppler: float, nulled: bool) -> Path:
         """Return the maximum-likelihood echo near a starting point."""
@@ -130,24 +148,22 @@ class Surface:
         def fitted(at: float) -> float:
             return math.copysign(max(abs(at), slowest), at)
 
-        def kept(at_delay: float, at: float) -> float:
+        def kept(at_delay: float, at: float) -> ByChannel:
             """Return the amplitude share that is left; in a nulled row with the shift's sign."""
             moving = 1 - np.sinc(at * self.duration) ** 2
-            lost = self.overlap(at_delay) * moving
-            return math.copysign(math.sqrt(moving - lost), at) if nulled else math.sqrt(1 - lost)
+            lost = self.overlaps(at_delay).reshape(self.image.shape[:-2]) * moving
+            return np.copysign(np.sqrt(moving - lost), at) if nulled else np.sqrt(1 - lost)
 
-        def is_slow(at: float) -> bool:
-            return nulled and abs(at) * self.duration < thresholds.slow_cells
-
-        def amplitude(at_delay: float, at: float) -> complex:
+        def amplitude(at_delay: float, at: float) -> ByChannel:
             found = self.value(at_delay, at)
-            if is_slow(at):  # or a trace of the static part would be magnified
+            # A slow echo would magnify a trace of the static part.
+            if nulled and abs(at) * self.duration < thresholds.slow_cells:
                 found -= float(np.sinc(at * self.duration)) * self.value(at_delay, 0.0)
             return found / kept(at_delay, at)
 
         for step in STEPS:
             path.delay, path.delay_curvature = climb(
-                lambda at: abs(amplitude(at, fitted(path.doppler))) ** 2,
+                lambda at: self.mix.power(amplitude(at, fitted(path.doppler))),
                 path.delay,
                 step * self.pulse.cell,
                 *self._delay_limits,
@@ -155,7 +171,7 @@ class Surface:
             if self.only_column is not None:
                 continue
             path.doppler, path.doppler_curvature = climb(
-                lambda at: abs(amplitude(path.delay, fitted(at))) ** 2,
+                lambda at: self.mix.power(amplitude(path.delay, fitted(at))),
                 path.doppler,
                 step / self.duration,
                 -self._doppler_limit,
@@ -163,14 +179,15 @@ class Surface:
             )
         path.doppler = fitted(path.doppler)
         top = amplitude(path.delay, path.doppler)
-        path.power = abs(top) ** 2
+        path.power = self.mix.power(top)
         path.seen = top / self.pulse.peak
-        path.gain = path.seen / kept(path.delay, path.doppler)
+        path.visible = kept(path.delay, path.doppler)
+        path.gain = path.seen / path.visible
         return path
 
     def echo_of(self, path: Path) -> Echo:
         """Return a path as taps."""
-        taps = path.gain * self.pulse.delay_taps(path.delay)
+        taps = np.multiply.outer(path.gain, self.pulse.delay_taps(path.delay))
         return Echo(taps, path.doppler, nulled=path.nulled)
 
     def add(self, echo: Echo, sign: float, peak_only: bool = False) -> None:
@@ -178,11 +195,12 @@ class Surface:
 
         `peak_only` leaves out the data sidelobes beyond its taps.
         """
-        profile = sign * self.pulse.profile(echo.taps)
-        self._add_rows(profile * (echo.taps != 0) if peak_only else profile, echo)
-        if self._fluctuating is not None and not peak_only:
-            along = np.vdot(self._fluctuating, profile) / self._clutter_power
-            self._add_rows(-along * self._clutter, dataclasses.replace(echo, nulled=True))
+        for channel, taps in enumerate(np.atleast_2d(echo.taps)):
+            profile, clutter = sign * self.pulse.profile(taps), self._clutter[channel]
+            self._add_rows(channel, profile * (taps != 0) if peak_only else profile, echo)
+            if clutter.is_present and not peak_only:
+                taken = clutter.share_of(profile) * clutter.profile
+                self._add_rows(channel, -taken, dataclasses.replace(echo, nulled=True))
 
     def ringing(self, path: Path) -> list[Echo]:
         """Return the echoes that explain what is left around a path that has been taken out.
@@ -192,30 +210,25 @@ class Surface:
         """
         near = np.abs(self.grid.dopplers - path.doppler) * self.duration <= thresholds.shape_cells
         echoes = [
-            Echo(np.empty(0, complex), path.doppler, order, path.nulled) for order in range(ORDERS)
+            Echo(np.zeros(self.image.shape[:-1], complex), path.doppler, order, path.nulled)
+            for order in range(ORDERS)
         ]
         basis = np.array([self._response(echo)[near] for echo in echoes])
         gram = basis.conj() @ basis.T + thresholds.shape_loading * np.eye(ORDERS)
-        profiles = np.linalg.solve(gram, basis.conj() @ self.image[:, near].T)
-        significant = []
-        for echo, profile in zip(echoes, profiles, strict=True):
-            rows = self.pulse.ringing_rows(profile, path.delay, self.floor)
-            floors = thresholds.ringing_floors_per_row * np.sum(rows) + thresholds.ringing_floors
-            if np.sum(np.abs(profile[rows]) ** 2) > floors * self.floor:
-                echo.taps = self.pulse.fit(profile, rows)
-                significant.append(echo)
-        return significant
+        for channel, image in enumerate(self.images):
+            floor = self.floor * self.mix.noise_shares[channel]
+            profiles = np.linalg.solve(gram, basis.conj() @ image[:, near].T)
+            for echo, profile in zip(echoes, profiles, strict=True):
+                rows = self.pulse.ringing_rows(profile, path.delay, floor)
+                floors = thresholds.ringing_floors_per_row * rows.sum() + thresholds.ringing_floors
+                if np.sum(np.abs(profile[rows]) ** 2) > floors * floor:
+                    np.atleast_2d(echo.taps)[channel] = self.pulse.fit(profile, rows)
+        return [echo for echo in echoes if echo.taps.any()]
 
-    def overlap(self, delay: float) -> float:
-        """Return the share of a moving echo's power that the projection takes."""
-        if self._fluctuating is None:
-            return 0.0
-        share = abs(self.pulse.read(self._clutter, delay)) ** 2 / self._clutter_power
-        return float(min(share / self.pulse.peak, 1 - thresholds.least_visible_share))
-
-    def _add_rows(self, profile: Complexes, echo: Echo) -> None:
-        visible = np.abs(profile) ** 2 > thresholds.negligible_level * self.floor
-        self.image[visible] += np.outer(profile[visible], self._response(echo))
+    def _add_rows(self, channel: int, profile: Complexes, echo: Echo) -> None:
+        weight = len(self.images) * np.sum(np.abs(self.mix.matrix[:, channel]) ** 2)
+        visible = weight * np.abs(profile) ** 2 > thresholds.negligible_level * self.floor
+        self.images[channel, visible] += np.outer(profile[visible], self._response(echo))
 
     def _response(self, echo: Echo) -> Complexes:
         cells = self.grid.dopplers * self.duration

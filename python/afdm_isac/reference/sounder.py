@@ -1,0 +1,86 @@
+"""Impulse responses, and their phase from frame to frame. Twin of lib/sensing/output."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+
+import numpy as np
+import scipy.signal
+
+from ..checks import Complexes
+from ..waveform import range_to_delay
+from .canceller import Canceller, Residual
+from .interpolation import SincKernel
+from .pulse import Echo
+from .reference_signal import Reference
+from .thresholds import thresholds
+
+
+class PhaseReference:
+    """Undoes the step between frames that following the oscillators in each by itself would leave.
+
+    Attributes:
+        turn: Multiplies the frame's complex data.
+        drift: To put back, in cycles per sample, where there is no leakage to go by.
+    """
+
+    def __init__(self, sample_rate: float) -> None:
+        self._reach = range_to_delay(thresholds.leakage_range) * sample_rate
+        self._taps: Complexes | None = None
+        self.turn = 1 + 0j
+        self.drift = 0.0
+
+    def follow(self, cancellers: Sequence[Canceller], left: Sequence[Residual]) -> None:
+        """Take the next frame's channels."""
+        taps = np.array([each.static_taps for each in left])
+        before, self._taps = 0 * taps if self._taps is None else self._taps, taps
+        has_leakage = any(
+            each.leakage_gain is not None and each.leakage_delay <= self._reach
+            for each in cancellers
+        )
+        match = complex(np.vdot(taps, before))
+        most = np.linalg.norm(taps) * np.linalg.norm(before)
+        if not has_leakage or abs(match) <= thresholds.same_scene * most:
+            self.turn = 1
+        elif any(
+            each.offset or each.report.fluctuates or each.report.gain_change for each in cancellers
+        ):
+            self.turn *= match / abs(match)
+        self.drift = 0 if has_leakage else (cancellers[0].offset or 0) + cancellers[0].report.drift
+
+
+def impulse_responses(
+    reference: Reference, left: Residual, cancelled: Sequence[Echo], phase: PhaseReference
+) -> Complexes:
+    """Return one channel's residual correlated symbol by symbol, plus the paths that it lacks."""
+    grid, span, length = reference.grid, reference.pulse.span, reference.waveform.symbol_len
+    lags, tx = reference.max_lag, reference.tx
+    pulse = _pulse(reference)
+    first, weights = reference.pulse.kernel.taps(grid.lags - 1)
+    unit = (pulse[first : first + len(weights)] @ weights).real
+    rows = []
+    for symbol in range(reference.waveform.n_sym):
+        start, end = np.clip(np.array([symbol, symbol + 1]) * length - grid.start, 0, grid.width)
+        sent = tx[grid.start + start - lags : grid.start + end]
+        energy = np.sum(np.abs(sent[lags // 2 :][: end - start]) ** 2)
+        time = (symbol + 0.5) * length - 0.5 - grid.centre - span.offset
+        taps = left.static_taps + sum(
+            echo.taps_at(time, span) * np.sinc(echo.doppler * length) for echo in cancelled
+        )
+        row = np.convolve(pulse, taps, "valid")[-grid.first_lag :][: lags + 1]
+        if energy > thresholds.silence_level * reference.mean_power * (end - start):
+            row += scipy.signal.correlate(left.samples[start:end], sent, "valid") / energy
+        rows.append(row * np.exp(2j * np.pi * phase.drift * time))
+    responses: Complexes = np.array(rows) * phase.turn / unit
+    return responses
+
+
+def _pulse(reference: Reference) -> Complexes:
+    """Return a tap's image: that of the waveform's band, if the frame fills it."""
+    pulse, lags = reference.pulse, reference.grid.lags
+    oversampling = reference.waveform.oversampling
+    if pulse.cell <= thresholds.full_band_cell * oversampling:
+        band = SincKernel(pulse.kernel.half_len, 1 / oversampling, pulse.kernel.beta)
+        return band.at(np.arange(1.0 - lags, lags)) * complex(oversampling)
+    one_sided = pulse.profile(np.eye(1, lags, dtype=complex)[0])
+    return np.concatenate([one_sided[:0:-1].conj(), one_sided])
