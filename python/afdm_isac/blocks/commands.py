@@ -7,8 +7,9 @@ the block also has the getter `<name>()`, a command that is refused half way is 
 
 from __future__ import annotations
 
+import dataclasses
 import weakref
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import pmt
@@ -19,6 +20,34 @@ from .messages import Pmt
 
 PORT = "command"
 REFUSALS = (ValueError, TypeError, LookupError, RuntimeError, OSError)  # UHD raises RuntimeError
+
+
+@dataclasses.dataclass
+class Recipient:
+    """A block of this process that takes commands, as a control panel sees it.
+
+    Attributes:
+        block: Gives the block that has the setters, or None once it is gone.
+        refusal: Why its latest command was refused, or "".
+    """
+
+    block: Callable[[], Any]
+    refusal: str = ""
+
+
+_recipients: weakref.WeakKeyDictionary[Any, Recipient] = weakref.WeakKeyDictionary()
+
+
+def announce(listener: Any, block: Any = None) -> Recipient:
+    """Make known that commands to `listener` reach the setters of `block`, by default its own."""
+    # A strong reference would keep a radio open after its flowgraph is gone.
+    _recipients[listener] = Recipient(weakref.ref(listener if block is None else block))
+    return _recipients[listener]
+
+
+def recipient_named(alias: str) -> Recipient | None:
+    """Return the recipient that a message connection ends at, or None for another's block."""
+    return next((each for block, each in list(_recipients.items()) if block.alias() == alias), None)
 
 
 def command(**settings: Any) -> Pmt:
@@ -40,8 +69,14 @@ def to_settings(message: Pmt) -> dict[str, Any]:
 
 def setting_names(block: Any) -> list[str]:
     """Return the names that a command to `block` may hold. GNU Radio's own setters are not."""
-    stock = {*dir(guarded.sync_block), *dir(gr.hier_block2)}
+    stock = {*dir(gr.block), *dir(guarded.sync_block), *dir(gr.hier_block2)}
     return [name[4:] for name in dir(type(block)) if name.startswith("set_") and name not in stock]
+
+
+def present_settings(block: Any, names: Iterable[str]) -> dict[str, Any]:
+    """Return the values of those of these settings that have a getter."""
+    getters = {name: getattr(type(block), name, None) for name in names}
+    return {name: getter(block) for name, getter in getters.items() if callable(getter)}
 
 
 def apply(block: Any, settings: Mapping[str, Any]) -> None:
@@ -49,11 +84,7 @@ def apply(block: Any, settings: Mapping[str, Any]) -> None:
     known = setting_names(block)
     if unknown := [name for name in settings if name not in known]:
         raise ValueError(f"there is no setting {unknown[0]!r}: use {', '.join(known)}")
-    before = {
-        name: getattr(block, name)()
-        for name in settings
-        if callable(getattr(type(block), name, None))
-    }
+    before = present_settings(block, settings)
     changed: list[str] = []
     for name in sorted(settings, key=lambda name: name not in before):  # what can be undone first
         try:
@@ -80,13 +111,15 @@ def add_command_port(block: guarded.basic_block | guarded.sync_block | gr.hier_b
 
 
 def _listen(listener: guarded.basic_block | guarded.sync_block, block: Any) -> None:
-    target = weakref.ref(block)  # a cycle would keep a radio open after its flowgraph is gone
+    recipient = announce(listener, block)
 
     def obey(message: Pmt) -> None:
         try:
-            if (alive := target()) is not None:
+            if (alive := recipient.block()) is not None:
                 apply(alive, to_settings(message))
+            recipient.refusal = ""
         except REFUSALS as error:
+            recipient.refusal = str(error)
             listener._logger.error(f"command refused: {error}")
 
     listener.message_port_register_in(pmt.intern(PORT))
