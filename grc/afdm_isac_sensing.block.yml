@@ -12,13 +12,13 @@ parameters:
 - {id: pfa, label: False alarms, dtype: real, default: 1e-6}
 - id: clutter
   label: Remove
-  dtype: enum
+  dtype: string
   default: none
   options: [none, leakage, static]
   option_labels: [Nothing, Direct path, All static]
 - id: cfar
   label: CFAR
-  dtype: enum
+  dtype: string
   default: os
   options: [os, ca]
   option_labels: [Ordered statistic, Cell averaging]
@@ -28,6 +28,13 @@ parameters:
 - {id: time_budget, label: Time budget (s), dtype: raw, default: None, hide: part}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
 - {id: image_every, label: Frames an image, dtype: int, default: '1', hide: part}
+- id: method
+  label: Method
+  dtype: enum
+  default: fast
+  options: [fast, algorithm1]
+  option_labels: [Fast, The paper's Algorithm 1]
+  hide: ${ 'part' if method == 'fast' else 'none' }
 
 inputs:
 - {label: tx, domain: stream, dtype: complex}
@@ -47,6 +54,8 @@ asserts:
 - ${ max_doppler is None or max_velocity is None }
 - ${ max_delay is None or max_range is None }
 - ${ antennas is None or len(antennas) <= 8 }
+- ${ clutter in ('none', 'leakage', 'static') and cfar in ('os', 'ca') }
+- ${ method == 'fast' or (clutter == 'none' and antennas is None) }
 - ${ 0 < pfa <= 0.1 }
 - ${ 1 <= threads <= 64 }
 - ${ image_every >= 0 }
@@ -55,9 +64,9 @@ templates:
   imports: from gnuradio import afdm_isac
   make: >-
     afdm_isac.sensing(${waveform}, max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa},
-    clutter='${clutter}', cfar='${cfar}', threads=${threads}, image_every=${image_every},
+    clutter=${clutter}, cfar=${cfar}, threads=${threads}, image_every=${image_every},
     antennas=${antennas}, channel_gains=${channel_gains}, max_range=${max_range},
-    max_velocity=${max_velocity}, time_budget=${time_budget})
+    max_velocity=${max_velocity}, time_budget=${time_budget}, method='${method}')
   callbacks:
   - set_max_doppler(${max_doppler})
   - set_max_delay(${max_delay})
@@ -69,14 +78,16 @@ templates:
   - set_antennas(${antennas})
   - set_channel_gains(${channel_gains})
   - set_time_budget(${time_budget})
-  - set_clutter('${clutter}')
-  - set_cfar('${cfar}')
+  - set_clutter(${clutter})
+  - set_cfar(${cfar})
 
 documentation: |-
   Finds the range and velocity of targets in each frame, from sample-aligned streams of sent and received samples. With several RX antennas it finds their angles too.
 
   Give the search as a Doppler shift or a velocity, and as a delay or a range. With neither, it covers two subcarriers and the prefix. False alarms are per resolution cell.
   Antennas: their positions along a line, such as [0, 0.0258]. Each gets an rx port. Channel gains: one complex number each, if they are not calibrated.
+  Remove and CFAR: choose one, or type the id of a QT GUI Chooser of strings.
+  Method: Algorithm 1 is for comparison. It is slow, takes one antenna and removes nothing.
   Time budget: when a frame has taken this long, it is refined no further, and its quality says so.
 
   command: a dict or pair of settings, such as pfa or clutter. Every setting but the number of antennas can change while the block runs.

@@ -16,7 +16,7 @@ LAYERS = [
     "experiments gui radio diagnosis",
     "blocks link io",
     "kernels quality reference theory tracking afdm_isac_python",
-    "waveform geometry bodies scene sensing_types sensing_options grc_support",
+    "waveform geometry bodies scene sensing_types sensing_options grc_support drawing",
     "checks",
 ]
 

@@ -42,6 +42,7 @@ _EXPORTS = {
     "io.scenes": "load_scene",
     "blocks.guarded": "raise_failure",
     "blocks.link_tools": "fading_channel random_symbol_source papr_meter",
+    "blocks.monitor": "rx_monitor",
     "blocks.pacing": "real_time",
     "blocks.recording": "recorder replay_source",
     "radio.transceiver": "usrp_transceiver",

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 import dataclasses
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
 from .checks import Complexes, Reals
+from .drawing import draw_image
 from .sensing_options import CFAR_KINDS as CFAR_KINDS
 from .sensing_options import CLUTTER_MODES as CLUTTER_MODES
 from .sensing_options import SensingOptions as SensingOptions
@@ -124,6 +126,26 @@ class Image:
         rows, columns = power.shape
         dopplers = (np.arange(columns) - columns // 2) * doppler_step
         return cls(power, np.arange(rows) * delay_step, dopplers, carrier_freq, values)
+
+    def __repr__(self) -> str:
+        antennas = len(self.values) if self.values is not None and self.values.ndim == 3 else 0
+        return (
+            f"<Image: {len(self.delays)} ranges to {self.ranges[-1]:.4g} m, {len(self.dopplers)} "
+            f"velocities from {self.velocities[0]:.4g} to {self.velocities[-1]:.4g} m/s"
+            + (f", {antennas} antennas>" if antennas else ">")
+        )
+
+    def plot(self, targets: Sequence[Target] = (), ax: Any = None) -> Any:
+        """Draw the power over the noise floor, with these detections marked. Returns the axes.
+
+        `ax` are Matplotlib axes to draw on, by default those of a new pyplot figure.
+        """
+        if ax is None:
+            from matplotlib import pyplot
+
+            _, ax = pyplot.subplots(figsize=(8, 4.5), layout="constrained")
+        draw_image(ax, self, targets)
+        return ax
 
     @property
     def ranges(self) -> Reals:

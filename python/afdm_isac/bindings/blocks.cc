@@ -180,6 +180,12 @@ void bind_blocks(py::module& m)
     bind_thread_control(m);
     m.def("find_piece", &find_piece);
     bind_aligner(m);
+    // pmt's own function makes a Python object of each element, which is over ten times slower.
+    m.def("complex_elements", [](const pmt::pmt_t& vector) {
+        size_t size = 0;
+        const gr_complex* values = pmt::c32vector_elements(vector, size);
+        return complex_array(py::ssize_t(size), values);
+    });
     bind_symbol_block<modulator>(m, "modulator", "The inverse DAFT: n symbols to n samples.");
     bind_prefix_block<cpp_insert>(
         m, "cpp_insert", "Adds the chirp-periodic prefix and oversamples.");

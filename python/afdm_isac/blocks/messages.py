@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
+from ..afdm_isac_python import complex_elements
 from ..checks import Complexes, Reals
 from ..io.reports import FrameReport, known_fields
 from ..link import LinkReport
@@ -109,7 +110,7 @@ def to_impulse_responses(message: Pmt) -> tuple[Complexes, Reals, Reals]:
 def _by_channel(message: Pmt) -> Complexes:
     meta = _metadata(message)
     shape = [pmt.to_long(_entry(meta, key)) for key in ("channels", "rows", "columns")]
-    return np.array(pmt.c32vector_elements(pmt.cdr(message)), np.complex64).reshape(shape)
+    return complex_elements(pmt.cdr(message)).reshape(shape)
 
 
 def to_status(message: Pmt) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from .. import afdm_isac_python as native
-from ..checks import whole_number
+from ..checks import one_of, whole_number
 from ..sensing_types import SensingOptions
 from ..tracking import Tracker
 from ..waveform import Waveform
-from . import messages
+from . import commands, messages
 from .sinks import message_block
 
 
@@ -22,12 +22,25 @@ class sensing(native.sensing):
     `image_every`-th frame gives an image and a map, and 0 gives none. The other arguments are
     those of `Estimator`. Each has a setter, which any thread may call and which takes effect at
     the next frame, and each can be sent to the port "command".
+
+    `method="algorithm1"` gives a block with the same ports that runs the paper's Algorithm 1.
     """
 
-    def __init__(self, waveform: Waveform, *, image_every: int = 1, **options: Any) -> None:
+    def __new__(cls, *arguments: Any, method: str = "fast", **options: Any) -> Any:
+        """Choose the block by its method."""
+        if one_of("method", method, ("fast", "algorithm1")) == "fast":
+            return super().__new__(cls)
+        from .paper_sensing import algorithm1_sensing  # it loads all the twins
+
+        return algorithm1_sensing(*arguments, **options)
+
+    def __init__(
+        self, waveform: Waveform, *, image_every: int = 1, method: str = "fast", **options: Any
+    ) -> None:
         checked = SensingOptions.checked(waveform, **options)
         super().__init__(waveform, checked, whole_number("image_every", image_every, 0, 2**30))
         self._waveform = waveform
+        commands.announce(self)
 
     def options(self) -> SensingOptions:
         """Return the options as they now are."""
@@ -38,6 +51,14 @@ class sensing(native.sensing):
             channel_gains=tuple(gains) or None,
             time_budget=budget,
         )
+
+    def pfa(self) -> float:
+        """Return the false alarms allowed per resolution cell."""
+        return self.options().pfa
+
+    def clutter(self) -> str:
+        """Return what is removed."""
+        return self.options().clutter
 
     def set_max_doppler(self, max_doppler: float | None) -> None:
         """Search up to this many Hz."""
