@@ -51,7 +51,7 @@ _EXPORTS = {
     "gui.live_view": "live_view",
     "blocks.alignment": "aligner",
     "blocks": "modulator cpp_insert cpp_remove demodulator channel_simulator sensing tracker "
-    "message_callback json_sink transmitter receiver",
+    "message_callback json_sink transmitter receiver bistatic_receiver",
 }
 _SUBPACKAGES = ("blocks", "experiments", "geometry", "io", "link", "radio", "reference", "theory")
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names.split()}

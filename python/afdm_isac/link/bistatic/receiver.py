@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import dataclasses
 import logging
+import threading
 from collections.abc import Iterator
 from typing import Any
 
@@ -11,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import geometry
-from ...checks import Samples, complex_array
+from ...checks import Complexes, Samples, complex_array
 from ...io.reports import FrameReport
 from ...kernels import Estimator
 from ...quality import Quality
 from ...sensing_types import Image, Target
-from ...waveform import Waveform
+from ...waveform import Waveform, delay_to_range
 from ..formats import DEFAULT_PILOT
 from ..lock_monitor import LockFailure
 from ..receiver import Receiver
@@ -47,7 +48,7 @@ class BistaticReport(FrameReport):
         failure: Why the frame was not sensed, or None. There are then no targets.
         direct_path: None if the frame was not sensed.
         link: What the data receiver measured.
-        image: The range-Doppler image, if it was asked for.
+        image, impulse_responses: As `Estimator` gives them, if they were asked for.
     """
 
     packets: list[bytes] = dataclasses.field(default_factory=list, repr=False)
@@ -56,6 +57,7 @@ class BistaticReport(FrameReport):
     direct_path: DirectPath | None = None
     link: LinkReport | None = None
     image: Image | None = dataclasses.field(default=None, repr=False)
+    impulse_responses: Complexes | None = dataclasses.field(default=None, repr=False)
 
 
 class BistaticReceiver:
@@ -77,6 +79,7 @@ class BistaticReceiver:
         collector: Gathers its slots into frames.
         estimator: What senses each frame.
         aligned: The latest frame that was sensed, with `tx` and `rx` as `estimator` takes them.
+        silence: Why no frame is heard at present, or None.
     """
 
     def __init__(
@@ -92,10 +95,9 @@ class BistaticReceiver:
         self.transmitter = (
             None if transmitter is None else geometry.checked_point("transmitter", transmitter)
         )
-        self._options = {"clutter": "static", **options}
-        self.estimator = Estimator(waveform, **self._options)
+        self.estimator = Estimator(waveform, **{"clutter": "static", **options})
         chosen = self.estimator.options
-        self.channels = len(getattr(chosen, "antennas", None) or [0])
+        self.channels = chosen.channels
         threads = min(chosen.threads, MOST_THREADS)
         self.link = Receiver(waveform, chosen.max_doppler, pilot, guarded_delay, threads=threads)
         pieces = _checked_pieces(self.link)
@@ -104,8 +106,9 @@ class BistaticReceiver:
         self.aligned: AlignedFrame | None = None
         self._counts = {"sensed": 0, "not_sensed": 0, "missing_slots": 0}
         self._frame_failure: LockFailure | None = None
-        self._silence: LockFailure | None = None
+        self.silence: LockFailure | None = None
         self._thermal: float | None = None
+        self._changing = threading.Lock()
         self._logged: set[str] = set()
 
     def __repr__(self) -> str:
@@ -118,22 +121,44 @@ class BistaticReceiver:
     @property
     def failure(self) -> LockFailure | None:
         """Why nothing is sensed at present, or None. Each cause is also logged, once."""
-        return self._silence or self._frame_failure
+        return self.silence or self._frame_failure
 
     def counters(self) -> dict[str, int]:
         """Return those of `Receiver`, the frames sensed and not, and the slots that they lacked."""
         return self.link.counters() | self._counts
 
+    def option(self, name: str) -> Any:
+        """Return a sensing option as it now is. The search is given in both of its units."""
+        options = self.estimator.options
+        if name == "max_range":
+            return delay_to_range(options.max_delay)
+        if name == "max_velocity":
+            return self.waveform.doppler_to_velocity(options.max_doppler)
+        return getattr(options, name)
+
     def configure(self, **changes: Any) -> None:
-        """Change sensing options, from the next frame on. A bad value changes nothing."""
-        if fixed := {"antennas", "threads"} & set(changes):
-            raise ValueError(f"{fixed.pop()} cannot change: make a new receiver")
-        self.estimator = Estimator(self.waveform, **(self._options | changes))
-        self._options |= changes
+        """Change sensing options, from the next frame on. A bad value changes nothing.
+
+        Decoding keeps the `max_doppler` and the `threads` that it began with.
+        """
+        with self._changing:
+            options = vars(self.estimator.options).copy()
+            for name, same in (("max_range", "max_delay"), ("max_velocity", "max_doppler")):
+                if changes.get(name) is not None:
+                    options[same] = None
+            estimator = Estimator(self.waveform, **(options | changes))
+            if estimator.options.channels != self.channels:
+                raise ValueError(f"antennas must keep its {self.channels} RX channel(s)")
+            self.estimator = estimator
+
+    def set_carrier_freq(self, carrier_freq: float) -> None:
+        """Follow radios that were retuned. The search keeps its Doppler shifts."""
+        self.waveform = self.waveform.replace(carrier_freq=carrier_freq)
+        self.configure()
 
     def position(self, target: Target, angle_deg: float | None = None) -> geometry.Point:
         """Return a target's (x, y), m. `angle_deg` is for one antenna, which measures no angle."""
-        angle_deg = getattr(target, "angle_deg", None) if angle_deg is None else angle_deg
+        angle_deg = target.angle_deg if angle_deg is None else angle_deg
         if self.transmitter is None:
             raise ValueError("a position needs the baseline: give the receiver transmitter=(x, y)")
         if angle_deg is None:
@@ -142,17 +167,18 @@ class BistaticReceiver:
         return float(x), float(y)
 
     def receive(
-        self, samples: ArrayLike, more: bool = False, images: bool = False
+        self, samples: ArrayLike, more: bool = False, complex_data: bool = False
     ) -> list[BistaticReport]:
         """Take a recording, or the next piece of a stream. Returns the frames that it completes.
 
         With `antennas`, the samples are (channels, samples). `more` is as in `Receiver.receive`.
+        `complex_data` gives each report its image and its impulse responses.
         """
-        return [self.sense(frame, images) for frame in self.hear(samples, more)]
+        return [self.sense(frame, complex_data, complex_data) for frame in self.hear(samples, more)]
 
-    def flush(self, images: bool = False) -> list[BistaticReport]:
+    def flush(self, complex_data: bool = False) -> list[BistaticReport]:
         """End the stream. Returns the frame within which it ends, if there is one."""
-        return [self.sense(frame, images) for frame in self.hear_last()]
+        return [self.sense(frame, complex_data, complex_data) for frame in self.hear_last()]
 
     def hear(self, samples: ArrayLike, more: bool = False) -> Iterator[HeardFrame]:
         """The first half of `receive`: decode, and give each frame for `sense`."""
@@ -165,7 +191,9 @@ class BistaticReceiver:
         if not self.collector.heard_until:
             self._watch_silence(0)
 
-    def sense(self, frame: HeardFrame, with_image: bool = False) -> BistaticReport:
+    def sense(
+        self, frame: HeardFrame, with_image: bool = False, with_responses: bool = False
+    ) -> BistaticReport:
         """The second half of `receive`. One other thread may run it, on `frame.kept()`."""
         slots = list(frame.slots.values())
         report = BistaticReport(
@@ -178,7 +206,7 @@ class BistaticReceiver:
             link=LinkReport.of_slots(self.waveform, frame.number, slots, len(frame.packets)),
         )
         try:
-            report = self._with_targets(report, frame, with_image)
+            report = self._with_targets(report, frame, with_image, with_responses)
         except NotSensed as error:
             failure = LockFailure(error.cause, str(error), frame.start)
             report = dataclasses.replace(report, failure=failure)
@@ -189,12 +217,15 @@ class BistaticReceiver:
         return report
 
     def _with_targets(
-        self, report: BistaticReport, frame: HeardFrame, with_image: bool
+        self, report: BistaticReport, frame: HeardFrame, with_image: bool, with_responses: bool
     ) -> BistaticReport:
         self.aligned = None
-        aligned, estimator, image = self._aligner.align(frame, self._thermal), self.estimator, None
+        aligned, estimator = self._aligner.align(frame, self._thermal), self.estimator
+        image = responses = None
         try:
-            if with_image:
+            if with_responses:
+                targets, image, responses = estimator.detect_with_responses(aligned.tx, aligned.rx)
+            elif with_image:
                 targets, image = estimator.detect_with_image(aligned.tx, aligned.rx)
             else:
                 targets = estimator.detect(aligned.tx, aligned.rx)
@@ -211,6 +242,7 @@ class BistaticReceiver:
             missing_slots=int(np.logical_or.reduceat(~aligned.used, firsts).sum()),
             direct_path=aligned.direct_path,
             image=image,
+            impulse_responses=responses,
         )
 
     def _checked(self, quality: Quality, aligned: AlignedFrame) -> Quality:
@@ -233,12 +265,12 @@ class BistaticReceiver:
     def _watch_silence(self, longest: int) -> None:
         collector = self.collector
         if not collector.is_idle or collector.position - collector.heard_until < longest:
-            self._silence = None
+            self.silence = None
         elif self.link.lock_failure:  # which has been logged
-            self._silence = self.link.lock_failure
+            self.silence = self.link.lock_failure
         else:
-            self._silence = LockFailure("no_signal", NO_SIGNAL, collector.heard_until)
-            self._say(self._silence)
+            self.silence = LockFailure("no_signal", NO_SIGNAL, collector.heard_until)
+            self._say(self.silence)
 
     def _say(self, failure: LockFailure) -> None:
         if failure.cause not in self._logged:
