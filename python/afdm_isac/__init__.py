@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from .experiments.sweeps import sweep as sweep
     from .io.front_ends import load_front_end as load_front_end
     from .io.profiles import load_profile as load_profile
+    from .io.read_recording import read_recording as read_recording
     from .io.scenes import load_scene as load_scene
     from .kernels import *  # noqa: F403
     from .link import *  # noqa: F403
@@ -33,12 +34,13 @@ _EXPORTS = {
     "sensing_types": "Target Image",
     "quality": "Quality",
     "kernels": "modulate demodulate random_symbols Estimator Channel simulate",
-    "tracking": "Tracker Track",
+    "tracking": "Tracker Track group Group",
     "experiments.sweeps": "sweep",
     "link": "Transmitter Receiver LinkReport PacketRefused FadingChannel channel_matrix papr_db "
     "ambiguity_function BistaticReceiver BistaticReport",
     "io.front_ends": "load_front_end",
     "io.profiles": "load_profile",
+    "io.read_recording": "read_recording",
     "io.scenes": "load_scene",
     "blocks.guarded": "raise_failure",
     "blocks.link_tools": "fading_channel random_symbol_source papr_meter",

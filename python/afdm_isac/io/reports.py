@@ -7,6 +7,7 @@ import dataclasses
 import json
 from typing import Any, TextIO
 
+from .. import geometry
 from ..quality import Quality
 from ..sensing_types import Target
 from ..tracking import Track
@@ -22,11 +23,12 @@ TARGET_FIELDS = (
     "delay_std",
     "doppler_std",
 )
+ANGLE_FIELDS = ("angle_deg", "angle_std_deg", "x", "y")
 
 
 def known_fields(track: Track) -> dict[str, Any]:
-    """Return a track's fields, without those that need an angle which it lacks."""
-    return {name: value for name, value in vars(track).items() if value is not None}
+    """Return a track's fields, without those that need an angle or parts which it lacks."""
+    return {name: value for name, value in vars(track).items() if value not in (None, ())}
 
 
 @dataclasses.dataclass(frozen=True)
@@ -39,6 +41,7 @@ class FrameReport:
         tracks: None where no tracker ran.
         sample: Where the frame starts in a recording, if it came from one.
         quality: The frame's levels, and what limits its floor.
+        transmitter: The (x, y) of a distant transmitter, by which targets get their x and y.
     """
 
     frame: int
@@ -47,10 +50,22 @@ class FrameReport:
     tracks: list[Track] | None = None
     sample: int | None = None
     quality: Quality | None = None
+    transmitter: geometry.Point | None = None
+
+    def fields_of(self, target: Target) -> dict[str, Any]:
+        """Return a target as a JSON line has it. Only one with an angle has x and y."""
+        fields = {name: getattr(target, name) for name in TARGET_FIELDS}
+        if target.angle_deg is not None:
+            x, y = geometry.position(target.range, target.angle_deg, self.transmitter)
+            place = target.angle_deg, target.angle_std_deg, float(x), float(y)
+            fields.update(zip(ANGLE_FIELDS, place, strict=True))
+        if target.other_angles_deg:
+            fields["other_angles_deg"] = target.other_angles_deg
+        return fields
 
     def to_dict(self) -> dict[str, Any]:
         """Return the report in the form of a JSON line."""
-        targets = [{name: getattr(each, name) for name in TARGET_FIELDS} for each in self.targets]
+        targets = [self.fields_of(each) for each in self.targets]
         line: dict[str, Any] = {"frame": self.frame, "time": self.time, "targets": targets}
         if self.tracks is not None:
             line["tracks"] = [known_fields(track) for track in self.tracks]
@@ -66,15 +81,21 @@ class FrameReport:
 
 
 class CsvReports:
-    """Writes one row for each detection. Every cell is a number."""
+    """Writes one row for each detection. Every cell is a number.
 
-    def __init__(self, file: TextIO) -> None:
+    `with_angles` adds the angle, x and y, and a count of the other angles that fit as well.
+    """
+
+    def __init__(self, file: TextIO, with_angles: bool = False) -> None:
         self._file = file
-        self._writer = csv.writer(file)
-        self._writer.writerow(("frame", "time", *TARGET_FIELDS))
+        angles = (*ANGLE_FIELDS, "other_angles") if with_angles else ()
+        columns = ("frame", "time", *TARGET_FIELDS, *angles)
+        self._writer = csv.DictWriter(file, columns, extrasaction="ignore")
+        self._writer.writeheader()
 
     def write(self, report: FrameReport) -> None:
         """Add a frame's detections."""
-        for target in report.to_dict()["targets"]:
-            self._writer.writerow((report.frame, report.time, *target.values()))
+        for target in report.targets:
+            row = {"frame": report.frame, "time": report.time, **report.fields_of(target)}
+            self._writer.writerow({**row, "other_angles": len(target.other_angles_deg)})
         self._file.flush()

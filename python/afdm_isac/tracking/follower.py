@@ -1,0 +1,155 @@
+"""One track, tentative or confirmed, and what is reported of it."""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+from .. import geometry
+from .echoes import Echo, angle_of
+from .filters import Motion
+from .grouping import Extent
+from .steadiness import History
+
+MODEL_ERROR_CELLS = 0.05  # added to each detection's own error, since no real target is a point
+MODEL_ERROR_SINE = 0.002
+# The mean of a body's parts wanders about its middle, as they swing and interfere.
+WANDER_OF_RADIUS, WANDER_OF_SPEED = 0.25, 0.2
+BODY_ACCELERATION = 0.3  # of the option, which must also cover a trunk that is taken for a point
+_STEP = 0.05  # s, to either side, over which a velocity in the plane is taken
+
+
+@dataclasses.dataclass(frozen=True)
+class Track:
+    """A confirmed track, at the middle of the latest frame.
+
+    Attributes:
+        id: Stays the same for the track's life, and is never used again.
+        range, range_std: m.
+        velocity, velocity_std: m/s, positive when approaching.
+        hits: Frames in which it was detected.
+        misses: Frames since it was last detected.
+        x, y: m, as `geometry` lays them out. These and the next four are None without an angle.
+        vx, vy: m/s.
+        angle_deg, angle_std_deg: From broadside, positive towards +x.
+        other_angles_deg: The angles that fit as well. Empty if there is no doubt.
+        parts: If it is a body of several parts, the indices of its detections in this frame.
+    """
+
+    id: int
+    range: float
+    velocity: float
+    range_std: float
+    velocity_std: float
+    hits: int
+    misses: int
+    x: float | None = None
+    y: float | None = None
+    vx: float | None = None
+    vy: float | None = None
+    angle_deg: float | None = None
+    angle_std_deg: float | None = None
+    other_angles_deg: tuple[float, ...] = ()
+    parts: tuple[int, ...] = ()
+
+
+class Follower:
+    """The state of one track.
+
+    Attributes:
+        id: None until it is confirmed.
+        now: Its estimate.
+        recent: Whether it was detected, for each of the latest frames.
+        taken: The indices of this frame's detections that it took.
+        is_body: Whether it takes all the detections in its extent, and not just one.
+        last_held: When a body last took the detection that this track follows, or it began.
+        host: A track beside which it was confirmed, and of which it may yet prove a limb.
+        last_apart: When it was last seen apart from every older body.
+    """
+
+    def __init__(self, time: float, index: int, echo: Echo, extent: Extent) -> None:
+        self.id: int | None = None
+        self.host: Follower | None = None
+        self.recent, self.hits, self.misses = [True], 1, 0
+        self.taken: tuple[int, ...] = (index,)
+        self.is_body = False
+        self.began = self.last_held = self.last_apart = time
+        self.history = History()
+        self.history.add(time, echo)
+        self.motion = Motion(as_point(echo, extent), echo.distance(extent.options.transmitter))
+        self.now = self.motion.expected()
+
+    def predict(self, seconds: float, extent: Extent) -> None:
+        """Move on to the next frame."""
+        options = extent.options
+        acceleration = options.acceleration * (BODY_ACCELERATION if self.is_body else 1)
+        self.motion.predict(seconds, acceleration, self.now.distance(options.transmitter))
+        self.now, self.taken = self.motion.expected(), ()
+
+    def take(self, time: float, indices: tuple[int, ...], echo: Echo, extent: Extent) -> None:
+        """Take a detection, or the mean of a body's."""
+        measured = as_point(echo, extent)
+        if self.is_body:
+            measured = _widened(
+                measured,
+                WANDER_OF_RADIUS * extent.options.body_radius,
+                WANDER_OF_SPEED * abs(self.now.velocity) * (len(indices) > 1),
+                WANDER_OF_RADIUS * extent.half_width(self.now),
+            )
+        self.motion.correct(measured, self.now.distance(extent.options.transmitter))
+        self.history.add(time, echo)
+        self.now, self.taken = self.motion.expected(), indices
+
+    def count(self, confirm_frames: int) -> None:
+        """Count this frame as a hit or a miss."""
+        self.recent = [*self.recent, bool(self.taken)][-confirm_frames:]
+        self.hits += bool(self.taken)
+        self.misses = 0 if self.taken else self.misses + 1
+
+    def report(self, transmitter: geometry.Point | None) -> Track:
+        """Return what a user sees of a confirmed track."""
+        assert self.id is not None
+        now = self.now
+        errors = math.sqrt(now.range_variance), math.sqrt(now.velocity_variance)
+        parts = self.taken if self.is_body else ()
+        track = Track(
+            self.id, now.range, now.velocity, *errors, self.hits, self.misses, parts=parts
+        )
+        if self.motion.direction is None:
+            return track
+        (sine, turning), error = self.motion.direction.state.tolist(), math.sqrt(now.sine_variance)
+        before, here, after = (
+            geometry.position(
+                now.range - now.velocity * step, angle_of(sine + turning * step), transmitter
+            )
+            for step in (-_STEP, 0, _STEP)
+        )
+        return dataclasses.replace(
+            track,
+            x=float(here[0]),
+            y=float(here[1]),
+            vx=float(after[0] - before[0]) / (2 * _STEP),
+            vy=float(after[1] - before[1]) / (2 * _STEP),
+            angle_deg=angle_of(sine),
+            angle_std_deg=(angle_of(sine + error) - angle_of(sine - error)) / 2,
+            other_angles_deg=tuple(map(angle_of, now.sines[1:])),
+        )
+
+
+def as_point(echo: Echo, extent: Extent) -> Echo:
+    """Return a detection with the errors that a real target adds."""
+    distance = MODEL_ERROR_CELLS * extent.waveform.range_resolution
+    velocity = MODEL_ERROR_CELLS * extent.waveform.velocity_resolution
+    return _widened(echo, distance, velocity, MODEL_ERROR_SINE)
+
+
+def _widened(echo: Echo, distance: float, velocity: float, sine: float) -> Echo:
+    return Echo(
+        echo.range,
+        echo.velocity,
+        echo.range_variance + distance**2,
+        echo.velocity_variance + velocity**2,
+        echo.power,
+        echo.sines,
+        echo.sine_variance + sine**2,
+    )

@@ -1,0 +1,208 @@
+"""One track for one body, and its place in the plane."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from gnuradio import afdm_isac as afdm
+from movers import B210, HALF_WAVE, Mover, detections, follow, recorded_channel
+
+STEP = B210.frame_duration
+
+
+def seen(distance, velocity, angle=None, angle_std=0.5, others=(), snr_db=30):
+    target = afdm.Target(0, 0, distance, velocity, snr_db, 1, 0, 0, 0.1, 0.01)
+    if angle is None:
+        return target
+    return dataclasses.replace(
+        target, angle_deg=angle, angle_std_deg=angle_std, other_angles_deg=others
+    )
+
+
+def ids_in(frames):
+    return sorted({track.id for tracks in frames for track in tracks})
+
+
+def assert_follows(frames, number, mover, metres):
+    """Track `number` is there from the first second to the end, and on this mover throughout."""
+    for frame, tracks in list(enumerate(frames))[int(1 / STEP) :]:
+        (track,) = (each for each in tracks if each.id == number)
+        place = mover.place((frame + 0.5) * STEP)
+        if track.x is None:
+            assert abs(track.range - abs(place)) < metres
+        else:
+            assert abs(track.x + 1j * track.y - place) < metres
+
+
+@pytest.mark.parametrize(("gain_db", "antennas"), [(-20, None), (15, None), (-20, HALF_WAVE[:2])])
+def test_a_walker_is_one_track_for_five_seconds(gain_db, antennas):
+    walker = Mover(8 + 30j, -0.5 - 1.3j, gain_db)
+    found = detections(B210, [walker], antennas=antennas, seed=21)
+    frames = follow(B210, found)
+    assert ids_in(frames) == [1]
+    assert_follows(frames, 1, walker, 0.7)
+    assert np.mean([tracks[0].velocity for tracks in frames[20:]]) == pytest.approx(1.39, abs=0.1)
+    assert max(len(tracks[0].parts) for tracks in frames[20:]) >= 3
+    assert len(ids_in(follow(B210, found, grouping="none"))) >= 3
+
+
+@pytest.mark.parametrize("antennas", [None, HALF_WAVE[:2]])
+def test_two_walkers_who_pass_each_other_keep_their_ids(antennas):
+    coming, going = Mover(0.5 + 33.5j, -1.4j, -5), Mover(-0.5 + 27j, 1.2j, -11)
+    frames = follow(B210, detections(B210, [coming, going], antennas=antennas, seed=22))
+    assert ids_in(frames) == [1, 2]
+    for track in frames[20]:
+        assert_follows(frames, track.id, coming if track.velocity > 0 else going, 0.7)
+    assert sorted(track.velocity > 0 for track in frames[20]) == [False, True]
+
+
+@pytest.mark.parametrize("speeds", [(1.0, 1.8), (20, 21), (0, 0.7)])
+def test_two_steady_targets_in_one_place_are_two_tracks_at_once(speeds):
+    rng = np.random.default_rng(1)
+    found = [
+        [seen(200 - v * STEP * k + rng.normal(0, 0.1), v + rng.normal(0, 0.01)) for v in speeds]
+        for k in range(60)
+    ]
+    frames = follow(B210, found)
+    assert frames == follow(B210, found, grouping="none")
+    assert [len(tracks) for tracks in frames] == [0, 0] + [2] * 58
+
+
+def test_two_cars_that_pull_away_side_by_side_are_never_one_body():
+    times = STEP * np.arange(40)
+    found = [[seen(50 + v * t + t**2 / 2, -v - t) for v in (2, 3)] for t in times]
+    frames = follow(B210, found)
+    assert [track.velocity for track in frames[-1]] == pytest.approx(-times[-1] - [2, 3], abs=0.05)
+    assert not any(track.parts for tracks in frames for track in tracks)
+
+
+def swinging(time):
+    """A trunk and two legs."""
+    swing = 1.2 * math.sin(6 * time + 1.5)
+    parts = [(1.4 + 0.15 * math.sin(12 * time), 40), (1.4 + swing, 30), (1.4 - swing, 30)]
+    return [seen(30 - 1.4 * time, velocity, snr_db=snr_db) for velocity, snr_db in parts]
+
+
+def test_a_steady_target_that_appears_on_a_walker_gets_its_own_track():
+    found = [
+        swinging(STEP * k) + [seen(28.6 - 3.4 * STEP * (k - 18), 3.4)] * (k >= 18)
+        for k in range(42)
+    ]
+    frames = follow(B210, found, body_radius=3)
+    assert 3 in frames[22][0].parts
+    assert [round(track.velocity, 1) for track in frames[-1]] == pytest.approx([1.4, 3.4], abs=0.2)
+
+
+def test_limbs_that_were_confirmed_at_once_are_taken_back():
+    frames = follow(B210, [swinging(STEP * k) for k in range(30)], confirm_hits=1)
+    assert (len(frames[0]), len(frames[-1])) == (3, 1)
+
+
+def test_steady_lines_of_a_rotor_are_joined_on_request():
+    found = [[seen(40, velocity, snr_db=40 - abs(velocity)) for velocity in (0, -9, 9)]] * 30
+    frames = follow(B210, found, grouping="all", part_speed=10)
+    assert ids_in(frames) == [1]
+    assert sorted(frames[-1][0].parts) == [0, 1, 2]
+
+
+def observed(place, velocity, transmitter=0):
+    """Range, velocity and the angle's sine, from the path's length."""
+    now, later = (abs(p) + abs(p - transmitter) for p in (place, place + 1e-6 * velocity))
+    return (now - abs(transmitter)) / 2, (now - later) / 2e-6, place.real / abs(place)
+
+
+@pytest.mark.parametrize(
+    ("transmitter", "angle_std", "metres"), [(None, 0.3, 0.3), ((60, 10), 0.3, 0.6), (None, 8, 4)]
+)
+def test_a_car_is_followed_in_x_and_y(transmitter, angle_std, metres):
+    rng, car, found = np.random.default_rng(2), Mover(-25 + 45j, 9 - 3j, 0), []
+    for k in range(90):
+        distance, velocity, sine = observed(
+            car.place(k * STEP), car.velocity, complex(*transmitter or ())
+        )
+        found.append(
+            [
+                seen(
+                    distance,
+                    velocity,
+                    math.degrees(math.asin(sine)) + rng.normal(0, angle_std),
+                    angle_std,
+                )
+            ]
+        )
+    frames = follow(B210, found, transmitter=transmitter)
+    assert ids_in(frames) == [1]
+    tracks = [tracks[0] for tracks in frames[30:]]
+    places = car.place(STEP * np.arange(30, 90))
+    assert np.sqrt(np.mean(abs([t.x + 1j * t.y for t in tracks] - places) ** 2)) < metres
+    assert abs(np.mean([t.vx + 1j * t.vy for t in tracks]) - car.velocity) < metres
+    assert (
+        max(abs(t.range - each.range) for t, (each,) in zip(tracks, found[30:], strict=True)) < 0.05
+    )
+    errors = [t.angle_deg for t in tracks] - (90 - np.degrees(np.angle(places)))
+    assert 0.4 < np.sqrt(np.mean((errors / [t.angle_std_deg for t in tracks]) ** 2)) < 1.5
+
+
+@pytest.mark.parametrize("start", [10, -50])
+def test_a_track_finds_the_true_one_of_ambiguous_angles_and_keeps_it(start):
+    # At 0.75 wavelengths, sines 4/3 apart are confused. A detection gives the nearest to broadside.
+    found, truth = [], np.linspace(start, 55, 200)
+    for sine in np.sin(np.radians(truth)):
+        fitting = sorted((s for s in sine + np.array([-4, 0, 4]) / 3 if abs(s) <= 1), key=abs)
+        first, *others = np.degrees(np.arcsin(fitting))
+        found.append([seen(50, 0, first, others=tuple(others))])
+    frames = follow(B210, found)
+    assert ids_in(frames) == [1]
+    assert found[-1][0].angle_deg < 0
+    assert (frames[-1][0].angle_deg, frames[-1][0].other_angles_deg) == (
+        pytest.approx(55, abs=0.5),
+        (),
+    )
+    if start < 0:
+        assert frames[2][0].other_angles_deg == pytest.approx([truth[2]], abs=1)
+
+
+def test_the_angle_tells_apart_two_tracks_of_one_range_and_velocity():
+    found = [[seen(50, 0, angle) for angle in (-20, 20)[:: (-1) ** k]] for k in range(20)]
+    assert [track.angle_deg for track in follow(B210, found)[-1]] == pytest.approx([-20, 20])
+
+
+def test_one_frame_is_grouped_into_bodies_that_name_their_detections():
+    targets = [
+        seen(30.2, 2.9, 10, snr_db=30),  # a leg
+        seen(30, 1.4, 10, snr_db=40),  # its trunk
+        seen(30, -1.4, 10, snr_db=35),  # a walker who goes the other way
+        seen(30, 1.9, -15, snr_db=34),  # and one at another angle
+        seen(80, 20, 0, snr_db=33),  # two cars
+        seen(80, 21.5, 0, snr_db=32),
+    ]
+    walker, *others = afdm.group(B210, targets)
+    assert [body.parts for body in (walker, *others)] == [(1, 0), (2,), (3,), (4,), (5,)]
+    assert (walker.range, walker.velocity) == pytest.approx((30 + 0.2 / 11, 1.4 + 1.5 / 11))
+    assert (walker.x, walker.snr_db) == pytest.approx((5.2126, 40.414), abs=1e-3)
+    assert afdm.group(B210, []) == []
+
+
+def test_a_measured_channel_gives_its_two_objects(captures):
+    waveform, antennas, tx, rx = recorded_channel(captures / "openradar-two-movers.npy")
+    targets = afdm.Estimator(
+        waveform, clutter="static", antennas=antennas, max_doppler=waveform.subcarrier_spacing / 4
+    ).detect(tx, rx)
+    first, second, *rest = afdm.group(waveform, targets)
+    assert min(len(first.parts), len(second.parts)) >= 2
+    # The recording also holds a faint reflector that hardly moves, at twice their range.
+    assert [round(each.range / waveform.range_resolution) for each in rest] in ([], [110])
+    assert first.angle_deg == pytest.approx(-6, abs=3)
+    assert second.angle_deg == pytest.approx(15, abs=3)
+    assert first.velocity < 0 < second.velocity
+
+
+@pytest.mark.parametrize(
+    "setting", [{"grouping": "limb"}, {"body_radius": 0}, {"part_speed": -1}, {"transmitter": 40}]
+)
+def test_a_bad_setting_is_refused_by_name_and_changes_nothing(setting):
+    tracker = afdm.Tracker(B210)
+    with pytest.raises(ValueError, match=next(iter(setting))):
+        tracker.configure(max_misses=9, **setting)
+    assert tracker.options.max_misses == 5
