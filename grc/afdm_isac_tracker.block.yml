@@ -9,9 +9,20 @@ parameters:
 - {id: confirm_hits, label: Hits to confirm, dtype: int, default: '3', hide: part}
 - {id: confirm_frames, label: Out of frames, dtype: int, default: '5', hide: part}
 - {id: max_misses, label: Misses allowed, dtype: int, default: '5', hide: part}
+- {id: transmitter, label: 'Transmitter (x, y in m)', dtype: raw, default: None, hide: "${ 'part' if transmitter is None else 'none' }"}
+- id: grouping
+  label: Grouping
+  dtype: string
+  default: limbs
+  options: [limbs, all, none]
+  option_labels: [Swinging parts, All neighbours, No grouping]
+  hide: part
+- {id: body_radius, label: Body radius (m), dtype: real, default: '0.75', hide: part}
+- {id: part_speed, label: Part speed (m/s), dtype: raw, default: None, hide: part}
 
 inputs:
 - {id: detections, domain: message}
+- {id: command, domain: message, optional: true}
 outputs:
 - {id: tracks, domain: message, optional: true}
 
@@ -20,17 +31,36 @@ asserts:
 - ${ acceleration > 0 }
 - ${ 1 <= confirm_hits <= confirm_frames }
 - ${ max_misses >= 0 }
+- ${ transmitter is None or len(transmitter) == 2 }
+- ${ grouping in ('limbs', 'all', 'none') }
+- ${ body_radius > 0 }
+- ${ part_speed is None or part_speed >= 0 }
 
 templates:
   imports: from gnuradio import afdm_isac
   make: >-
     afdm_isac.tracker(${waveform}, acceleration=${acceleration}, confirm_hits=${confirm_hits},
-    confirm_frames=${confirm_frames}, max_misses=${max_misses})
+    confirm_frames=${confirm_frames}, max_misses=${max_misses}, transmitter=${transmitter},
+    grouping=${grouping}, body_radius=${body_radius}, part_speed=${part_speed})
+  callbacks:
+  - set_acceleration(${acceleration})
+  - configure(confirm_hits=${confirm_hits}, confirm_frames=${confirm_frames})
+  - set_max_misses(${max_misses})
+  - set_transmitter(${transmitter})
+  - set_grouping(${grouping})
+  - set_body_radius(${body_radius})
+  - set_part_speed(${part_speed})
 
 documentation: |-
-  Turns detections into confirmed tracks with stable ids, by Kalman filters and global assignment.
+  Turns detections into confirmed tracks with stable ids, by Kalman filters and global assignment. The limbs of a walker are one track. With several antennas, a track has x and y.
 
-  Acceleration is the standard deviation that targets are expected to have.
+  Acceleration: the standard deviation that targets are expected to have.
+  Transmitter: None for a radar. Else where a distant transmitter stands, with the antennas along x and broadside along y.
+  Grouping: Swinging parts joins neighbouring detections whose velocities swing, and keeps steady ones apart. All neighbours joins steady ones too.
+  Body radius: how far a part may be from its body's middle.
+  Part speed: how much a part's velocity may differ from its body's. None is as much as a walker's limbs do.
+
+  All but the waveform can change while it runs, by a variable or by a message on command, such as {"max_misses": 10}.
 
   tracks: a PDU for each frame. Its vector holds id, range and velocity of each track as floats. Its metadata is that of the detections, with "tracks" added.
 

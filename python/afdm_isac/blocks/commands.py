@@ -84,6 +84,9 @@ def apply(block: Any, settings: Mapping[str, Any]) -> None:
     known = setting_names(block)
     if unknown := [name for name in settings if name not in known]:
         raise ValueError(f"there is no setting {unknown[0]!r}: use {', '.join(known)}")
+    if hasattr(type(block), "configure"):  # its settings limit each other, so it takes all at once
+        block.configure(**settings)
+        return
     before = present_settings(block, settings)
     changed: list[str] = []
     for name in sorted(settings, key=lambda name: name not in before):  # what can be undone first

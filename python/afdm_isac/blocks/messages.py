@@ -10,6 +10,7 @@ import pmt
 
 from ..afdm_isac_python import complex_elements
 from ..checks import Complexes, Reals
+from ..geometry import Point
 from ..io.reports import FrameReport, known_fields
 from ..link import LinkReport
 from ..quality import Quality
@@ -70,6 +71,7 @@ def to_report(message: Pmt) -> FrameReport:
         targets=_records(meta, "targets", Target),
         tracks=_records(meta, "tracks", Track) if has_tracks else None,
         quality=_quality(meta),
+        transmitter=pmt.to_python(pmt.dict_ref(meta, pmt.intern("transmitter"), pmt.PMT_NIL)),
     )
 
 
@@ -125,13 +127,15 @@ def cause_of(message: Pmt) -> str:
     return str(_entry(_metadata(message), "cause"))
 
 
-def with_tracks(detections: Pmt, tracks: list[Track]) -> Pmt:
+def with_tracks(detections: Pmt, tracks: list[Track], transmitter: Point | None = None) -> Pmt:
     """Return the "tracks" PDU that follows from a "detections" PDU."""
     records = pmt.make_vector(len(tracks), pmt.PMT_NIL)
     for index, track in enumerate(tracks):
         pmt.vector_set(records, index, pmt.to_pmt(known_fields(track)))
     table = [value for track in tracks for value in (track.id, track.range, track.velocity)]
     meta = pmt.dict_add(pmt.car(detections), pmt.intern("tracks"), records)
+    if transmitter is not None:
+        meta = pmt.dict_add(meta, pmt.intern("transmitter"), pmt.to_pmt(transmitter))
     return pmt.cons(meta, pmt.init_f32vector(len(table), table))
 
 

@@ -1,4 +1,4 @@
-"""The sensing and tracker blocks."""
+"""The sensing block."""
 
 from __future__ import annotations
 
@@ -9,10 +9,9 @@ from typing import Any
 from .. import afdm_isac_python as native
 from ..checks import one_of, whole_number
 from ..sensing_types import SensingOptions
-from ..tracking import Tracker
 from ..waveform import Waveform
-from . import commands, messages
-from .sinks import message_block
+from . import commands
+from .tracking import tracker as tracker
 
 
 class sensing(native.sensing):
@@ -121,17 +120,3 @@ class sensing(native.sensing):
     def _native_setter(self, name: str) -> Callable[[Any], None]:
         setter: Callable[[Any], None] = getattr(super(), f"set_{name}")
         return setter
-
-
-class tracker(message_block):
-    """Turns "detections" into "tracks". The arguments are those of `Tracker`."""
-
-    def __init__(self, waveform: Waveform, **options: Any) -> None:
-        super().__init__("afdm_tracker", {"detections": self._update})
-        self._tracker = Tracker(waveform, **options)
-        self.add_output("tracks")
-
-    def _update(self, message: messages.Pmt) -> None:
-        report = messages.to_report(message)
-        tracks = self._tracker.update(report.time, report.targets)
-        self.publish("tracks", messages.with_tracks(message, tracks))
