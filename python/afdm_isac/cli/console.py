@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
 import click
 from rich.box import SIMPLE_HEAD
@@ -13,11 +14,12 @@ from rich.console import Console
 from rich.progress import Progress
 from rich.table import Table
 
+from ..geometry import Point
 from ..io.output import create
-from ..io.reports import CsvReports, FrameReport
+from ..io.reports import CsvReports, FrameReport, known_fields
 from ..quality import Quality
 from ..radio.tuning import Device
-from ..tracking import Tracker
+from ..tracking import Track, Tracker
 from ..waveform import Waveform
 
 # File names and other users' text must not be read as markup.
@@ -84,7 +86,14 @@ def note_limit(quality: Quality) -> None:
 class ReportPrinter:
     """Prints each frame's detections, and passes them to a tracker and a CSV file if wanted."""
 
-    def __init__(self, as_json: bool, tracker: Tracker | None, table: CsvReports | None) -> None:
+    def __init__(
+        self,
+        as_json: bool,
+        tracker: Tracker | None,
+        table: CsvReports | None,
+        transmitter: Point | None = None,
+    ) -> None:
+        self._transmitter = transmitter
         self._as_json, self._tracker, self._table = as_json, tracker, table
         self._limits_told = {"noise"}
         self.frames = 0
@@ -92,6 +101,8 @@ class ReportPrinter:
 
     def __call__(self, report: FrameReport) -> None:
         """Take one frame."""
+        if self._transmitter is not None:
+            report = dataclasses.replace(report, transmitter=self._transmitter)
         if self._tracker:
             tracks = self._tracker.update(report.time, report.targets)
             report = dataclasses.replace(report, tracks=tracks)
@@ -112,20 +123,42 @@ def _as_text(report: FrameReport) -> str:
     lines += [
         f"  {target.range:10.2f} m {target.velocity:+10.2f} m/s {target.doppler:+11.1f} Hz "
         f"{target.snr_db:6.1f} dB  gain {20 * math.log10(abs(target.gain)):6.1f} dB"
+        + _place(report.fields_of(target))
         for target in report.targets
     ]
-    lines += [
-        f"  {track.range:10.2f} m {track.velocity:+10.2f} m/s   track {track.id}"
-        for track in report.tracks or []
-    ]
-    return "\n".join(lines)
+    return "\n".join(lines + [_track_line(track) for track in report.tracks or []])
+
+
+def _track_line(track: Track) -> str:
+    parts = f", of {len(track.parts)} detections" if len(track.parts) > 1 else ""
+    line = f"  {track.range:10.2f} m {track.velocity:+10.2f} m/s   track {track.id}{parts}"
+    return line if track.angle_deg is None else f"{line:68}{_place(known_fields(track))}"
+
+
+def _place(fields: Mapping[str, Any]) -> str:
+    """Return the angle and the position of a target or a track, if it has them."""
+    if "angle_deg" not in fields:
+        return ""
+    text = "  {angle_deg:+6.1f} +/-{angle_std_deg:4.1f} deg  x {x:+8.2f} m  y {y:7.2f} m"
+    text += "  vx {vx:+.1f}  vy {vy:+.1f} m/s" * ("vx" in fields)
+    others = ", ".join(f"{angle:+.1f}" for angle in fields.get("other_angles_deg", ()))
+    return text.format_map(fields) + (f"  or at {others} deg" if others else "")
 
 
 @contextlib.contextmanager
 def report_printer(
-    waveform: Waveform, as_json: bool, track: bool, csv_path: str | None, overwrite: bool
+    waveform: Waveform,
+    as_json: bool,
+    track: bool,
+    csv_path: str | None,
+    overwrite: bool,
+    with_angles: bool = False,
+    **tracking: Any,
 ) -> Iterator[ReportPrinter]:
-    """Set up the output that --json, --track and --csv ask for."""
+    """Set up the output that --json, --track and --csv ask for. `tracking` goes to `Tracker`."""
+    tracker = Tracker(waveform, **tracking)
     with contextlib.ExitStack() as files:
-        table = CsvReports(files.enter_context(create(csv_path, overwrite))) if csv_path else None
-        yield ReportPrinter(as_json, Tracker(waveform) if track else None, table)
+        table = None
+        if csv_path:
+            table = CsvReports(files.enter_context(create(csv_path, overwrite)), with_angles)
+        yield ReportPrinter(as_json, tracker if track else None, table, tracker.options.transmitter)

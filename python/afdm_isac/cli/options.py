@@ -14,6 +14,7 @@ from ..io.profiles import TABLES, Profile, load_profile
 from ..io.quantities import parse_setting
 from ..radio.settings import SWITCHES
 from ..sensing_options import SensingOptions
+from ..tracking.options import GROUPINGS
 from . import console
 
 Command = Callable[..., None]
@@ -138,3 +139,16 @@ overwrite_option = click.option(
 )
 csv_option = click.option("--csv", "csv_path", metavar="FILE", help="Also save the detections.")
 track_option = click.option("--track", is_flag=True, help="Also report confirmed tracks.")
+grouping_option = click.option(
+    "--grouping",
+    type=click.Choice(GROUPINGS),
+    default=GROUPINGS[0],
+    show_default=True,
+    help="Which neighbouring detections --track takes for one body.",
+)
+transmitter_option = click.option(
+    "--transmitter",
+    type=Quantity("[m]"),
+    metavar="X,Y",
+    help="Where a distant transmitter stands, in metres, for the targets' x and y.",
+)

@@ -7,6 +7,7 @@ from typing import Any
 import click
 
 from ..checks import whole_number
+from ..io.complex_data import require_hdf5_name
 from ..io.output import require_distinct, require_free
 from ..io.pairing import FramePairs, find_offset
 from ..io.profiles import Profile
@@ -69,8 +70,16 @@ CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cell
 @click.option("--checksum/--no-checksum", default=True, help="Verify a stored checksum first.")
 @options.frames_option(None, "Stop after this many frames.")
 @options.track_option
+@options.grouping_option
+@options.transmitter_option
 @options.csv_option
 @click.option("--picture", metavar="FILE", help="Save the first frame's range-velocity picture.")
+@click.option(
+    "--save",
+    "save_path",
+    metavar="FILE.h5",
+    help="Save the complex range-Doppler maps and the impulse responses, as HDF5.",
+)
 @options.overwrite_option
 @options.json_option
 def command(
@@ -83,11 +92,16 @@ def command(
     **output: Any,
 ) -> None:
     """Find targets in a TX and an RX recording."""
-    for path in filter(None, (output["csv_path"], output["picture"])):
+    written = [output[key] for key in ("csv_path", "picture", "save_path") if output[key]]
+    for path in written:
         require_free(path, output["overwrite"])
+    if output["save_path"]:
+        require_hdf5_name(output["save_path"], output["overwrite"])
+        if output["method"] == "algorithm1":
+            raise ValueError("algorithm1 gives no complex data to --save: leave out --method")
     sent, received = sense_input.sides(tx_path, rx_paths, output)
     with sent.open(sent.picked) as tx, sense_input.opened_rx(received, profile) as rx:
-        require_distinct((output["csv_path"], output["picture"]), tx.files + rx.files)
+        require_distinct(written, tx.files + rx.files)
         profile = sense_input.with_antennas_of(
             sense_input.settled(tx, rx, profile), rx, received, profile
         )

@@ -2,9 +2,14 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
+from collections.abc import Iterator
+from typing import Any
 
 from .. import reference
+from ..checks import Samples
+from ..io.complex_data import ComplexDataWriter
 from ..io.output import require_free
 from ..io.pairing import FramePair, FramePairs, first_frame_of
 from ..io.profiles import Profile
@@ -16,45 +21,66 @@ from . import console
 CLEAR_PATH_DB = -10.0  # a share of the received power; a slip of two samples takes more off
 
 
+class _Sensor:
+    """Runs the estimator on the frames of a recording."""
+
+    def __init__(self, profile: Profile, rx: Recording, method: str) -> None:
+        self._waveform, self._rx = profile.waveform, rx
+        self._first_frame = first_frame_of(rx, self._waveform.frame_len)
+        self._estimator: Estimator | reference.Estimator
+        if method == "fast":
+            self._estimator = Estimator(self._waveform, **profile.sensing)
+        else:
+            kind = "fast" if method == "twin" else method
+            self._estimator = reference.Estimator(self._waveform, method=kind, **profile.sensing)
+
+    def number(self, pair: FramePair) -> int:
+        """Return the number that a frame had on the air."""
+        return self._first_frame + pair.index
+
+    def report(self, pair: FramePair, writer: ComplexDataWriter | None) -> FrameReport:
+        """Return a frame's targets, and give its complex data to the writer."""
+        samples, frame = self._samples(pair), self.number(pair)
+        carrier = self._waveform.carrier_freq + self._rx.retuning_at(pair.sample)
+        if carrier != self._estimator.waveform.carrier_freq:
+            self._estimator.set_carrier_freq(carrier)
+        if writer:
+            targets, _, responses = self._estimator.detect_with_responses(*samples)
+            # The image that comes with detections has their peaks cleaned, which is no measurement.
+            writer.write(frame, self._estimator.image(*samples), responses)
+        else:
+            targets = self._estimator.detect(*samples)
+        time, quality = frame * self._waveform.frame_duration, self._estimator.quality
+        return FrameReport(frame, time, targets, sample=pair.sample, quality=quality)
+
+    def draw(self, pair: FramePair, path: str) -> None:
+        """Save a frame's picture."""
+        from ..gui.picture import save_picture
+
+        targets, image = self._estimator.detect_with_image(*self._samples(pair))
+        save_picture(require_free(path, True), image, targets, f"Frame {pair.index}")
+
+    def _samples(self, pair: FramePair) -> tuple[Samples, Samples]:
+        if pair.tx is None or pair.rx is None:
+            raise ValueError(pair.fault or "it reaches into a gap in the recording")
+        return pair.tx, pair.rx
+
+
 def process(
     pairs: FramePairs,
     profile: Profile,
     rx: Recording,
     method: str,
     frames: int | None,
-    track: bool,
-    csv_path: str | None,
     picture: str | None,
-    overwrite: bool,
-    as_json: bool,
+    save_path: str | None,
+    **output: Any,
 ) -> float:
-    """Print each frame's targets. Returns the highest SNR, in dB."""
-    waveform = profile.waveform
-    first_frame = first_frame_of(rx, waveform.frame_len)
-    estimator: Estimator | reference.Estimator
-    if method == "fast":
-        estimator = Estimator(waveform, **profile.sensing)
-    else:
-        kind = "fast" if method == "twin" else method
-        estimator = reference.Estimator(waveform, method=kind, **profile.sensing)
-
-    def sense(pair: FramePair, frame: int) -> FrameReport:
-        if pair.tx is None or pair.rx is None:
-            raise ValueError(pair.fault or "it reaches into a gap in the recording")
-        targets = estimator.detect(pair.tx, pair.rx)
-        if retuning := rx.retuning_at(pair.sample):
-            retuned = waveform.replace(carrier_freq=waveform.carrier_freq + retuning)
-            targets = [target.on_carrier_of(retuned) for target in targets]
-        return FrameReport(
-            frame,
-            frame * waveform.frame_duration,
-            targets,
-            sample=pair.sample,
-            quality=estimator.quality,
-        )
-
+    """Print each frame's targets, as `output` tells `report_printer`. Returns the highest SNR."""
+    sensor, with_angles = _Sensor(profile, rx, method), rx.channels > 1
     with (
-        console.report_printer(waveform, as_json, track, csv_path, overwrite) as printer,
+        console.report_printer(profile.waveform, with_angles=with_angles, **output) as printer,
+        _saving(save_path, profile, output["overwrite"]) as writer,
         console.progress_bars() as bars,
     ):
         task = bars.add_task("Sensing", total=min(pairs.end - pairs.first, frames or pairs.end))
@@ -62,13 +88,13 @@ def process(
         for pair in pairs:
             bars.update(task, completed=pair.index - pairs.first)
             try:
-                report = sense(pair, first_frame + pair.index)
+                report = sensor.report(pair, writer)
             except ValueError as error:
                 fault = str(error)
-                console.note(f"Frame {first_frame + pair.index} skipped: {fault}")
+                console.note(f"Frame {sensor.number(pair)} skipped: {fault}")
                 continue
             if picture and not printer.frames:
-                _draw(picture, estimator, pair)
+                sensor.draw(pair, picture)
             printer(report)
             watch(report)
             if printer.frames == frames:
@@ -80,6 +106,26 @@ def process(
     if skipped := pairs.end - pairs.first - printer.frames:
         console.note(f"{console.counted(printer.frames, 'frame')} processed, {skipped} skipped")
     return printer.best_snr_db
+
+
+@contextlib.contextmanager
+def _saving(
+    path: str | None, profile: Profile, overwrite: bool
+) -> Iterator[ComplexDataWriter | None]:
+    """Open the file of --save, and say what it holds however the command ends."""
+    if not path:
+        yield None
+        return
+    writer = ComplexDataWriter(path, profile, overwrite)
+    try:
+        yield writer
+    finally:
+        writer.close()
+        gaps = f", with {console.counted(writer.gaps, 'gap')} in time: see its frames_missed"
+        if writer.frames:
+            console.note(
+                f"{path} holds {console.counted(writer.frames, 'frame')}{gaps * bool(writer.gaps)}"
+            )
 
 
 class _DirectPathWatch:
@@ -101,12 +147,3 @@ class _DirectPathWatch:
                 f"The direct path has left range 0 in frame {report.frame}. If the recording lost "
                 "samples, ranges are wrong from there on: use --offset auto"
             )
-
-
-def _draw(path: str, estimator: Estimator | reference.Estimator, pair: FramePair) -> None:
-    from ..gui.picture import save_picture
-
-    assert pair.tx is not None
-    assert pair.rx is not None
-    targets, image = estimator.detect_with_image(pair.tx, pair.rx)
-    save_picture(require_free(path, True), image, targets, f"Frame {pair.index}")
