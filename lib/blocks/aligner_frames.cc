@@ -1,16 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/aligner_output.h"
 #include "blocks/aligner_state.h"
-#include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac {
 
 namespace {
 
+using kernel::channel_matcher;
 using kernel::frame_history;
 using kernel::loopback_meter;
 
-constexpr float clipping_level = 0.999F;
 constexpr double wall_cells = 2; // a first path this much later than the stored delay is an echo
 // Unless it has much of the received power: then the stored delay may be out of date. An echo does
 // not stand 20 dB over all else while the leakage goes unheard.
@@ -24,13 +23,36 @@ constexpr double moved_path_share = 0.3;
 constexpr double lost_seconds_if_jammed = 0.01;
 constexpr double lost_seconds_if_catching_up = 0.2;
 
+status news_of(channel_matcher::state channels)
+{
+    switch (channels) {
+    case channel_matcher::state::uncalibrated:
+        return { "channels",
+                 "uncalibrated",
+                 "the RX channels have no calibration at this frequency and rate, so angles may be "
+                 "wrong: run afdm-isac calibrate --angle-deg" };
+    case channel_matcher::state::unheard:
+        return { "channels",
+                 "channel_unheard",
+                 "an RX channel has no direct path to follow its phase by, so angles may be wrong: "
+                 "check its antenna and cable" };
+    case channel_matcher::state::disturbed:
+        return { "channels",
+                 "direct_path_changed",
+                 "the direct path has changed between the RX channels, so angles may drift: keep "
+                 "clear of the antennas, and calibrate again if one was moved" };
+    default:
+        return { "channels", "matched", "the RX channels are matched by the stored calibration" };
+    }
+}
+
 class frame_source : public aligner_output
 {
 public:
     explicit frame_source(std::shared_ptr<aligner_state> state)
-        : aligner_output(state->wf, aligner_state::channels, state->counts),
+        : aligner_output(state->wf, state->options.channels, state->counts),
           d_state(std::move(state)),
-          d_meter(d_wf)
+          d_matcher(d_wf.frame_duration())
     {
     }
 
@@ -38,6 +60,8 @@ public:
     {
         d_last_path.reset();
         d_lost_frames = 0;
+        d_matcher.restart();
+        d_channels.reset();
         return aligner_output::start();
     }
 
@@ -53,7 +77,13 @@ private:
         d_state->polls++;
         const bool was_changing = d_state->changing;
         const double carrier = d_state->carrier;
-        auto next = d_state->history.take(d_buffers);
+        auto next = d_state->history.take();
+        if (const uint64_t changes = d_state->changes;
+            std::exchange(d_changes, changes) != changes) {
+            d_matcher.restart();
+            d_channels.reset();
+        }
+        d_stored = d_state->calibration();
         const pmt::pmt_t radio = d_state->description();
         const bool changed = was_changing || d_state->changing || carrier != d_state->carrier;
         if (changed && next.what == frame_history::outcome::taken) {
@@ -62,8 +92,7 @@ private:
         d_frame = next.frame;
         switch (next.what) {
         case frame_history::outcome::taken:
-            check_clipping(clipping_level);
-            return align(next.grid_offset) ? deliver_with(carrier, radio) : progress::none;
+            return process(next.grid_offset) ? deliver_with(carrier, radio) : progress::none;
         case frame_history::outcome::skipped:
             return skip(next.count);
         case frame_history::outcome::damaged:
@@ -79,6 +108,42 @@ private:
         }
     }
 
+    bool process(double grid_offset)
+    {
+        const bool is_aligned = align(grid_offset);
+        if (d_aligner.is_whole() && d_aligner.clips()) {
+            lose({ "rx_clipped", "clipping", "the receiver clips: lower the RX or the TX gain" });
+        }
+        return is_aligned;
+    }
+
+    //! Counts the frame as skipped if the radio's threads have overwritten it meanwhile.
+    bool is_still_there()
+    {
+        if (!d_aligner.is_whole()) {
+            skip(1);
+        }
+        return d_aligner.is_whole();
+    }
+
+    void match_channels(bool has_direct_path)
+    {
+        const channel_matcher::state found = d_matcher.match(
+            d_aligner, has_direct_path, d_stored.value_or(channel_matcher::calibration()));
+        d_state->note_direct_gains(d_matcher.direct());
+        // The mean gets used to a lasting disturbance, which does not make the angles right again.
+        const bool stays_disturbed = d_channels == channel_matcher::state::disturbed &&
+                                     found == channel_matcher::state::matched;
+        if (!d_stored || stays_disturbed || std::exchange(d_channels, found) == found) {
+            return;
+        }
+        if (found == channel_matcher::state::matched) {
+            report(news_of(found));
+        } else {
+            warn(news_of(found));
+        }
+    }
+
     progress deliver_with(double carrier, const pmt::pmt_t& radio)
     {
         d_lost_frames = 0;
@@ -90,7 +155,7 @@ private:
 
     std::optional<loopback_meter::direct_path> first_path()
     {
-        const auto path = d_meter.measure(d_buffers.tx.data(), d_buffers.received());
+        const auto path = d_aligner.measure(d_state->history);
         const bool is_another = path && d_last_path && d_state->has_direct_path &&
                                 std::abs(path->delay - d_last_path->delay) > 2 &&
                                 path->share < moved_path_share * d_last_path->share;
@@ -104,6 +169,9 @@ private:
         const double rate = d_wf.sample_rate(), in_air = options.leakage_delay * rate;
         const double stored = options.stored_delay.value_or(0) * rate - grid_offset;
         const auto path = first_path();
+        if (!is_still_there()) {
+            return false;
+        }
         const bool is_late = path && options.stored_delay &&
                              path->delay - in_air >= stored + wall_cells * d_wf.oversampling;
         const double share = is_late && !options.trust_stored ? path->share : 0;
@@ -120,24 +188,32 @@ private:
             note_lost_path();
             return false;
         }
-        if (is_direct && !holds_steady(*path, grid_offset)) {
-            note_lost_path();
+        if (!(is_direct ? align_to(*path, in_air, grid_offset) : align_by(stored))) {
             return false;
         }
-        const double delay = is_direct ? path->delay - in_air : stored;
-        const size_t advanced = is_direct && in_air == 0 ? 1 : 0;
-        d_buffers.advance(d_meter, std::max(delay, -double(loopback_meter::half_len)), advanced);
-        calibrate(delay + grid_offset, source_of_delay(is_direct, is_late));
+        calibrate((is_direct ? path->delay - in_air : stored) + grid_offset,
+                  source_of_delay(is_direct, is_late));
+        if (options.channels > 1) {
+            match_channels(is_direct);
+        }
         return true;
     }
 
-    bool holds_steady(const loopback_meter::direct_path& path, double grid_offset)
+    bool align_by(double delay)
     {
-        d_meter.advance(d_buffers.rx[0].data(), d_buffers.received(), path.delay);
-        const auto verdict = d_meter.judge(
-            d_buffers.tx.data(), d_buffers.rx[0].data(), path, is_known(path.delay + grid_offset));
+        d_aligner.align(delay);
+        return is_still_there();
+    }
+
+    bool align_to(const loopback_meter::direct_path& path, double in_air, double grid_offset)
+    {
+        const auto verdict = d_aligner.align_to(path, in_air, is_known(path.delay + grid_offset));
+        if (!is_still_there()) {
+            return false;
+        }
         if (verdict != loopback_meter::verdict::steady) {
             lose_unsteady(verdict == loopback_meter::verdict::turns_alone);
+            note_lost_path();
             return false;
         }
         // A path near the limit of detection comes and goes, which is no fault.
@@ -184,7 +260,10 @@ private:
     }
 
     const std::shared_ptr<aligner_state> d_state;
-    loopback_meter d_meter;
+    channel_matcher d_matcher;
+    std::optional<channel_matcher::calibration> d_stored; // as it was when the frame was taken
+    std::optional<channel_matcher::state> d_channels;     // as last reported
+    uint64_t d_changes = 0;
     std::optional<loopback_meter::direct_path> d_last_path;
     double d_last_delay = 0; // of that path, on the sample grid of TX
     int d_lost_frames = 0;

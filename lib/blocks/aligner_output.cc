@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/aligner_output.h"
-#include "dsp/vector_ops.h"
+#include "blocks/output_buffers.h"
 #include <gnuradio/io_signature.h>
 
 namespace gr::afdm_isac {
@@ -11,42 +11,40 @@ aligner_output::aligner_output(const waveform& wf, int channels, event_counters&
                      io_signature::make(1 + channels, 1 + channels, sizeof(gr_complex))),
       d_wf(wf),
       d_counts(counts),
-      d_buffers(wf.frame_len(), channels)
+      d_aligner(wf, channels)
 {
+    // A frame is made in the output buffer, and can be sensed there while the next is made. Room
+    // for two would not do, since GNU Radio keeps one item of a buffer free.
+    set_output_multiple(wf.frame_len());
+    set_max_noutput_items(wf.frame_len());
+    enlarge_buffers(*this, 3L * wf.frame_len());
     set_blkd_input_timer_value(0); // or the scheduler sleeps 250 ms after each lost frame
 }
 
 bool aligner_output::start()
 {
-    d_given = d_wf.frame_len();
+    keep_buffers(*this);
     d_delay.reset();
     return true;
 }
 
-int aligner_output::work(int noutput_items,
+int aligner_output::work(int /*noutput_items*/,
                          gr_vector_const_void_star& /*input_items*/,
                          gr_vector_void_star& output_items)
 {
-    if (d_given == d_wf.frame_len()) {
-        if (const progress made = next_frame(); made != progress::frame) {
-            return made == progress::ended ? WORK_DONE : 0;
-        }
-        d_given = 0;
+    d_aligner.write_to(output_items);
+    const progress made = next_frame();
+    if (made == progress::ended) {
+        return WORK_DONE;
     }
-    const int count = std::min(noutput_items, d_wf.frame_len() - d_given);
-    for (size_t port = 0; port < output_items.size(); port++) {
-        const kernel::samples& frame = port == 0 ? d_buffers.tx : d_buffers.rx[port - 1];
-        std::copy_n(frame.data() + d_given, count, static_cast<gr_complex*>(output_items[port]));
-    }
-    d_given += count;
-    return count;
+    return made == progress::frame ? d_wf.frame_len() : 0;
 }
 
 aligner_output::progress aligner_output::deliver(const pmt::pmt_t& more)
 {
     d_counts.add("frames");
     const pmt::pmt_t tag = stamp(more);
-    for (unsigned port = 0; port <= d_buffers.rx.size(); port++) {
+    for (int port = 0; port <= d_aligner.channels(); port++) {
         add_item_tag(port, nitems_written(port), frame_tag_key(), tag);
     }
     return progress::frame;
@@ -85,14 +83,12 @@ void aligner_output::calibrate(double delay, const status& news)
     }
 }
 
-void aligner_output::check_clipping(float level)
+void aligner_output::warn(const status& news)
 {
-    const auto clips = [&](const kernel::samples& raw) {
-        return kernel::count_outside(raw.data(), int(raw.size()), level) > 0;
-    };
-    if (std::any_of(d_buffers.raw.begin(), d_buffers.raw.end(), clips)) {
-        lose({ "rx_clipped", "clipping", "the receiver clips: lower the RX or the TX gain" });
+    if (!d_status_port.is_connected()) {
+        d_logger->warn("{:s}", news.reason);
     }
+    report(news);
 }
 
 pmt::pmt_t aligner_output::stamp(const pmt::pmt_t& more) const

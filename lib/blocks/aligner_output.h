@@ -4,7 +4,7 @@
 #include "blocks/event_counters.h"
 #include "blocks/message_port.h"
 #include "blocks/messages.h"
-#include "radio/frame_buffers.h"
+#include "radio/frame_aligner.h"
 #include <gnuradio/sync_block.h>
 
 namespace gr::afdm_isac {
@@ -24,8 +24,8 @@ protected:
     //! `counts` must outlive it.
     aligner_output(const waveform& wf, int channels, event_counters& counts);
 
-    //! Fills `d_buffers` and calls `deliver` if it can. It must return within a fraction of a
-    //! second.
+    //! Writes a frame with `d_aligner` and calls `deliver` if it can. It must return within a
+    //! fraction of a second.
     virtual progress next_frame() = 0;
 
     //! Counts and tags frame `d_frame`. `more` joins the tag's dict.
@@ -38,12 +38,13 @@ protected:
 
     //! Takes the delay in samples, and reports `news` if it is another than before.
     void calibrate(double delay, const status& news);
-    void check_clipping(float level);
     void report(const status& news);
+    //! Reports, and logs too if nothing reads the reports.
+    void warn(const status& news);
 
     const waveform d_wf;
     event_counters& d_counts;
-    kernel::frame_buffers d_buffers;
+    kernel::frame_aligner d_aligner;
     int64_t d_frame = 0;
 
 private:
@@ -51,7 +52,6 @@ private:
 
     message_port d_status_port{ *this, "status" };
     std::optional<double> d_delay; // samples, as last reported
-    int d_given = 0;
 };
 
 } // namespace gr::afdm_isac

@@ -20,13 +20,14 @@ kernel::frame_history::layout history_layout(const waveform& wf, const aligner_o
                     longest,
                     " s");
     kernel::require(options.tx_buffer >= 0, "tx_buffer must be 0 or more");
+    kernel::require(options.channels >= 1 && options.channels <= 8, "channels must be from 1 to 8");
     return { wf.frame_len(),
              kernel::loopback_meter::before,
              kernel::loopback_meter::after,
              options.stored_delay ? int(late_report_seconds * wf.sample_rate()) : 0,
              wf.sample_rate(),
              options.skip_frames,
-             aligner_state::channels,
+             options.channels,
              options.tx_buffer };
 }
 
@@ -93,6 +94,45 @@ void aligner_state::report_fault(const std::string& cause, double from, double t
         history.mark_damaged(std::llround(from * wf.sample_rate()),
                              std::llround(to * wf.sample_rate()) + 1);
     }
+}
+
+void aligner_state::set_changing(bool is_changing)
+{
+    changes++;
+    changing = is_changing;
+}
+
+void aligner_state::match_channels(const std::vector<gr_complexd>& channel_gains,
+                                   const std::vector<gr_complexd>& direct_gains)
+{
+    const auto is_usable = [](gr_complexd gain) { return std::isnormal(kernel::power(gain)); };
+    for (const auto* gains : { &channel_gains, &direct_gains }) {
+        kernel::require(gains->size() == size_t(channel_gains.empty() ? 0 : options.channels) &&
+                            std::all_of(gains->begin(), gains->end(), is_usable),
+                        "give a finite gain other than 0 for each of the ",
+                        options.channels,
+                        " channels");
+    }
+    const std::scoped_lock lock(d_mutex);
+    d_calibration = { channel_gains, direct_gains };
+}
+
+std::optional<kernel::channel_matcher::calibration> aligner_state::calibration() const
+{
+    const std::scoped_lock lock(d_mutex);
+    return d_calibration;
+}
+
+void aligner_state::note_direct_gains(std::vector<gr_complexd> gains)
+{
+    const std::scoped_lock lock(d_mutex);
+    d_direct_gains = std::move(gains);
+}
+
+std::vector<gr_complexd> aligner_state::direct_gains() const
+{
+    const std::scoped_lock lock(d_mutex);
+    return d_direct_gains;
 }
 
 void aligner_state::describe(const pmt::pmt_t& radio)

@@ -4,6 +4,7 @@
 #include "blocks/aligner_tx_events.h"
 #include "blocks/event_counters.h"
 #include "radio/burst_recovery.h"
+#include "radio/channel_matcher.h"
 #include <gnuradio/afdm_isac/aligner.h>
 #include <atomic>
 
@@ -18,7 +19,6 @@ public:
         double fraction;
     };
 
-    static constexpr int channels = 1; //!< of RX
     //! Silence before a burst's first frame, in which the radio's filters and switches settle.
     static constexpr int lead_len = 1 << 10;
 
@@ -31,15 +31,21 @@ public:
     bool wants_start() const override { return d_wants_start; }
     void start_at(uint64_t seconds, double fraction) override;
     void report_fault(const std::string& cause, double from, double to) override;
-    void set_changing(bool is_changing) override { changing = is_changing; }
+    void set_changing(bool is_changing) override;
     uint64_t samples_received() const override { return received; }
     std::map<std::string, uint64_t> counters() const override { return counts.values(); }
     uint64_t polls_for_frames() const override { return polls; }
     void take_async_message(const pmt::pmt_t& message) override { d_events.take(message); }
     void describe(const pmt::pmt_t& radio) override;
+    void match_channels(const std::vector<gr_complexd>& channel_gains,
+                        const std::vector<gr_complexd>& direct_gains) override;
+    std::vector<gr_complexd> direct_gains() const override;
 
     void reset();
     pmt::pmt_t description() const;
+    //! None if the channels are to be left as they are.
+    std::optional<kernel::channel_matcher::calibration> calibration() const;
+    void note_direct_gains(std::vector<gr_complexd> gains);
 
     //! Asks for the start time, and waits a while for it.
     std::optional<device_time> await_start();
@@ -62,6 +68,7 @@ public:
     }; //!< by a report with no time, in or before this burst
     std::atomic<uint64_t> received{ 0 };
     std::atomic<bool> changing{ false };
+    std::atomic<uint64_t> changes{ 0 }; //!< of the radio's settings
     std::atomic<bool> reader_stopped{ false };
 
 private:
@@ -72,6 +79,8 @@ private:
     std::atomic<bool> d_wants_start{ false };
     bool d_has_run = false;
     pmt::pmt_t d_description = pmt::make_dict();
+    std::optional<kernel::channel_matcher::calibration> d_calibration;
+    std::vector<gr_complexd> d_direct_gains;
 };
 
 } // namespace gr::afdm_isac

@@ -12,6 +12,8 @@ namespace gr::afdm_isac {
 
 namespace {
 
+constexpr int cached_len = 1 << 13; // samples that stay in the cache from one pass to the next
+
 class sent_tap : public gr::block
 {
 public:
@@ -77,11 +79,8 @@ public:
         }
         const auto* in = static_cast<const gr_complex*>(input_items[0]);
         const int count = std::min(noutput_items, ninput_items[0]);
-        volk_32f_s32f_multiply_32f_u(kernel::parts(out), kernel::parts(in), d_scale, 2 * count);
-        if (const int clipped = kernel::count_outside(out, count, 1); clipped > 0) {
-            send_clipped(out, count, clipped);
-        } else {
-            d_state->history.write_sent(in, count);
+        for (int done = 0; done < count; done += cached_len) {
+            send(out + done, in + done, std::min(cached_len, count - done));
         }
         consume_each(count);
         return count;
@@ -89,6 +88,16 @@ public:
 
 private:
     enum class phase { awaiting_start, sending, between_bursts };
+
+    void send(gr_complex* out, const gr_complex* in, int count)
+    {
+        volk_32f_s32f_multiply_32f_u(kernel::parts(out), kernel::parts(in), d_scale, 2 * count);
+        if (const int clipped = kernel::count_outside(out, count, 1); clipped > 0) {
+            send_clipped(out, count, clipped);
+        } else {
+            d_state->history.write_sent(in, count);
+        }
+    }
 
     int end_burst(gr_complex* out)
     {
@@ -178,7 +187,7 @@ public:
     explicit received_tap(std::shared_ptr<aligner_state> state)
         : gr::sync_block("afdm_received_tap",
                          io_signature::make(
-                             aligner_state::channels, aligner_state::channels, sizeof(gr_complex)),
+                             state->options.channels, state->options.channels, sizeof(gr_complex)),
                          io_signature::make(0, 0, 0)),
           d_state(std::move(state))
     {
@@ -230,6 +239,7 @@ private:
         const double carrier = d_state->wf.carrier_freq + (freq - d_state->options.tuned_freq);
         if (carrier != d_state->carrier) {
             d_state->report_fault("retunes", 0, (d_position + batch) / d_state->wf.sample_rate());
+            d_state->changes++;
             d_state->carrier = carrier;
         }
     }

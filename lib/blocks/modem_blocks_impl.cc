@@ -1,4 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
+#include "blocks/output_buffers.h"
 #include "modem/daft.h"
 #include "modem/prefix.h"
 #include <gnuradio/afdm_isac/modem_blocks.h>
@@ -7,6 +8,11 @@
 namespace gr::afdm_isac {
 
 namespace {
+
+// At tens of MS/s, waking a thread for each 4096 samples costs more than transforming them. Longer
+// buffers would delay packets, and leave the cache.
+constexpr double buffered_seconds = 0.005;
+constexpr double most_buffered = 1 << 17;
 
 //! Runs one method of a kernel on each symbol of a stream.
 template <typename Block, typename Kernel, void (Kernel::*step)(gr_complex*, const gr_complex*)>
@@ -29,6 +35,13 @@ public:
         this->set_tag_propagation_policy(gr::block::TPP_DONT);
         this->set_output_multiple(out_len);
         this->set_relative_rate(uint64_t(out_len), uint64_t(in_len));
+        enlarge_buffers(*this, long(std::min(buffered_seconds * wf.sample_rate(), most_buffered)));
+    }
+
+    bool start() override
+    {
+        keep_buffers(*this);
+        return true;
     }
 
     void forecast(int noutput_items, gr_vector_int& required) override

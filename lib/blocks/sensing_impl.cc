@@ -138,15 +138,12 @@ public:
                 stamp ? stamp : frame_stamp(d_frames, double(d_frames) * d_wf.frame_duration());
             d_frames++;
         }
-        std::copy_n(static_cast<const gr_complex*>(input_items[0]), count, d_tx.data() + d_fill);
-        for (ptrdiff_t k = 0; k < d_channels; k++) {
-            gr_complex* to = d_rx.data() + k * d_wf.frame_len() + d_fill;
-            std::copy_n(static_cast<const gr_complex*>(input_items[1 + k]), count, to);
-        }
+        const gr_complex* tx = gathered(d_tx, &input_items[0], 1, count);
+        const gr_complex* rx = gathered(d_rx, &input_items[1], d_channels, count);
         d_fill += count;
         if (d_fill == d_wf.frame_len()) {
             try {
-                process_frame();
+                process_frame(tx, rx);
             } catch (const std::invalid_argument& fault) {
                 skip("invalid_samples", fault.what());
             }
@@ -155,6 +152,20 @@ public:
     }
 
 private:
+    //! Where these channels' frame is. One channel that has come whole is sensed where it lies.
+    const gr_complex*
+    gathered(kernel::samples& own, const void* const* inputs, int channels, int count) const
+    {
+        const auto input = [&](ptrdiff_t k) { return static_cast<const gr_complex*>(inputs[k]); };
+        if (channels == 1 && count == d_wf.frame_len()) {
+            return input(0);
+        }
+        for (ptrdiff_t k = 0; k < channels; k++) {
+            std::copy_n(input(k), count, own.data() + k * d_wf.frame_len() + d_fill);
+        }
+        return own.data();
+    }
+
     template <typename Value>
     void set(Value sensing_options::*option, const Value& value)
     {
@@ -190,7 +201,7 @@ private:
         return pmt::is_real(value) && pmt::to_double(value) > 0 ? pmt::to_double(value) : otherwise;
     }
 
-    void process_frame()
+    void process_frame(const gr_complex* tx, const gr_complex* rx)
     {
         take_changes();
         estimator& sensor = d_engine->estimator;
@@ -211,8 +222,9 @@ private:
         const image_buffers clean{ { pmt::f32vector_writable_elements(image, powers), powers },
                                    { pmt::c32vector_writable_elements(map, values), values } };
 
-        const auto& targets = sensor.detect(d_tx, estimator::rx_frames(d_rx, d_channels), clean);
-        watch_alignment(!targets.empty());
+        const auto& targets = sensor.detect(
+            { tx, d_tx.size() }, estimator::rx_frames({ rx, d_rx.size() }, d_channels), clean);
+        watch_alignment(tx, rx, !targets.empty());
         d_detections_port.publish(detections_pdu(targets, sensor.quality(), frame));
         if (powers > 0) {
             d_image_port.publish(pmt::cons(image_metadata(axes, false, frame), image));
@@ -247,12 +259,12 @@ private:
         }
     }
 
-    void watch_alignment(bool has_targets)
+    void watch_alignment(const gr_complex* tx, const gr_complex* rx, bool has_targets)
     {
         if (pmt::dict_has_key(d_stamp, pmt::intern("loopback_delay"))) {
             return; // an aligner has checked this frame
         }
-        if (const auto found = d_engine->watch.check(d_tx.data(), d_rx.data(), has_targets)) {
+        if (const auto found = d_engine->watch.check(tx, rx, has_targets)) {
             if (found->is_likely) {
                 d_logger->warn("{:s}", found->reason);
             }

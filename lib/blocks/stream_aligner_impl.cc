@@ -81,7 +81,7 @@ public:
 private:
     progress next_frame() override
     {
-        const auto next = d_shared->follower.take(d_buffers);
+        const auto next = d_shared->follower.take(d_aligner);
         d_frame = d_first_frame + next.frame;
         switch (next.what) {
         case lag_follower::outcome::taken:

@@ -18,6 +18,9 @@ public:
         : d_capacity(capacity),
           d_values(std::allocator<gr_complex>().allocate(capacity), release{ capacity })
     {
+        if (kind == memory::zeroed) {
+            advise_huge_pages(d_values.get(), capacity * sizeof(gr_complex));
+        }
         std::uninitialized_fill_n(d_values.get(), kind == memory::zeroed ? capacity : 0, 0);
     }
 

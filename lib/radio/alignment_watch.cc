@@ -96,8 +96,9 @@ bool alignment_watch::is_turned_by_offset(const gr_complex* tx, const gr_complex
 {
     const gr_complex *sent = tx + std::max(0, -lag), *received = rx + std::max(0, lag);
     const int count = d_wf.frame_len() - std::abs(lag);
-    const double rate = fit_gain(sent, received, count, d_wf.oversampling).turning.rate;
-    return d_offset_test.wall_turns_with(sent, received, count, rate);
+    path_sums sums(count, d_wf.oversampling);
+    sums.add(sent, received, 0, sums.blocks());
+    return d_offset_test.wall_turns_with(sent, received, count, fit_gain(sums).turning.rate);
 }
 
 std::optional<alignment_watch::finding>

@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radio/frame_history.h"
 #include <limits>
-#include <thread>
 
 namespace gr::afdm_isac::kernel {
 
@@ -39,7 +38,7 @@ void frame_history::reset()
 {
     const std::scoped_lock lock(d_mutex);
     d_sent_end = d_written_end = d_next = 0;
-    d_sent_ended = false;
+    d_sent_ended = d_is_being_read = false;
     d_runs.clear();
     d_damage.clear();
     d_pauses.clear();
@@ -224,46 +223,38 @@ frame_history::result frame_history::judge_next()
     return { outcome::taken, d_next, 1, d_runs.front().grid_offset };
 }
 
-// The lock is given up between pieces, so that a long frame does not stall the radio's threads.
-bool frame_history::copy_out(frame_buffers& frame, std::unique_lock<std::mutex>& lock)
+bool frame_history::read_sent(gr_complex* to, int first, int count) const
 {
-    const span needed = needed_for(d_next);
-    const int64_t start = d_next * d_shape.frame_len;
-    for (int64_t done = 0; done < needed.end - needed.first; done += piece_len) {
-        if (needed.first + done < d_written_end - d_received_capacity ||
-            start + done < d_sent_end - d_sent.capacity()) {
-            return false;
-        }
-        const auto count = int(std::min<int64_t>(piece_len, needed.end - needed.first - done));
-        for (size_t channel = 0; channel < d_received.size(); channel++) {
-            d_received[channel].read(frame.raw[channel].data() + done, needed.first + done, count);
-        }
-        if (done < d_shape.frame_len) {
-            d_sent.read(frame.tx.data() + done,
-                        start + done,
-                        int(std::min<int64_t>(piece_len, d_shape.frame_len - done)));
-        }
-        lock.unlock();
-        std::this_thread::yield();
-        lock.lock();
-    }
-    return true;
+    const std::scoped_lock lock(d_mutex);
+    const int64_t index = d_next * d_shape.frame_len + first;
+    d_sent.read(to, index, count);
+    return index >= d_sent_end - d_sent.capacity();
 }
 
-frame_history::result frame_history::take(frame_buffers& frame)
+bool frame_history::read_received(int channel, gr_complex* to, int first, int count) const
+{
+    const std::scoped_lock lock(d_mutex);
+    const int64_t index = d_next * d_shape.frame_len + first;
+    d_received[channel].read(to, index, count);
+    return index >= d_written_end - d_received_capacity;
+}
+
+frame_history::result frame_history::take()
 {
     std::unique_lock lock(d_mutex);
+    if (std::exchange(d_is_being_read, false)) {
+        d_next++;
+        d_changed.notify_all();
+    }
     result next{ outcome::waiting };
     d_changed.wait_for(
         lock, patience, [&] { return (next = judge_next()).what != outcome::waiting; });
-    if (next.what == outcome::waiting || next.what == outcome::ended) {
-        return next;
+    if (next.what == outcome::taken) {
+        d_is_being_read = true;
+    } else if (next.what != outcome::waiting && next.what != outcome::ended) {
+        d_next += next.count;
+        d_changed.notify_all();
     }
-    if (next.what == outcome::taken && !copy_out(frame, lock)) {
-        next.what = outcome::skipped;
-    }
-    d_next += next.count;
-    d_changed.notify_all();
     return next;
 }
 

@@ -2,7 +2,7 @@
 #pragma once
 
 #include "dsp/sample_ring.h"
-#include "radio/frame_buffers.h"
+#include "radio/frame_reader.h"
 #include <gnuradio/types.h>
 #include <condition_variable>
 #include <deque>
@@ -16,7 +16,7 @@ namespace gr::afdm_isac::kernel {
  *
  * One thread writes each stream, and a third takes whole frames. Writing TX never waits.
  */
-class frame_history
+class frame_history : public frame_reader
 {
 public:
     struct layout {
@@ -61,8 +61,10 @@ public:
 
     void mark_damaged(int64_t first, int64_t end);
 
-    //! Waits a while for the next frame.
-    result take(frame_buffers& frame);
+    //! Waits a while for the next frame. One that is taken can be read until the next call.
+    result take();
+    bool read_sent(gr_complex* to, int first, int count) const override;
+    bool read_received(int channel, gr_complex* to, int first, int count) const override;
 
 private:
     struct span {
@@ -77,7 +79,6 @@ private:
     result lose_until(outcome why, int64_t end) const;
     std::optional<result> judge_pauses();
     bool is_overwritten(int64_t frame) const;
-    bool copy_out(frame_buffers& frame, std::unique_lock<std::mutex>& lock);
 
     const layout d_shape;
     mutable std::mutex d_mutex;
@@ -93,6 +94,7 @@ private:
     std::deque<span> d_damage;
     std::deque<span> d_pauses; // between bursts; the last may have no end yet
     int64_t d_next = 0;
+    bool d_is_being_read = false; // that frame
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -42,7 +42,6 @@ lag_follower::lag_follower(const waveform& wf, const stream_aligner_options& opt
       d_leakage_delay(options.leakage_delay * wf.sample_rate()),
       d_received(received_capacity(wf), options.channels, wf.sample_rate(), !options.skip_frames),
       d_sent(d_max_lag + d_received.capacity() + 2 * scheduler_lead, 1, wf.sample_rate(), false),
-      d_meter(wf),
       d_search(std::min(wf.frame_len(), longest_piece), wf.oversampling),
       d_piece(d_search.piece_len())
 {
@@ -64,7 +63,7 @@ int64_t lag_follower::window_start(int64_t frame) const
     return frame * d_frame_len + d_lag - centred_delay - loopback_meter::before;
 }
 
-lag_follower::result lag_follower::take(frame_buffers& frame)
+lag_follower::result lag_follower::take(frame_aligner& frame)
 {
     // After a search, the frames that were passed over are still there to be taken.
     d_received.keep_from(d_is_locked ? window_start(d_next) : d_cursor - d_received.capacity() / 2);
@@ -79,10 +78,21 @@ lag_follower::result lag_follower::lose(outcome why, int64_t count)
     return { why, d_next - count, count };
 }
 
-lag_follower::result lag_follower::follow(frame_buffers& frame)
+bool lag_follower::read_sent(gr_complex* to, int first, int count) const
+{
+    return d_sent.read(0, to, d_next * d_frame_len + first, count);
+}
+
+bool lag_follower::read_received(int channel, gr_complex* to, int first, int count) const
+{
+    return d_received.read(
+        channel, to, window_start(d_next) + loopback_meter::before + first, count);
+}
+
+lag_follower::result lag_follower::follow(frame_aligner& frame)
 {
     const int64_t sent_end = (d_next + 1) * d_frame_len, first = window_start(d_next);
-    const auto length = int(frame.raw.front().size());
+    const int64_t length = loopback_meter::before + d_frame_len + loopback_meter::after;
     const auto received = d_received.await(first + length, follower_patience);
     const auto sent = d_sent.await(sent_end, follower_patience);
     if ((sent.has_ended && sent.end < sent_end) ||
@@ -92,12 +102,7 @@ lag_follower::result lag_follower::follow(frame_buffers& frame)
     if (sent.end < sent_end || (received.end < first + length && !received.has_ended)) {
         return { outcome::waiting };
     }
-    bool is_whole = d_sent.read(0, frame.tx.data(), sent_end - d_frame_len, int(d_frame_len));
-    for (size_t channel = 0; channel < frame.raw.size(); channel++) {
-        is_whole =
-            is_whole && d_received.read(int(channel), frame.raw[channel].data(), first, length);
-    }
-    return is_whole ? judge(frame) : pass_overwritten();
+    return judge(frame);
 }
 
 lag_follower::result lag_follower::pass_overwritten()
@@ -112,23 +117,29 @@ lag_follower::result lag_follower::pass_overwritten()
                 std::max<int64_t>(1, resumed - d_next));
 }
 
-lag_follower::result lag_follower::judge(frame_buffers& frame)
+lag_follower::result lag_follower::judge(frame_aligner& frame)
 {
-    const auto path = d_meter.measure(frame.tx.data(), frame.received());
-    const double share = d_meter.share_near(centred_delay);
+    const auto path = frame.measure(*this);
+    if (!frame.is_whole()) {
+        return pass_overwritten();
+    }
+    const double share = frame.meter().share_near(centred_delay);
     // With the direct path out of the window, a wall or the prefix could pass for it.
-    if (!path || share < same_path_share * d_share || share < 0.5 * d_meter.strongest_share()) {
+    if (!path || share < same_path_share * d_share ||
+        share < 0.5 * frame.meter().strongest_share()) {
         if (d_next < d_confirmed_from) {
             return lose(outcome::missing);
         }
         begin_search();
         return { outcome::waiting };
     }
-    d_meter.advance(frame.rx[0].data(), frame.received(), path->delay);
     const double lag = double(d_lag - centred_delay) + path->delay;
     const bool is_known =
         d_direct_lag && std::abs(lag - *d_direct_lag) < loopback_meter::same_delay;
-    const auto verdict = d_meter.judge(frame.tx.data(), frame.rx[0].data(), *path, is_known);
+    const auto verdict = frame.align_to(*path, d_leakage_delay, is_known);
+    if (!frame.is_whole()) {
+        return pass_overwritten();
+    }
     if (verdict != loopback_meter::verdict::steady) {
         const bool turns_alone = verdict == loopback_meter::verdict::turns_alone;
         const result lost = lose(turns_alone ? outcome::turns_alone : outcome::unsteady);
@@ -137,8 +148,6 @@ lag_follower::result lag_follower::judge(frame_buffers& frame)
         }
         return lost;
     }
-    const double delay = path->delay - d_leakage_delay;
-    frame.advance(d_meter, delay, d_leakage_delay > 0 ? 0 : 1);
     d_share = share;
     d_direct_lag = lag;
     d_unsteady = 0;

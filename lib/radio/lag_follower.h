@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "radio/frame_buffers.h"
+#include "radio/frame_aligner.h"
 #include "radio/lag_search.h"
 #include "radio/sample_history.h"
 #include <gnuradio/afdm_isac/stream_aligner_options.h>
@@ -15,7 +15,7 @@ namespace gr::afdm_isac::kernel {
  * path once two pieces agree. Every frame must then show that path at that lag, and an earliest
  * path that is steady. If one does not, the streams have slipped, and it searches again.
  */
-class lag_follower
+class lag_follower : private frame_reader
 {
 public:
     enum class outcome {
@@ -45,11 +45,13 @@ public:
     void reset();
 
     //! Does one step of work, and waits a while if there is none.
-    result take(frame_buffers& frame);
+    result take(frame_aligner& frame);
 
 private:
-    result follow(frame_buffers& frame);
-    result judge(frame_buffers& frame);
+    bool read_sent(gr_complex* to, int first, int count) const override;
+    bool read_received(int channel, gr_complex* to, int first, int count) const override;
+    result follow(frame_aligner& frame);
+    result judge(frame_aligner& frame);
     result pass_overwritten();
     result lose(outcome why, int64_t count = 1);
     void begin_search();
@@ -65,7 +67,6 @@ private:
     const double d_leakage_delay; // samples
     sample_history d_received;
     sample_history d_sent;
-    loopback_meter d_meter;
     lag_search d_search;
     samples d_piece;
 

@@ -13,10 +13,9 @@ constexpr double least_share = 0.01;
 constexpr double peak_over_floor = 30; // noise passes once in 10^10 searches
 constexpr double steady_within = 0.3;  // of the gain; six standard deviations of a block's estimate
 constexpr double least_slip = 0.1;     // samples
-constexpr double block_cells = 128;
-constexpr double edge_cells = 24;  // so a cut of over 7 cells is noticed
-constexpr double burst_rise = 1.5; // a stretch with this much of the usual power holds a burst
-constexpr double burst_sigmas = 4; // its noise passes them once in 10^7 stretches
+constexpr double edge_cells = 24;      // so a cut of over 7 cells is noticed
+constexpr double burst_rise = 1.5;     // a stretch with this much of the usual power holds a burst
+constexpr double burst_sigmas = 4;     // its noise passes them once in 10^7 stretches
 
 } // namespace
 
@@ -45,8 +44,7 @@ std::optional<loopback_meter::direct_path> loopback_meter::measure(const gr_comp
     d_fft.forward(d_received.data(), d_time.data());
     volk_32fc_x2_multiply_conjugate_32fc(d_received.data(), d_received.data(), d_sent.data(), n);
     d_fft.inverse(d_time.data(), d_received.data()); // lag l is at before + l
-    volk_32fc_x2_multiply_conjugate_32fc(d_sent.data(), d_sent.data(), d_sent.data(), n);
-    d_fft.inverse(d_autocorrelation.data(), d_sent.data());
+    d_has_autocorrelation = false;
 
     const double sent = energy(tx, d_probe_len),
                  received = energy(rx, d_probe_len + after) * d_probe_len / (d_probe_len + after);
@@ -83,8 +81,19 @@ double loopback_meter::share_near(int delay) const
     return d_whole > 0 ? std::max({ height(at[-1]), height(at[0]), height(at[1]) }) / d_whole : 0;
 }
 
+// Only a peak ahead of the strongest one needs it.
+const gr_complex* loopback_meter::autocorrelation()
+{
+    if (!std::exchange(d_has_autocorrelation, true)) {
+        gr_complex* spectrum = d_sent.data();
+        volk_32fc_x2_multiply_conjugate_32fc(spectrum, spectrum, spectrum, d_fft.size());
+        d_fft.inverse(d_autocorrelation.data(), spectrum);
+    }
+    return d_autocorrelation.data();
+}
+
 // A near wall can be stronger than the leakage, but not earlier.
-int loopback_meter::earliest_peak(int strongest, double floor) const
+int loopback_meter::earliest_peak(int strongest, double floor)
 {
     const auto amplitude = [&](int lag) {
         return std::sqrt(power(gr_complexd(d_time[before + lag])));
@@ -94,7 +103,7 @@ int loopback_meter::earliest_peak(int strongest, double floor) const
     // them.
     const auto is_sidelobe = [&](int lag) {
         for (int later = lag + int(2 * d_cell); later < longest_delay; later++) {
-            const gr_complex* own = d_autocorrelation.data() + later - lag;
+            const gr_complex* own = autocorrelation() + later - lag;
             const double repeat = std::sqrt(std::max({ power(gr_complexd(own[-1])),
                                                        power(gr_complexd(own[0])),
                                                        power(gr_complexd(own[1])) })) /
@@ -117,25 +126,20 @@ int loopback_meter::earliest_peak(int strongest, double floor) const
     return found;
 }
 
-void loopback_meter::advance(gr_complex* out, const gr_complex* rx, double delay) const
-{
-    const auto weights = d_delay_kernel.taps(delay);
-    filter(out, rx + weights.first, 1, weights.values.data(), 2 * half_len, d_frame_len);
-}
-
 loopback_meter::verdict loopback_meter::judge(const gr_complex* tx,
                                               const gr_complex* aligned,
+                                              const path_sums& sums,
                                               const direct_path& path,
                                               bool is_known) const
 {
-    const gain_fit fit = fit_gain(tx, aligned, d_frame_len, d_cell);
-    if (follows(tx, aligned, path.share, fit.constant)) {
+    const gain_fit fit = fit_gain(sums);
+    if (follows(tx, aligned, sums, path.share, fit.constant)) {
         return verdict::steady;
     }
     // The turn has weakened the correlation that gave the path's share, but it is no noise.
     const double share =
         power(fit.turning.start) * energy(tx, d_probe_len) / energy(aligned, d_probe_len);
-    if (!follows(tx, aligned, std::clamp(share, path.share, 1.0), fit.turning)) {
+    if (!follows(tx, aligned, sums, std::clamp(share, path.share, 1.0), fit.turning)) {
         return verdict::unsteady;
     }
     return is_known || d_offset_test.wall_turns_with(tx, aligned, d_frame_len, fit.turning.rate)
@@ -145,46 +149,50 @@ loopback_meter::verdict loopback_meter::judge(const gr_complex* tx,
 
 bool loopback_meter::follows(const gr_complex* tx,
                              const gr_complex* aligned,
+                             const path_sums& sums,
                              double share,
                              const turning_gain& gain) const
 {
-    const double sent = energy(tx, d_frame_len), size = std::abs(gain.start);
+    const double sent = sums.part(0, 1).sent, size = std::abs(gain.start);
     // `sigmas` allows for noise, taking all that the stretch holds for it.
-    const auto holds = [&](int64_t first, int count, double sigmas) {
-        const double part = energy(tx + first, count);
+    const auto holds = [&](const path_sums::stretch& part, double sigmas) {
         // At least the mean energy, so that a quiet stretch of the frame passes.
-        const double level = std::max(part, sent * count / d_frame_len);
-        const double excess = std::abs(inner_product(aligned + first, tx + first, count) -
-                                       gain.at(double(first) + count / 2.0) * part) -
-                              steady_within * size * level;
+        const double level = std::max(part.sent, sent * part.count / d_frame_len);
+        const gr_complexd expected = gain.rate == 0 ? gain.start : gain.at(part.centre());
+        const double excess =
+            std::sqrt(power(part.cross - expected * part.sent)) - steady_within * size * level;
         if (excess <= 0) {
             return true;
         }
         // A burst adds power, which a gap or a slip does not.
-        const double heard = energy(aligned + first, count), usual = square(size) * level / share;
+        const double heard = energy(aligned + part.first, part.count);
+        const double usual = square(size) * level / share;
         const double burst = heard > burst_rise * usual ? heard - usual : 0;
         const double noise = std::max(square(sigmas) * heard, square(burst_sigmas) * burst);
-        return excess <= std::sqrt(d_cell * part * noise / count);
+        return excess <= std::sqrt(d_cell * part.sent * noise / part.count);
     };
     const auto holds_in_blocks = [&](double length, double sigmas) {
-        const int64_t blocks = std::max(1, int(d_frame_len / length));
+        const int parts = std::max(1, int(d_frame_len / length));
         bool steady = true;
-        for (int64_t block = 0; steady && block < blocks; block++) {
-            const int64_t first = d_frame_len * block / blocks;
-            steady = holds(first, int(d_frame_len * (block + 1) / blocks - first), sigmas);
+        for (int index = 0; steady && index < parts; index++) {
+            steady = holds(sums.part(index, parts), sigmas);
         }
         return steady;
     };
 
     const double needed = square(6 / steady_within) * d_cell * (1 - share) / share;
-    const double shortest = block_cells * d_cell;
+    const double shortest = path_sums::block_cells * d_cell;
     // A fault that cuts off k samples at either end hides in a block, and yet leaves a ghost that
     // stands k times over the floor.
     const auto edge = int(std::min<double>(std::max(needed, edge_cells * d_cell), d_frame_len));
+    const auto holds_at_edge = [&](int first) {
+        const gr_complexd cross = inner_product(aligned + first, tx + first, edge);
+        return holds({ first, edge, energy(tx + first, edge), cross }, 0);
+    };
     // A strong path that is there for only a moment looks weak, and one long block would pass it.
     return holds_in_blocks(std::max(needed, shortest), 0) &&
-           (needed <= shortest || holds_in_blocks(shortest, 6)) && holds(0, edge, 0) &&
-           holds(d_frame_len - edge, edge, 0) && keeps_its_delay(tx, aligned, share, edge);
+           (needed <= shortest || holds_in_blocks(shortest, 6)) && holds_at_edge(0) &&
+           holds_at_edge(d_frame_len - edge) && keeps_its_delay(tx, aligned, share, edge);
 }
 
 // A slip by a third of a sample leaves the gain within its limit, and yet spoils the cancellation.

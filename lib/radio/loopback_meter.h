@@ -39,6 +39,9 @@ public:
 
     explicit loopback_meter(const waveform& wf);
 
+    //! The samples at a frame's start that `measure` looks at, besides the margins.
+    int probe_len() const { return d_probe_len; }
+
     //! The earliest path at the frame's start, unless it is under -20 dB of all that is received.
     std::optional<direct_path> measure(const gr_complex* tx, const gr_complex* rx);
 
@@ -46,8 +49,8 @@ public:
     double share_near(int delay) const;
     double strongest_share() const { return d_strongest_share; }
 
-    //! Writes the received frame, `delay` samples earlier.
-    void advance(gr_complex* out, const gr_complex* rx, double delay) const;
+    //! The 2·half_len weights that take a received frame `delay` samples earlier.
+    sinc_kernel::weights advancing(double delay) const { return d_delay_kernel.taps(delay); }
 
     /*!
      * Whether the direct path, advanced to no delay, keeps its gain and delay all through.
@@ -57,17 +60,20 @@ public:
      */
     verdict judge(const gr_complex* tx,
                   const gr_complex* aligned,
+                  const path_sums& sums,
                   const direct_path& path,
                   bool is_known) const;
 
 private:
     bool follows(const gr_complex* tx,
                  const gr_complex* aligned,
+                 const path_sums& sums,
                  double share,
                  const turning_gain& gain) const;
     bool
     keeps_its_delay(const gr_complex* tx, const gr_complex* aligned, double share, int edge) const;
-    int earliest_peak(int strongest, double floor) const;
+    int earliest_peak(int strongest, double floor);
+    const gr_complex* autocorrelation();
 
     const int d_frame_len;
     const double d_cell; // samples
@@ -78,6 +84,7 @@ private:
     const offset_test d_offset_test;
     double d_whole = 0; // the correlation's power for a path that is all of rx
     double d_strongest_share = 0;
+    bool d_has_autocorrelation = false;
     samples d_time, d_sent, d_received, d_autocorrelation;
 };
 

@@ -8,7 +8,6 @@ namespace gr::afdm_isac::kernel {
 namespace {
 
 constexpr int most_fit_pieces = 256;
-constexpr double least_fit_cells = 128; // in a piece
 constexpr int longest_wall_piece = 1 << 13;
 constexpr int shortest_wall_piece = 64;
 constexpr double flat_band = 0.8;      // of the bandwidth; filters and interpolation bend the rest
@@ -112,15 +111,25 @@ int quietest(const gr_complex* rx, int first, int step, int length)
 
 } // namespace
 
-gain_fit fit_gain(const gr_complex* tx, const gr_complex* rx, int count, double cell)
+turning_gain gain_turning_by(const path_sums& sums, double rate)
 {
-    const int pieces = std::clamp(int(count / (least_fit_cells * cell)), 1, most_fit_pieces);
-    const double length = double(count) / pieces, sent = energy(tx, count);
+    const int pieces = std::min(sums.blocks(), most_fit_pieces);
+    gr_complexd sum = 0;
+    for (int k = 0; k < pieces; k++) {
+        const path_sums::stretch piece = sums.part(k, pieces);
+        sum += piece.cross * std::polar(1.0, -rate * piece.centre());
+    }
+    return { sum / sums.part(0, 1).sent, rate };
+}
+
+gain_fit fit_gain(const path_sums& sums)
+{
+    const int pieces = std::min(sums.blocks(), most_fit_pieces);
+    const double length = double(sums.frame_len()) / pieces;
     std::vector<gr_complexd> parts(pieces);
     for (int k = 0; k < pieces; k++) {
-        const auto first = int(int64_t(count) * k / pieces);
-        const auto end = int(int64_t(count) * (k + 1) / pieces);
-        parts[k] = inner_product(rx + first, tx + first, end - first) / sent;
+        const path_sums::stretch piece = sums.part(k, pieces);
+        parts[k] = piece.cross * (length / piece.count);
     }
     // Each doubling of the distance halves the error, and the one before settles its whole turns.
     double rate = 0;
@@ -131,12 +140,7 @@ gain_fit fit_gain(const gr_complex* tx, const gr_complex* rx, int count, double 
         }
         rate += std::arg(turn * std::polar(1.0, -rate * apart * length)) / (apart * length);
     }
-    gain_fit fit{ {}, { 0, rate } };
-    for (int k = 0; k < pieces; k++) {
-        fit.constant.start += parts[k];
-        fit.turning.start += parts[k] * std::polar(1.0, -rate * (k + 0.5) * length);
-    }
-    return fit;
+    return { gain_turning_by(sums, 0), gain_turning_by(sums, rate) };
 }
 
 offset_test::offset_test(int frame_len, double cell)

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "dsp/fft.h"
+#include "radio/path_sums.h"
 
 // An offset between the TX and the RX carrier turns the direct path, as Doppler turns a mover's
 // echo. Here `rx` has been advanced so that the path has no delay.
@@ -21,8 +22,10 @@ struct gain_fit {
     turning_gain turning;  //!< by up to 128 turns in all
 };
 
-//! Fits the path's gain over `count` samples, of which `cell` make a range cell.
-gain_fit fit_gain(const gr_complex* tx, const gr_complex* rx, int count, double cell);
+gain_fit fit_gain(const path_sums& sums);
+
+//! The gain that fits best of those that turn by `rate` radians a sample.
+turning_gain gain_turning_by(const path_sums& sums, double rate);
 
 //! Tells an offset, which turns the walls with the leakage, from a mover, which turns alone.
 class offset_test

@@ -7,6 +7,7 @@
 #include <map>
 #include <optional>
 #include <string>
+#include <vector>
 
 namespace gr::afdm_isac {
 
@@ -20,6 +21,7 @@ struct aligner_options {
     bool catches_up =
         true; //!< whether late TX falls back in step by itself; RFNoC radios' does not
     int tx_buffer = 1 << 17; //!< samples that the radio and its link hold for TX, at most
+    int channels = 1; //!< of RX, up to 8. The first shows the direct path; all get its delay.
 };
 
 /*!
@@ -39,9 +41,11 @@ public:
 
     //! Goes before the USRP sink. It backs the signal off, and tags its start with tx_time.
     virtual gr::block_sptr make_sent_tap() = 0;
-    //! Goes after the USRP source. Its port "async_msgs" takes those of the USRP sink.
+    //! Goes after the USRP source, with an input for each channel. Its port "async_msgs" takes
+    //! those of the USRP sink.
     virtual gr::block_sptr make_received_tap() = 0;
-    //! Puts out whole sent (0) and received (1) frames with afdm_frame tags, and "status" PDUs.
+    //! Puts out whole sent (0) and received (1, 2...) frames with afdm_frame tags, and "status"
+    //! PDUs.
     virtual gr::block_sptr make_frame_source() = 0;
 
     //! Whether every block has started, and TX waits for its start time.
@@ -65,6 +69,18 @@ public:
 
     //! Sets the value of the tag afdm_radio, which each received frame carries from now on.
     virtual void describe(const pmt::pmt_t& radio) = 0;
+
+    /*!
+     * From now on, divides each RX channel by its gain, and follows that by the direct path.
+     *
+     * Both lists have a value for each channel, over that of channel 0, and were measured at the
+     * same time. Empty lists say that there is no calibration, which "status" then reports.
+     */
+    virtual void match_channels(const std::vector<gr_complexd>& channel_gains,
+                                const std::vector<gr_complexd>& direct_gains) = 0;
+
+    //! The direct path's gain in each channel over that in channel 0. Empty until it is heard.
+    virtual std::vector<gr_complexd> direct_gains() const = 0;
 };
 
 } // namespace gr::afdm_isac

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "blocks/message_port.h"
+#include "dsp/vector_ops.h"
 #include "locked.h"
 #include "radio/lag_search.h"
 #include "radio/loopback_meter.h"
@@ -46,7 +47,8 @@ void bind_aligner(py::module& m)
                          bool skip_frames,
                          bool trust_stored,
                          bool catches_up,
-                         int tx_buffer) {
+                         int tx_buffer,
+                         int channels) {
                  return aligner::make(to_waveform(wf),
                                       { tuned_freq,
                                         backoff_db,
@@ -55,7 +57,8 @@ void bind_aligner(py::module& m)
                                         skip_frames,
                                         trust_stored,
                                         catches_up,
-                                        tx_buffer });
+                                        tx_buffer,
+                                        channels });
              }),
              py::arg(),
              py::arg(),
@@ -65,7 +68,8 @@ void bind_aligner(py::module& m)
              py::arg(),
              py::arg(),
              py::arg("catches_up") = aligner_options().catches_up,
-             py::arg("tx_buffer") = aligner_options().tx_buffer)
+             py::arg("tx_buffer") = aligner_options().tx_buffer,
+             py::arg("channels") = 1)
         .def("make_sent_tap", &aligner::make_sent_tap)
         .def("make_received_tap", &aligner::make_received_tap)
         .def("make_frame_source", &aligner::make_frame_source)
@@ -77,7 +81,9 @@ void bind_aligner(py::module& m)
         .def("counters", &aligner::counters)
         .def("polls_for_frames", &aligner::polls_for_frames)
         .def("take_async_message", &aligner::take_async_message)
-        .def("describe", &aligner::describe);
+        .def("describe", &aligner::describe)
+        .def("match_channels", &aligner::match_channels)
+        .def("direct_gains", &aligner::direct_gains);
 
     py::class_<stream_aligner, gr::hier_block2, gr::basic_block, stream_aligner::sptr>(m, "aligner")
         .def(py::init([](py::handle wf,
@@ -107,8 +113,16 @@ void bind_aligner(py::module& m)
                 return py::none();
             }
             kernel::samples aligned(wf.frame_len());
-            measuring.advance(aligned.data(), rx.data() + meter::before, path->delay);
-            const auto verdict = measuring.judge(tx.data(), aligned.data(), *path, is_known);
+            const auto weights = measuring.advancing(path->delay);
+            kernel::filter(aligned.data(),
+                           rx.data() + meter::before + weights.first,
+                           1,
+                           weights.values.data(),
+                           2 * meter::half_len,
+                           wf.frame_len());
+            kernel::path_sums sums(wf.frame_len(), wf.oversampling);
+            sums.add(tx.data(), aligned.data(), 0, sums.blocks());
+            const auto verdict = measuring.judge(tx.data(), aligned.data(), sums, *path, is_known);
             return py::make_tuple(
                 path->delay, path->gain, path->share, verdict == meter::verdict::steady);
         },

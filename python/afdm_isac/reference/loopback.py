@@ -95,8 +95,8 @@ def _is_steady(tx: Complexes, aligned: Complexes, share: float, cell: float) -> 
         return bool(abs(np.vdot(mine, heard) - gain * part) <= allowed)
 
     def holds_in_blocks(length: float, sigmas: float) -> bool:
-        blocks = max(1, int(len(tx) / length))
-        bounds = len(tx) * np.arange(blocks + 1) // blocks
+        parts, blocks = (max(1, int(len(tx) / each)) for each in (length, BLOCK_CELLS * cell))
+        bounds = len(tx) * (blocks * np.arange(parts + 1) // parts) // blocks  # of whole blocks
         return all(holds(first, end, sigmas) for first, end in itertools.pairwise(bounds))
 
     needed, shortest = (6 / STEADY_WITHIN) ** 2 * cell * (1 - share) / share, BLOCK_CELLS * cell
