@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "air.h"
+#include <gnuradio/afdm_isac/waveform.h>
 #include <algorithm>
 
 namespace gr::afdm_isac::virtual_usrp {
@@ -15,30 +16,61 @@ constexpr double swerling_seconds = 0.05;
 double tx_freq(const chain& tx) { return tx.lo_freq + tx.dsp_freq; }
 double rx_freq(const chain& rx) { return rx.lo_freq - rx.dsp_freq; }
 
+double carrier_of(const settings& device, const air::conditions& now)
+{
+    const double tuned = device.distant.empty() ? tx_freq(now.tx) : rx_freq(now.rx[0]);
+    return std::max(1.0, tuned + device.converter);
+}
+
+//! Gives each streamed channel an antenna. Those that the scene lacks follow at half a wavelength.
+void place_antennas(scene& result, size_t channels, double carrier_freq)
+{
+    while (channels > 1 && result.antennas.size() < channels) {
+        const double spacing = speed_of_light / carrier_freq / 2;
+        result.antennas.push_back(result.antennas.empty() ? 0 : result.antennas.back() + spacing);
+    }
+    result.antennas.resize(std::min(result.antennas.size(), channels));
+    if (!result.channel_gains.empty()) {
+        result.channel_gains.resize(channels, 1);
+    }
+}
+
 scene scene_at(const settings& device, const air::conditions& now)
 {
     scene result = device.air;
+    place_antennas(result, now.rx.size(), carrier_of(device, now));
     if (result.hardware.distortion_db) { // which grows by 2 dB for each of drive
         *result.hardware.distortion_db -= 2 * std::min(now.tx.gain_db, backed_off_gain_db);
     }
     const auto is_filtered_out = [&](const interfering_tone& tone) {
-        return std::abs(tone.freq) > now.rx.rate / 2;
+        return std::abs(tone.freq) > now.rx[0].rate / 2;
     };
     result.tones.erase(std::remove_if(result.tones.begin(), result.tones.end(), is_filtered_out),
                        result.tones.end());
-    result.hardware.gain_step_time -= now.scene_time - air::warm_up / now.rx.rate;
+    result.hardware.gain_step_time -= now.scene_time - air::warm_up / now.rx[0].rate;
     return result;
 }
 
 kernel::channel::setup stream_of(const settings& device, const air::conditions& now)
 {
-    const double tuned = device.distant.empty() ? tx_freq(now.tx) : rx_freq(now.rx);
-    return { now.rx.rate,
-             std::max(1.0, tuned + device.converter),
-             int64_t(swerling_seconds * now.rx.rate),
+    return { now.rx[0].rate,
+             carrier_of(device, now),
+             int64_t(swerling_seconds * now.rx[0].rate),
              now.epoch,
-             now.scene_time - air::warm_up / now.rx.rate,
+             now.scene_time - air::warm_up / now.rx[0].rate,
              now.loopback_delay };
+}
+
+void digitise(gr_complex* values, int count, gr_complex scale)
+{
+    const auto rounded = [](float part) {
+        const float level = std::min(std::max(part * 32767, -32767.0F), 32767.0F);
+        return float(int(level + std::copysign(0.5F, level))) / 32767;
+    };
+    for (int i = 0; i < count; i++) {
+        const gr_complex value = values[i] * scale;
+        values[i] = { rounded(value.real()), rounded(value.imag()) };
+    }
 }
 
 } // namespace
@@ -47,26 +79,38 @@ air::air(const settings& device, const conditions& now, int64_t index)
     : d_distant(device.distant),
       d_channel(scene_at(device, now), stream_of(device, now)),
       d_tx_scale(kernel::amplitude_of(now.tx.gain_db - nominal_tx_dbfs)),
-      d_rx_scale(kernel::amplitude_of(nominal_rx_dbfs + now.rx.gain_db - nominal_rx_gain_db) /
-                 std::sqrt(1e-12 + d_channel.first_power())),
-      d_offset((tx_freq(now.tx) - rx_freq(now.rx)) / now.rx.rate),
+      d_offset((tx_freq(now.tx) - rx_freq(now.rx[0])) / now.rx[0].rate),
       d_lo_turns(now.lo_turns),
       d_next_sent(index - warm_up),
       d_piece(kernel::channel::segment_len)
 {
+    for (const chain& rx : now.rx) {
+        const double level_db = nominal_rx_dbfs + rx.gain_db - nominal_rx_gain_db;
+        const double scale =
+            kernel::amplitude_of(level_db) / std::sqrt(1e-12 + d_channel.first_power());
+        // Only the band of the first channel is simulated.
+        d_rx_scales.emplace_back(rx_freq(rx) == rx_freq(now.rx[0]) ? scale * rx.mismatch : 0);
+    }
     if (!d_distant.empty()) {
         d_tx_scale = 1;
-        d_offset = device.distant_offset / now.rx.rate;
-    } else if (std::abs(d_offset) >= 0.5 || now.tx.rate != now.rx.rate) {
+        d_offset = device.distant_offset / now.rx[0].rate;
+    } else if (std::abs(d_offset) >= 0.5 || now.tx.rate != now.rx[0].rate) {
         d_tx_scale = 0; // the receiver does not hear the transmitter
     }
 }
 
-void air::run(gr_complex* out, int count, const kernel::sample_ring& sent)
+void air::run(outputs out, int count, const kernel::sample_ring& sent)
 {
     const auto length = int(d_piece.size());
-    int done = d_channel.process(out, count, nullptr, 0).produced;
-    while (done < count) {
+    const auto process = [&](const gr_complex* in, int n_in) {
+        const int produced = d_channel.process(out.data(), count, in, n_in).produced;
+        for (size_t channel = 0; channel < d_rx_scales.size(); channel++) {
+            out[channel] += produced;
+        }
+        count -= produced;
+    };
+    process(nullptr, 0);
+    while (count > 0) {
         if (const auto period = int64_t(d_distant.size())) {
             int64_t place = (d_next_sent % period + period) % period;
             for (gr_complex& value : d_piece) {
@@ -84,11 +128,11 @@ void air::run(gr_complex* out, int count, const kernel::sample_ring& sent)
             rotor *= step;
         }
         d_next_sent += length;
-        done += d_channel.process(out + done, count - done, d_piece.data(), length).produced;
+        process(d_piece.data(), length);
     }
 }
 
-void air::receive(gr_complex* out, int count, const kernel::sample_ring& sent)
+void air::receive(const outputs& out, int count, const kernel::sample_ring& sent)
 {
     while (d_unwanted > 0) {
         const int piece = std::min(d_unwanted, count);
@@ -96,11 +140,8 @@ void air::receive(gr_complex* out, int count, const kernel::sample_ring& sent)
         d_unwanted -= piece;
     }
     run(out, count, sent);
-    auto* iq = kernel::parts(out);
-    const auto scale = float(d_rx_scale * 32767);
-    for (int i = 0; i < 2 * count; i++) {
-        const float level = std::min(std::max(iq[i] * scale, -32767.0F), 32767.0F);
-        iq[i] = float(int(level + std::copysign(0.5F, level))) / 32767;
+    for (size_t channel = 0; channel < d_rx_scales.size(); channel++) {
+        digitise(out[channel], count, d_rx_scales[channel]);
     }
 }
 

@@ -1,19 +1,11 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "chains.h"
 #include "dsp/sample_ring.h"
-#include "settings.h"
 #include "simulation/channel.h"
 
 namespace gr::afdm_isac::virtual_usrp {
-
-//! One direction's settings.
-struct chain {
-    double rate = 1e6;
-    double lo_freq = 1e9;
-    double dsp_freq = 0;
-    double gain_db = 0;
-};
 
 //! The path from the TX samples to the RX samples for as long as no setting changes.
 class air
@@ -21,9 +13,11 @@ class air
 public:
     static constexpr double nominal_rx_gain_db = 30;
 
+    using outputs = std::array<gr_complex*, 8>; //!< the samples of each RX channel
+
     struct conditions {
         chain tx;
-        chain rx;
+        std::vector<chain> rx; //!< one for each channel that streams
         double scene_time;     //!< s
         double loopback_delay; //!< samples
         double lo_turns;       //!< the phase between the two oscillators
@@ -39,15 +33,15 @@ public:
     static constexpr int warm_up = 1 << 13;
 
     //! Writes the next samples as the converter gives them: rounded to 16 bits, and clipped.
-    void receive(gr_complex* out, int count, const kernel::sample_ring& sent);
+    void receive(const outputs& out, int count, const kernel::sample_ring& sent);
 
 private:
-    void run(gr_complex* out, int count, const kernel::sample_ring& sent);
+    void run(outputs out, int count, const kernel::sample_ring& sent);
 
     const std::vector<gr_complex>& d_distant;
     kernel::channel d_channel;
     double d_tx_scale;
-    double d_rx_scale;
+    std::vector<gr_complex> d_rx_scales;
     double d_offset; // cycles per sample from the RX frequency to the TX frequency
     double d_lo_turns;
     int64_t d_next_sent;

@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The property tree through which multi_usrp sees the virtual radio, and its registration.
 
+#include "arguments.h"
+#include "master_clock.h"
 #include "streamers.h"
 #include <uhd/device.hpp>
 #include <uhd/exception.hpp>
@@ -20,7 +22,6 @@ using ::uhd::time_spec_t;
 using names = std::vector<std::string>;
 
 constexpr const char* type_name = "afdm_virtual";
-constexpr int most_decimation = 1024;
 
 class virtual_device : public ::uhd::device
 {
@@ -31,7 +32,8 @@ public:
         _type = USRP;
         _tree = ::uhd::property_tree::make();
         _tree->create<std::string>("/name").set("AFDM virtual USRP");
-        add_motherboard(args.get("serial"));
+        add_motherboard();
+        d_clock.emplace(_tree->subtree(d_board), d_radio);
         for (const bool is_tx : { true, false }) {
             add_direction(is_tx);
         }
@@ -39,11 +41,11 @@ public:
 
     ::uhd::rx_streamer::sptr get_rx_stream(const ::uhd::stream_args_t& args) override
     {
-        return make_rx_streamer(d_radio, args);
+        return make_rx_streamer(d_radio, args, prepare_stream("rx", args));
     }
     ::uhd::tx_streamer::sptr get_tx_stream(const ::uhd::stream_args_t& args) override
     {
-        return make_tx_streamer(d_radio, args);
+        return make_tx_streamer(d_radio, args, prepare_stream("tx", args));
     }
     bool recv_async_msg(::uhd::async_metadata_t& event, double timeout) override
     {
@@ -51,13 +53,50 @@ public:
     }
 
 private:
-    void add_motherboard(const std::string& serial)
+    //! A B210 has the front ends A:A and A:B, and the others have A:0, B:0 and so on.
+    ::uhd::usrp::subdev_spec_t front_ends() const
+    {
+        const model& hardware = d_radio->device().hardware;
+        ::uhd::usrp::subdev_spec_t all;
+        for (int index = 0; index < hardware.channels; index++) {
+            const std::string letter(1, char('A' + index));
+            all.emplace_back(hardware.is_b210() ? "A" : letter, hardware.is_b210() ? letter : "0");
+        }
+        return all;
+    }
+
+    int index_of(const ::uhd::usrp::subdev_spec_pair_t& front_end) const
+    {
+        const auto all = front_ends();
+        const auto index = size_t(std::find(all.begin(), all.end(), front_end) - all.begin());
+        if (index == all.size()) {
+            refuse("the subdevices are " + all.to_string());
+        }
+        return int(index);
+    }
+
+    std::vector<route> prepare_stream(const std::string& x, const ::uhd::stream_args_t& args)
+    {
+        const auto spec =
+            _tree->access<::uhd::usrp::subdev_spec_t>(d_board / (x + "_subdev_spec")).get();
+        std::vector<route> routes;
+        for (const size_t channel :
+             args.channels.empty() ? std::vector<size_t>{ 0 } : args.channels) {
+            if (channel >= spec.size() || routes.size() == spec.size()) {
+                refuse("the " + x + " channels are only those of " + spec.to_string());
+            }
+            routes.push_back({ index_of(spec[channel]), int(channel) });
+        }
+        d_clock->make_room_for(int(routes.size()));
+        return routes;
+    }
+
+    void add_motherboard()
     {
         _tree->create<std::string>(d_board / "name").set(d_radio->device().hardware.name);
         ::uhd::usrp::mboard_eeprom_t eeprom;
-        eeprom["serial"] = serial;
+        eeprom["serial"] = d_radio->device().serial;
         _tree->create<::uhd::usrp::mboard_eeprom_t>(d_board / "eeprom").set(eeprom);
-        _tree->create<double>(d_board / "tick_rate").set(d_radio->device().master_clock_rate);
         add_choice(d_board / "clock_source", { "internal", "external", "gpsdo" });
         add_choice(d_board / "time_source", { "none", "internal", "external", "gpsdo" });
         add_sensor(d_board, "ref_locked", [this] { return d_radio->device().unlocked != "ref"; });
@@ -73,65 +112,65 @@ private:
         _tree->create<time_spec_t>(d_board / "time/cmd").set(time_spec_t(0.0));
     }
 
-    // Two channels, A:0 and B:0, are ways into the one radio: the latest setting holds.
     void add_direction(bool is_tx)
     {
         const std::string x = is_tx ? "tx" : "rx";
         _tree->create<::uhd::usrp::subdev_spec_t>(d_board / (x + "_subdev_spec"))
-            .set_coercer([](const ::uhd::usrp::subdev_spec_t& spec) {
+            .set_coercer([this](const ::uhd::usrp::subdev_spec_t& spec) {
                 for (const auto& pair : spec) {
-                    if ((pair.db_name != "A" && pair.db_name != "B") || pair.sd_name != "0") {
-                        throw ::uhd::value_error("afdm_virtual has the subdevices A:0 and B:0");
-                    }
+                    index_of(pair);
                 }
                 return spec;
             })
-            .set({ "A:0 B:0" });
-        for (const int channel : { 0, 1 }) {
-            const std::string slot = channel == 0 ? "A" : "B";
-            add_dsp(d_board / (x + "_dsps") / channel, is_tx);
-            _tree->create<int>(d_board / (x + "_codecs") / slot / "gains");
-            add_front_end(d_board / "dboards" / slot / (x + "_frontends") / 0, is_tx);
+            .set(front_ends());
+        for (const auto& pair : front_ends()) {
+            const int index = index_of(pair);
+            add_dsp(d_board / (x + "_dsps") / index, is_tx, index);
+            if (const fs_path gains = d_board / (x + "_codecs") / pair.db_name / "gains";
+                !_tree->exists(gains)) {
+                _tree->create<int>(gains);
+            }
+            add_front_end(d_board / "dboards" / pair.db_name / (x + "_frontends") / pair.sd_name,
+                          is_tx,
+                          index);
         }
     }
 
-    void add_dsp(const fs_path& dsp, bool is_tx)
+    void add_dsp(const fs_path& dsp, bool is_tx, int index)
     {
-        const auto tick_rate = [this] {
-            return _tree->access<double>(d_board / "tick_rate").get();
-        };
-        _tree->create<meta_range_t>(dsp / "rate/range").set_publisher([=] {
-            meta_range_t rates;
-            for (int decimation = most_decimation; decimation >= 1; decimation--) {
-                rates.emplace_back(tick_rate() / decimation);
-            }
-            return rates;
+        _tree->create<meta_range_t>(dsp / "rate/range").set_publisher([this] {
+            return d_clock->sample_rates();
         });
         _tree->create<double>(dsp / "rate/value")
-            .set_coercer([=](double rate) {
-                return tick_rate() /
-                       std::clamp<double>(std::round(tick_rate() / rate), 1, most_decimation);
-            })
-            .add_coerced_subscriber([=](double rate) { d_radio->set(is_tx, &chain::rate, rate); })
+            .set_coercer([this](double rate) { return d_clock->coerce(rate); })
+            .add_coerced_subscriber(
+                [=](double rate) { d_radio->set(is_tx, index, &chain::rate, rate); })
             .set(1e6);
-        add_setting(
-            dsp / "freq", { -tick_rate() / 2, tick_rate() / 2 }, 0, is_tx, &chain::dsp_freq);
+        add_setting(dsp / "freq",
+                    { -d_clock->rate() / 2, d_clock->rate() / 2 },
+                    0,
+                    is_tx,
+                    index,
+                    &chain::dsp_freq);
     }
 
-    void add_front_end(const fs_path& path, bool is_tx)
+    void add_front_end(const fs_path& path, bool is_tx, int index)
     {
+        const bool is_b210 = d_radio->device().hardware.is_b210();
         _tree->create<std::string>(path / "name").set(is_tx ? "Virtual TX" : "Virtual RX");
         add_choice(path / "antenna", is_tx ? names{ "TX/RX" } : names{ "RX2", "TX/RX" });
         add_sensor(path, "lo_locked", [this] { return d_radio->is_lo_locked(); });
-        if (!is_tx && d_radio->device().hardware.kind == model::family::b210) {
+        if (!is_tx && is_b210) {
             add_tracking(path, "dc_offset");
             add_tracking(path, "iq_balance");
         }
-        add_setting(path / "freq", { 70e6, 7.2e9 }, 1e9, is_tx, &chain::lo_freq);
+        add_setting(
+            path / "freq", { 70e6, is_b210 ? 6e9 : 7.2e9 }, 1e9, is_tx, index, &chain::lo_freq);
         add_setting(path / "gains/PGA",
                     { 0, 60, 0.5 },
                     is_tx ? 0 : air::nominal_rx_gain_db,
                     is_tx,
+                    index,
                     &chain::gain_db);
         _tree->create<meta_range_t>(path / "bandwidth/range").set({ 200e3, 400e6 });
         _tree->create<double>(path / "bandwidth/value").set(56e6);
@@ -141,12 +180,14 @@ private:
                      const meta_range_t& range,
                      double first,
                      bool is_tx,
+                     int index,
                      double chain::*setting)
     {
         _tree->create<meta_range_t>(path / "range").set(range);
         _tree->create<double>(path / "value")
             .set_coercer([=](double value) { return range.clip(value, range.step() > 0); })
-            .add_coerced_subscriber([=](double value) { d_radio->set(is_tx, setting, value); })
+            .add_coerced_subscriber(
+                [=](double value) { d_radio->set(is_tx, index, setting, value); })
             .set(first);
     }
 
@@ -180,6 +221,7 @@ private:
 
     const fs_path d_board = "/mboards/0";
     const std::shared_ptr<radio> d_radio;
+    std::optional<master_clock> d_clock;
 };
 
 // UHD shares a device between the blocks that find the same address.

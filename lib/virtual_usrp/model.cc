@@ -23,6 +23,7 @@ model::model(const ::uhd::device_addr_t& args)
         rx_buffer = int(number_in(args, "recv_buff_size", 25e6, 16e3, 1 << 28)) / sample_bytes;
         overflow_pause = 0.05; // OVERRUN_RESTART_DELAY in radio_control_impl.cpp
     }
+    channels = int(number_in(args, "channels", 2, 2, is_ideal() ? 8 : 2));
     name += is_ideal() ? "" : "_" + chosen;
 }
 

@@ -13,10 +13,12 @@ struct model {
     explicit model(const ::uhd::device_addr_t& args);
 
     bool is_ideal() const { return kind == family::ideal; }
+    bool is_b210() const { return kind == family::b210; }
     bool is_rfnoc() const { return kind == family::x310; }
 
     family kind = family::ideal;
     std::string name = "afdm_virtual";
+    int channels = 2; //!< each way
     int packet_len = 4096;
     int tx_buffer = 1 << 16;   //!< by which the host may run ahead
     int rx_buffer = 1 << 16;   //!< by which it may fall behind a free clock

@@ -29,22 +29,22 @@ radio::radio(settings device)
       d_late_starts(d_device.late_starts)
 {
     d_delay = d_device.delay;
-    const air refuses_an_impossible_scene(d_device, { d_tx, { 1e8 }, 0, d_delay, 0, 0 }, 0);
+    const air refuses_an_impossible_scene(d_device, { {}, { chain{ 1e8 } }, 0, d_delay, 0, 0 }, 0);
 }
 
 int64_t radio::index_of(const time_spec_t& time) const
 {
-    return (time - d_epoch).to_ticks(d_rx.rate);
+    return (time - d_epoch).to_ticks(d_chains.rate());
 }
 
 int64_t radio::index_of(const fault& planned) const
 {
-    return d_scene_start + std::llround(planned.at * d_rx.rate);
+    return d_scene_start + std::llround(planned.at * d_chains.rate());
 }
 
 time_spec_t radio::time_of(int64_t index, double fraction) const
 {
-    return d_epoch + time_spec_t::from_ticks(index, d_rx.rate) + fraction / d_rx.rate;
+    return d_epoch + time_spec_t::from_ticks(index, d_chains.rate()) + fraction / d_chains.rate();
 }
 
 void radio::advance_to(int64_t index)
@@ -61,7 +61,7 @@ void radio::follow_real_time(int64_t limit)
 {
     const std::chrono::duration<double> passed = clock::now() - d_looked;
     if (d_burst == burst::none && !d_device.has_free_clock) {
-        advance_to(std::min(limit, d_now + int64_t(passed.count() * d_rx.rate)));
+        advance_to(std::min(limit, d_now + int64_t(passed.count() * d_chains.rate())));
     }
 }
 
@@ -69,7 +69,7 @@ void radio::follow_free_clock()
 {
     if (d_device.has_free_clock) {
         const std::chrono::duration<double> passed = clock::now() - d_pace_time;
-        advance_to(d_pace_index + int64_t(passed.count() * d_rx.rate));
+        advance_to(d_pace_index + int64_t(passed.count() * d_chains.rate()));
     }
 }
 
@@ -78,7 +78,7 @@ void radio::keep_pace(guard& lock)
     if (d_device.has_free_clock) {
         return;
     }
-    const auto due = d_pace_time + seconds(double(d_now - d_pace_index) / d_rx.rate);
+    const auto due = d_pace_time + seconds(double(d_now - d_pace_index) / d_chains.rate());
     // With RX stopped, nothing else would keep the clock from fleeing the host's next start.
     const bool is_paced = d_device.paced || (!d_device.hardware.is_ideal() && !d_receiving);
     if (is_paced && due > clock::now() + std::chrono::milliseconds(2)) {
@@ -103,11 +103,11 @@ void radio::set_time(const time_spec_t& time)
 {
     const guard lock(d_mutex);
     follow_free_clock();
-    d_epoch = time - time_spec_t::from_ticks(d_now, d_rx.rate);
+    d_epoch = time - time_spec_t::from_ticks(d_now, d_chains.rate());
     d_looked = clock::now();
 }
 
-void radio::set(bool is_tx, double chain::*setting, double value)
+void radio::set(bool is_tx, int index, double chain::*setting, double value)
 {
     if (setting == &chain::lo_freq) {
         std::this_thread::sleep_for(seconds(d_device.tune_time));
@@ -115,18 +115,39 @@ void radio::set(bool is_tx, double chain::*setting, double value)
     const guard lock(d_mutex);
     follow_free_clock();
     const time_spec_t now = time_of(d_now);
-    chain& side = is_tx ? d_tx : d_rx;
-    double& field = side.*setting;
-    if (field != value) {
-        field = value;
-        d_epoch = now - time_spec_t::from_ticks(d_now, d_rx.rate);
+    const auto streamed = [&] { return is_tx ? d_chains.tx() : d_chains.rx()[0]; };
+    const double before = streamed().*setting;
+    d_chains.set(is_tx, index, setting, value);
+    if (streamed().*setting != before) {
+        d_epoch = now - time_spec_t::from_ticks(d_now, d_chains.rate());
         if (setting == &chain::rate) {
             d_pace_time = clock::now();
             d_pace_index = d_now;
         }
         d_lo_turns = setting == &chain::lo_freq ? draw() : d_lo_turns;
+    }
+    if (streamed().*setting != before || d_chains.rx().size() > 1) {
         d_air.reset();
     }
+}
+
+chains::stream radio::open(bool is_tx, std::vector<route> routes)
+{
+    const guard lock(d_mutex);
+    d_air.reset();
+    return d_chains.open(is_tx, std::move(routes));
+}
+
+void radio::close(bool is_tx, chains::stream opened)
+{
+    const guard lock(d_mutex);
+    d_chains.close(is_tx, opened);
+}
+
+int radio::widest_stream()
+{
+    const guard lock(d_mutex);
+    return d_chains.widest_stream();
 }
 
 bool radio::is_lo_locked()
@@ -134,7 +155,7 @@ bool radio::is_lo_locked()
     const guard lock(d_mutex);
     follow_free_clock();
     const auto is_unlocking = [&](const fault& planned) {
-        const double since = double(d_now - index_of(planned)) / d_rx.rate;
+        const double since = double(d_now - index_of(planned)) / d_chains.rate();
         return planned.what == fault::kind::unlock && since >= 0 && since < planned.size;
     };
     return d_device.unlocked != "lo" &&
@@ -191,13 +212,14 @@ void radio::begin_scene(int64_t start)
     d_scene_start = start;
     d_delay = d_device.delay + d_device.delay_spread * draw();
     d_lo_turns = draw();
+    d_chains.relock();
     d_air.reset();
     d_rx_faults.clear();
     std::deque<tx_core::planned_fault> tx_faults;
     for (const fault& planned : d_device.faults) {
         const bool is_lost = planned.what == fault::kind::lost_packet;
         if (is_lost || planned.what == fault::kind::underflow) {
-            const double unit = is_lost ? d_device.hardware.packet_len : d_rx.rate;
+            const double unit = is_lost ? d_device.hardware.packet_len : d_chains.rate();
             tx_faults.push_back(
                 { planned.what, index_of(planned), std::llround(planned.size * unit) });
         } else if (planned.what != fault::kind::unlock) {
@@ -236,7 +258,7 @@ bool radio::await_room(guard& lock, int count, clock::time_point deadline)
             if (missing <= 0) {
                 return true;
             }
-            const auto wait = seconds(std::min(1.0, double(missing) / d_rx.rate));
+            const auto wait = seconds(std::min(1.0, double(missing) / d_chains.rate()));
             until = std::min(until, clock::now() + std::chrono::ceil<clock::duration>(wait));
         } else {
             // With nobody listening yet, time moves on to make room.
@@ -297,7 +319,7 @@ int radio::send(const gr_complex* in,
 // Both families resume at some tick of the master clock, which is off the old samples' grid.
 void radio::overflow(int64_t until)
 {
-    d_rx_next = until + std::llround(d_device.hardware.overflow_pause * d_rx.rate);
+    d_rx_next = until + std::llround(d_device.hardware.overflow_pause * d_chains.rate());
     d_grid_offset = draw() - 0.5;
     d_air.reset();
     d_changed.notify_all();
@@ -314,7 +336,7 @@ bool radio::meet_rx_fault()
         const fault planned = d_rx_faults.front();
         d_rx_faults.pop_front();
         if (planned.what == fault::kind::overflow) {
-            overflow(d_rx_next + std::llround(planned.size * d_rx.rate));
+            overflow(d_rx_next + std::llround(planned.size * d_chains.rate()));
             return true;
         }
         d_air.reset();
@@ -356,7 +378,7 @@ void radio::give_up_on_burst(double waited)
     }
 }
 
-int radio::receive(gr_complex* out, int count, rx_metadata_t& metadata, double timeout)
+int radio::receive(const air::outputs& out, int count, rx_metadata_t& metadata, double timeout)
 {
     guard lock(d_mutex);
     metadata.reset();
@@ -380,13 +402,13 @@ int radio::receive(gr_complex* out, int count, rx_metadata_t& metadata, double t
             metadata.error_code = rx_metadata_t::ERROR_CODE_TIMEOUT;
             return 0;
         }
-        d_changed.wait_for(lock, seconds(std::min(2e-3, 0.5 * count / d_rx.rate)));
+        d_changed.wait_for(lock, seconds(std::min(2e-3, 0.5 * count / d_chains.rate())));
     }
     if (!d_air) {
-        const double scene_time = double(d_rx_next - d_scene_start) / d_rx.rate;
+        const double scene_time = double(d_rx_next - d_scene_start) / d_chains.rate();
         d_air.emplace(d_device,
-                      air::conditions{ d_tx,
-                                       d_rx,
+                      air::conditions{ d_chains.tx(),
+                                       d_chains.rx(),
                                        scene_time,
                                        std::max(0.0, d_delay - d_grid_offset),
                                        d_lo_turns,

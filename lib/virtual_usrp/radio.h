@@ -30,13 +30,17 @@ public:
     ::uhd::time_spec_t time();
     void set_time(const ::uhd::time_spec_t& time);
 
-    //! Changes one setting of TX or of RX.
-    void set(bool is_tx, double chain::*setting, double value);
+    // As `chains` has them.
+    void set(bool is_tx, int index, double chain::*setting, double value);
+    chains::stream open(bool is_tx, std::vector<route> routes);
+    void close(bool is_tx, chains::stream opened);
+    int widest_stream();
 
     bool is_lo_locked();
 
     void command(const ::uhd::stream_cmd_t& command);
-    int receive(gr_complex* out, int count, ::uhd::rx_metadata_t& metadata, double timeout);
+    //! `out` has a pointer for each channel of the latest RX stream.
+    int receive(const air::outputs& out, int count, ::uhd::rx_metadata_t& metadata, double timeout);
     int send(const gr_complex* in, int count, const ::uhd::tx_metadata_t& metadata, double timeout);
     bool next_event(::uhd::async_metadata_t& event, double timeout);
 
@@ -68,8 +72,7 @@ private:
     std::mutex d_mutex;
     std::condition_variable d_changed;
     std::mt19937_64 d_random;
-    chain d_tx;
-    chain d_rx;
+    chains d_chains{ d_device };
 
     ::uhd::time_spec_t d_epoch; // the time of sample 0
     int64_t d_now = 0;          // in samples at the RX rate

@@ -63,7 +63,11 @@ settings::settings(const ::uhd::device_addr_t& args) : hardware(args)
     const auto number = [&](const char* name, double otherwise, double low, double high) {
         return number_in(args, name, otherwise, low, high);
     };
-    master_clock_rate = number("master_clock_rate", 200e6, 1e6, 1e9);
+    serial = args.get("serial");
+    if (args.has_key("master_clock_rate")) {
+        master_clock_rate = number("master_clock_rate", 0, 1e6, 1e9);
+    }
+    is_matched = number("matched", 0, 0, 1) != 0;
     converter = number("converter", 0, -1e10, 1e12);
     delay = number("delay", 46, 0, 1e5);
     delay_spread =

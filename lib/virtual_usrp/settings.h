@@ -24,13 +24,15 @@ struct settings {
 
     model hardware;
     scene air;
-    double master_clock_rate; //!< Hz
-    double converter;         //!< Hz from the tuned frequency up to the carrier on the air
-    double delay;             //!< samples from TX to RX, at least
-    double delay_spread;      //!< samples that each start may add
+    std::string serial;
+    std::optional<double> master_clock_rate; //!< Hz
+    double converter;    //!< Hz from the tuned frequency up to the carrier on the air
+    double delay;        //!< samples from TX to RX, at least
+    double delay_spread; //!< samples that each start may add
     uint64_t seed;
     bool paced;           //!< whether the clock keeps from running ahead of real time
     bool has_free_clock;  //!< whether the clock follows real time, whatever the host does
+    bool is_matched;      //!< whether all RX channels have one gain and phase
     std::string unlocked; //!< "lo" or "ref" if that never locks
     double tune_time;     //!< s that setting an oscillator takes
     int late_starts;

@@ -14,8 +14,8 @@ constexpr float sc16_scale = 32767;
 //! Whether the host's samples are sc16 rather than fc32.
 bool is_sc16(const ::uhd::stream_args_t& args)
 {
-    if (args.channels.size() > 1 || (args.cpu_format != "fc32" && args.cpu_format != "sc16")) {
-        throw ::uhd::value_error("afdm_virtual streams one channel of fc32 or sc16");
+    if (args.cpu_format != "fc32" && args.cpu_format != "sc16") {
+        throw ::uhd::value_error("afdm_virtual streams fc32 or sc16");
     }
     return args.cpu_format == "sc16";
 }
@@ -25,16 +25,21 @@ template <typename Interface>
 class streamer : public Interface
 {
 public:
-    streamer(std::shared_ptr<radio> hardware, const ::uhd::stream_args_t& args)
+    streamer(std::shared_ptr<radio> hardware,
+             const ::uhd::stream_args_t& args,
+             std::vector<route> routes)
         : d_radio(std::move(hardware)),
           d_integers(is_sc16(args)),
-          d_packet_len(d_radio->device().hardware.packet_len)
+          d_packet_len(d_radio->device().hardware.packet_len),
+          d_channels(routes.size())
     {
         d_packet_len = int(number_in(args.args, "spp", d_packet_len, 1, 1e9));
         d_packet_len = std::min(d_packet_len, d_radio->device().hardware.packet_len);
+        d_stream = d_radio->open(is_tx, std::move(routes));
     }
+    ~streamer() override { d_radio->close(is_tx, d_stream); }
 
-    size_t get_num_channels() const override { return 1; }
+    size_t get_num_channels() const override { return d_channels; }
     size_t get_max_num_samps() const override { return d_packet_len; }
 
 #if UHD_VERSION >= 4110000
@@ -48,6 +53,11 @@ protected:
     const std::shared_ptr<radio> d_radio;
     const bool d_integers;
     int d_packet_len;
+    const size_t d_channels;
+
+private:
+    static constexpr bool is_tx = std::is_same_v<Interface, ::uhd::tx_streamer>;
+    chains::stream d_stream;
 };
 
 class receiver : public streamer<::uhd::rx_streamer>
@@ -58,6 +68,10 @@ public:
 
     void issue_stream_cmd(const ::uhd::stream_cmd_t& command) override
     {
+        if (d_channels > 1 && command.stream_now &&
+            command.stream_mode != ::uhd::stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS) {
+            throw ::uhd::runtime_error("afdm_virtual: several channels must start at a set time");
+        }
         d_radio->command(command);
     }
 
@@ -71,10 +85,10 @@ public:
             metadata = *std::exchange(d_error, {});
             return 0;
         }
-        size_t done = receive_packet(buffers[0], 0, wanted, metadata, timeout);
+        size_t done = receive_packet(buffers, 0, wanted, metadata, timeout);
         while (!one_packet && done > 0 && done < wanted && !metadata.end_of_burst) {
             ::uhd::rx_metadata_t next;
-            const size_t more = receive_packet(buffers[0], done, wanted, next, timeout);
+            const size_t more = receive_packet(buffers, done, wanted, next, timeout);
             if (more == 0) {
                 // As in UHD, an error behind good samples waits for the next call.
                 if (next.error_code != ::uhd::rx_metadata_t::ERROR_CODE_TIMEOUT) {
@@ -96,20 +110,29 @@ public:
 #endif
 
 private:
-    size_t receive_packet(
-        void* buffer, size_t done, size_t wanted, ::uhd::rx_metadata_t& metadata, double timeout)
+    size_t receive_packet(const buffs_type& buffers,
+                          size_t done,
+                          size_t wanted,
+                          ::uhd::rx_metadata_t& metadata,
+                          double timeout)
     {
-        gr_complex* to = d_integers ? d_packet.data() : static_cast<gr_complex*>(buffer) + done;
+        air::outputs to{};
+        for (size_t channel = 0; channel < d_channels; channel++) {
+            to[channel] = d_integers ? d_packet.data() + channel * d_packet_len
+                                     : static_cast<gr_complex*>(buffers[channel]) + done;
+        }
         const int count = d_radio->receive(
             to, int(std::min<size_t>(wanted - done, d_packet_len)), metadata, timeout);
-        for (int i = 0; d_integers && i < 2 * count; i++) {
-            static_cast<int16_t*>(buffer)[2 * done + i] =
-                int16_t(std::lround(kernel::parts(to)[i] * sc16_scale));
+        for (size_t channel = 0; d_integers && channel < d_channels; channel++) {
+            for (int i = 0; i < 2 * count; i++) {
+                static_cast<int16_t*>(buffers[channel])[2 * done + i] =
+                    int16_t(std::lround(kernel::parts(to[channel])[i] * sc16_scale));
+            }
         }
         return count;
     }
 
-    kernel::samples d_packet = kernel::samples(d_packet_len);
+    kernel::samples d_packet = kernel::samples(d_channels * d_packet_len);
     std::optional<::uhd::rx_metadata_t> d_error;
 };
 
@@ -177,15 +200,17 @@ private:
 } // namespace
 
 ::uhd::rx_streamer::sptr make_rx_streamer(const std::shared_ptr<radio>& hardware,
-                                          const ::uhd::stream_args_t& args)
+                                          const ::uhd::stream_args_t& args,
+                                          std::vector<route> routes)
 {
-    return std::make_shared<receiver>(hardware, args);
+    return std::make_shared<receiver>(hardware, args, std::move(routes));
 }
 
 ::uhd::tx_streamer::sptr make_tx_streamer(const std::shared_ptr<radio>& hardware,
-                                          const ::uhd::stream_args_t& args)
+                                          const ::uhd::stream_args_t& args,
+                                          std::vector<route> routes)
 {
-    return std::make_shared<transmitter>(hardware, args);
+    return std::make_shared<transmitter>(hardware, args, std::move(routes));
 }
 
 } // namespace gr::afdm_isac::virtual_usrp
