@@ -7,6 +7,7 @@ parameters:
 - {id: waveform, label: Waveform, dtype: raw, default: waveform}
 - {id: tx_path, label: TX file, dtype: file_open}
 - {id: rx_path, label: RX file, dtype: file_open}
+- {id: channels, label: RX outputs, dtype: int, default: '1', hide: part}
 - {id: offset, label: Offset, dtype: raw, default: '0', hide: part}
 - {id: repeat, label: Repeat TX, dtype: enum, default: None, options: [None, 'True', 'False'],
    option_labels: [If it is one frame, 'Yes', 'No'], hide: part}
@@ -19,21 +20,24 @@ parameters:
 
 outputs:
 - {label: tx, domain: stream, dtype: complex}
-- {label: rx, domain: stream, dtype: complex}
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ channels }'}
 
 asserts:
 - ${ hasattr(waveform, 'n_cpp') }
 - ${ offset == 'auto' or isinstance(offset, int) }
+- ${ 1 <= channels <= 8 }
 
 templates:
   imports: from gnuradio import afdm_isac
   make: |-
     afdm_isac.replay_source(${waveform}, ${tx_path}, ${rx_path}, ${offset}, ${repeat},
-        ${tx_format}, ${rx_format}, ${tx_channel}, ${rx_channel}, ${tx_channels}, ${rx_channels})
+        ${tx_format}, ${rx_format}, ${tx_channel}, ${rx_channel}, ${tx_channels}, ${rx_channels},
+        ${channels})
 
 documentation: |-
   Plays a TX and an RX recording as aligned frames for the sensing block. It reads every format that afdm-isac sense does. The recording's own sample rate and carrier are passed on in the frame tags.
 
+  RX outputs: how many channels of an antenna array are played, from RX channel on.
   Offset: the RX sample that goes with TX's first, or "auto".
   Repeat TX: takes TX, of any length, as sent in a loop.
   Format: a raw file's type, such as fc32, sc16 or cu8. If empty, its ending or its values decide.

@@ -16,15 +16,18 @@ parameters:
 - {id: rx_subdev, label: Subdevice, dtype: string, hide: part, category: RF}
 - {id: rx_channel, label: Channel, dtype: int, default: '0', hide: part, category: RF}
 - {id: rx_antenna, label: Antenna, dtype: string, hide: part, category: RF}
+- {id: rx_channels, label: Channels, dtype: int, default: '1', hide: part, category: RF}
 
+inputs:
+- {id: command, domain: message, optional: true}
 outputs:
-- {domain: stream, dtype: complex}
+- {domain: stream, dtype: complex, multiplicity: '${ rx_channels }'}
 
 asserts:
 - ${ hasattr(waveform, 'n_cpp') }
 - ${ '=' in args }
 - ${ freq is None or freq >= 0 }
-- ${ rx_channel >= 0 }
+- ${ rx_channel >= 0 and 1 <= rx_channels <= 8 }
 
 templates:
   imports: from gnuradio import afdm_isac
@@ -32,7 +35,8 @@ templates:
     afdm_isac.usrp_receiver(${waveform}, **afdm_isac.with_virtual_defaults(
         ${waveform}, ${scene}, ${distant}, args=${args}, freq=${freq} or None, lo_offset=${lo_offset},
         master_clock_rate=${master_clock_rate}, clock_source=${clock_source} or None,
-        rx_subdev=${rx_subdev}, rx_channel=${rx_channel}, rx_antenna=${rx_antenna}, rx_gain=${rx_gain}))
+        rx_subdev=${rx_subdev}, rx_channel=${rx_channel}, rx_antenna=${rx_antenna}, rx_gain=${rx_gain},
+        rx_channels=${rx_channels}))
   callbacks:
   - set_freq(${freq})
   - set_rx_gain(${rx_gain})
@@ -40,7 +44,7 @@ templates:
 documentation: |-
   A USRP that only listens, for the AFDM Receiver. It refuses a radio that cannot give the waveform's sample rate.
 
-  Frequency: None is the waveform's carrier. Gain: None is mid-range.
+  Frequency: None is the waveform's carrier. Gain: None is mid-range. Both can change while it runs: by a slider, or by a message on command that names freq or rx_gain.
   Virtual sender: packets, as a list of bytes, that a distant transmitter sends over and over to type=afdm_virtual. Virtual scene: the paths that they come by. A real radio ignores both.
 
 file_format: 1

@@ -9,6 +9,7 @@ parameters:
 - {id: freq, label: Frequency (Hz), dtype: raw, default: None}
 - {id: tx_gain, label: TX gain (dB), dtype: raw, default: None}
 - {id: rx_gain, label: RX gain (dB), dtype: raw, default: None}
+- {id: rx_channels, label: RX channels, dtype: int, default: '1', hide: "${ 'part' if rx_channels == 1 else 'none' }"}
 - {id: scene, label: Virtual scene, dtype: raw, default: None, hide: part}
 - {id: carrier, label: Carrier on the air (Hz), dtype: raw, default: None, hide: part, category: RF}
 - {id: lo_offset, label: LO offset (Hz), dtype: real, default: '0', hide: part, category: RF}
@@ -34,12 +35,14 @@ parameters:
 - {id: rx_subdev, label: RX subdevice, dtype: string, hide: part, category: Ports}
 - {id: rx_channel, label: RX channel, dtype: int, default: '0', hide: part, category: Ports}
 - {id: rx_antenna, label: RX antenna, dtype: string, hide: part, category: Ports}
+- {id: match_channels, label: Match RX channels, dtype: bool, default: 'True', hide: part, category: Ports}
 
 inputs:
 - {label: in, domain: stream, dtype: complex}
+- {id: command, domain: message, optional: true}
 outputs:
 - {label: tx, domain: stream, dtype: complex}
-- {label: rx, domain: stream, dtype: complex}
+- {label: rx, domain: stream, dtype: complex, multiplicity: '${ rx_channels }'}
 - {id: status, domain: message, optional: true}
 
 asserts:
@@ -48,6 +51,7 @@ asserts:
 - ${ freq is None or freq >= 0 }
 - ${ 0 <= backoff_db <= 60 }
 - ${ tx_channel >= 0 and rx_channel >= 0 }
+- ${ 1 <= rx_channels <= 8 }
 
 templates:
   imports: from gnuradio import afdm_isac
@@ -60,6 +64,7 @@ templates:
             tx_subdev=${tx_subdev}, tx_channel=${tx_channel}, tx_antenna=${tx_antenna}, tx_gain=${tx_gain},
             rx_subdev=${rx_subdev}, rx_channel=${rx_channel}, rx_antenna=${rx_antenna}, rx_gain=${rx_gain},
             dc_tracking=${dc_tracking}, iq_tracking=${iq_tracking}, stream_args=${stream_args}, realtime=${realtime},
+            rx_channels=${rx_channels}, match_channels=${match_channels},
             backoff_db=${backoff_db}, leakage_range=${leakage_range}, calibration='${calibration}'))
   callbacks:
   - set_freq(${freq})
@@ -71,8 +76,12 @@ documentation: |-
 
   Frequency: a real radio sends only on one that you type. You need a licence for it.
   TX gain: None is the lowest. RX gain: None is mid-range.
+  RX channels: how many stream, from RX channel on. Give the sensing block as many antennas.
+  Match RX channels: corrects their gains and phases by what afdm-isac calibrate --angle-deg has stored.
   Carrier on the air: give it only behind a converter. None is the tuned frequency.
   RX DC and IQ tracking: True or False. None keeps the radio's default.
   Virtual scene: an AFDM Scene, as the air of type=afdm_virtual. A real radio ignores it.
+
+  The frequency and the gains can change while it runs: by a slider, or by a message on command that names freq, tx_gain or rx_gain. The frames that a change touches are left out.
 
 file_format: 1

@@ -18,13 +18,13 @@ VIRTUAL = "type=afdm_virtual,paced=0,seed=1"
 class Radar(gr.top_block):
     """Sends `frames` frames (None: without end) at each start, and keeps what is reported."""
 
-    def __init__(self, frames, args="", scene=SCENE, waveform=WF, **settings):
+    def __init__(self, frames, args="", scene=SCENE, waveform=WF, antennas=None, **settings):
         super().__init__()
         settings = afdm.with_virtual_defaults(
             waveform, scene, args=f"{VIRTUAL},{args}".strip(","), **settings
         )
         self.radio = afdm.usrp_transceiver(waveform, **settings)
-        self.sensing = afdm.sensing(waveform, clutter="static", pfa=1e-12)
+        self.sensing = afdm.sensing(waveform, clutter="static", pfa=1e-12, antennas=antennas)
         self.reports, self.statuses, self.arrived = [], [], threading.Condition()
         self.sinks = [
             afdm.message_callback(lambda pdu: self.keep(self.reports, messages.to_report(pdu))),
@@ -35,7 +35,7 @@ class Radar(gr.top_block):
         )
         self.head = blocks.head(8, (frames or 10**9) * waveform.frame_len)
         self.connect(blocks.vector_source_c(sent, True), self.head, self.radio)
-        for port in (0, 1):
+        for port in range(1 + self.radio.settings.rx_channels):
             self.connect((self.radio, port), (self.sensing, port))
         self.msg_connect(self.sensing, "detections", self.sinks[0], "in")
         self.msg_connect(self.radio, "status", self.sinks[1], "in")

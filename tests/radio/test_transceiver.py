@@ -218,7 +218,7 @@ def test_a_path_that_could_be_either_gives_no_range():
         ({"rx_gain": 99}, "rx_gain = 99 is too large: use 60 or less on this radio"),
         ({"freq": 9e9}, r"freq = 9000000000 is too large"),
         ({"rx_antenna": "RX1"}, "Choose from RX2, TX/RX"),
-        ({"tx_subdev": "C:0"}, "A:0 and B:0"),
+        ({"tx_subdev": "C:0"}, "subdevices are A:0 B:0"),
         ({"rx_channel": 5}, "cannot open"),
         ({"calibration": "stored"}, "run afdm-isac calibrate"),
         ({"args": "leakage=20"}, "no argument leakage. Did you mean leakage_db"),

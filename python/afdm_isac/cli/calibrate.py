@@ -7,16 +7,17 @@ import statistics
 
 import click
 
-from ..checks import real_number
+from ..checks import real_number, whole_number
 from ..io.profiles import Profile
 from ..radio import calibration
 from ..radio.settings import RadioSettings
 from . import console, options
+from .calibrate_channels import calibrate_channels
 from .radio_profile import radio_profile
 
 
 @click.command("calibrate")
-@options.profile_options("waveform", "radio")
+@options.profile_options("waveform", "sensing", "radio")
 @options.scene_option
 @click.option(
     "--cable-delay",
@@ -31,6 +32,17 @@ from .radio_profile import radio_profile
     show_default=True,
     help="Times that the radio is opened and measured.",
 )
+@click.option(
+    "--angle-deg",
+    type=options.Quantity("deg"),
+    help="Measure the RX channels' gains in place of the delay, on a reflector at this angle.",
+)
+@click.option(
+    "--reflector-range",
+    type=options.Quantity("m"),
+    help="Where that reflector stands still. [default: it is the strongest mover]",
+)
+@options.frames_option(40, "In which the reflector is measured.")
 @options.overwrite_option
 @options.json_option
 def command(
@@ -38,13 +50,37 @@ def command(
     scene_path: str | None,
     cable_delay: float,
     starts: int,
+    angle_deg: float | None,
+    reflector_range: float | None,
+    frames: int,
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    """Store a USRP's own TX-to-RX delay, for set-ups with too little leakage.
+    """Store a USRP's own TX-to-RX delay, or with --angle-deg the gains of its RX channels.
 
-    Join TX to RX through a cable with a 30 dB attenuator first.
+    The delay serves set-ups with too little leakage: join TX to RX through a cable with a 30 dB
+    attenuator first. The gains serve angles: connect the antennas, and walk along a line at
+    --angle-deg from broadside.
     """
+    if angle_deg is not None:
+        frames = whole_number("--frames", frames, 2)
+        calibrate_channels(
+            profile, scene_path, angle_deg, reflector_range, frames, overwrite, as_json
+        )
+    elif reflector_range is not None:
+        raise ValueError("--reflector-range needs the reflector's angle: give --angle-deg")
+    else:
+        _calibrate_delay(profile, scene_path, cable_delay, starts, overwrite, as_json)
+
+
+def _calibrate_delay(
+    profile: Profile,
+    scene_path: str | None,
+    cable_delay: float,
+    starts: int,
+    overwrite: bool,
+    as_json: bool,
+) -> None:
     from ..radio.probe import Probe  # pyuhd, which must stay out of a process with gr-uhd
 
     real_number("--cable-delay", cable_delay, 0, 1e-5)

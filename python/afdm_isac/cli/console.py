@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import dataclasses
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from typing import Any
 
 import click
@@ -45,6 +45,14 @@ def progress_bars() -> Progress:
     return Progress(
         console=shown_on, transient=True, redirect_stdout=on_terminal, disable=not _log.is_terminal
     )
+
+
+def results_terminal() -> Console | None:
+    """Return the console that can redraw standard output, if that is a terminal."""
+    # On a terminal that both share, notes scroll by above what is redrawn.
+    terminal = _log if _log.file.isatty() else Console(highlight=False)
+    can_redraw = click.get_text_stream("stdout").isatty() and not terminal.is_dumb_terminal
+    return terminal if can_redraw else None
 
 
 def print_table(header: Sequence[str], rows: Sequence[Sequence[str]], title: str = "") -> None:
@@ -96,6 +104,7 @@ class ReportPrinter:
         self._transmitter = transmitter
         self._as_json, self._tracker, self._table = as_json, tracker, table
         self._limits_told = {"noise"}
+        self.show: Callable[[FrameReport], None] = self._print  # a live table takes its place
         self.frames = 0
         self.best_snr_db = -math.inf
 
@@ -110,10 +119,13 @@ class ReportPrinter:
             self._table.write(report)
         self.frames += 1
         self.best_snr_db = max([self.best_snr_db, *(each.snr_db for each in report.targets)])
-        print(report.to_json() if self._as_json else _as_text(report), flush=True)
+        self.show(report)
         if report.quality and report.quality.limit not in self._limits_told:
             self._limits_told.add(report.quality.limit)
             note_limit(report.quality)
+
+    def _print(self, report: FrameReport) -> None:
+        print(report.to_json() if self._as_json else _as_text(report), flush=True)
 
 
 def _as_text(report: FrameReport) -> str:

@@ -48,6 +48,8 @@ _HELP = {
     "realtime": "Give the radio's threads real-time priority. [default: false]",
     "dc_tracking": "Let RX correct its DC offset as it runs. [default: the radio's]",
     "iq_tracking": "Let RX correct its IQ imbalance as it runs. [default: the radio's]",
+    "rx_channels": "How many stream, from --rx-channel on. [default: one for each antenna]",
+    "match_channels": "Correct them by their calibration. [default: unless --channel-gains]",
 }
 
 

@@ -17,7 +17,7 @@ from .radio_profile import radio_profile
 
 
 @click.command("probe")
-@options.profile_options("waveform", "radio")
+@options.profile_options("waveform", "sensing", "radio")
 @options.scene_option
 @options.json_option
 def command(profile: Profile, scene_path: str | None, as_json: bool) -> None:
@@ -87,9 +87,15 @@ def _rows(found: dict[str, Any]) -> list[tuple[str, str]]:
             ("leakage, RX over TX", f"{loopback['leakage_db']:.1f} dB"),
             ("leakage over the rest", f"{loopback['leakage_over_rest_db']:.1f} dB"),
             ("RX headroom", f"{loopback['headroom_db']:.1f} dB"),
+            *_level_rows(loopback["levels_db"]),
             *_quality_rows(Quality(**found["quality"])),
         ]
     return rows
+
+
+def _level_rows(levels_db: list[float]) -> list[tuple[str, str]]:
+    listed = ", ".join(f"{level:.1f}" for level in levels_db)
+    return [("level in each RX channel", f"{listed} dBFS")] * (len(levels_db) > 1)
 
 
 def _quality_rows(quality: Quality) -> list[tuple[str, str]]:

@@ -2,10 +2,9 @@
 
 from __future__ import annotations
 
-import collections
 import contextlib
 import threading
-from typing import Any
+import time
 
 import click
 
@@ -14,7 +13,9 @@ from ..io.output import require_distinct
 from ..io.profiles import Profile
 from ..io.sigmf_writer import require_free_recording
 from . import console, options
+from .live_table import live_table
 from .radio_profile import radio_profile
+from .status_log import StatusLog, faults_in
 
 
 @click.command("usrp")
@@ -38,7 +39,10 @@ def command(
     overwrite: bool,
     as_json: bool,
 ) -> None:
-    """Sense with one USRP and two antennas."""
+    """Sense with one USRP, which sends on one antenna and receives on one or more.
+
+    A terminal shows the latest frame in a table. A pipe or a file gets every frame.
+    """
     from ..radio.radar import UsrpRadar  # gr-uhd, which must stay out of a process with pyuhd
 
     typed_args = Profile({"radio": {"args": profile.table("radio").get("args")}})
@@ -52,46 +56,25 @@ def command(
         window = Window("AFDM radar")
 
     with contextlib.ExitStack() as files:
-        radar = UsrpRadar(profile, lambda report: printer(report), _StatusLog(), frames)
+        radar = UsrpRadar(profile, lambda report: printer(report), StatusLog(), frames)
         waveform = radar.radio.waveform
         printer = files.enter_context(
             console.report_printer(waveform, as_json, track, csv_path, overwrite)
         )
         console.note_radio(radar.radio.device, profile.waveform, waveform)
-        if record:
-            radar.record(record, overwrite, profile.overridden_by(typed_args))
+        if record or window:  # the live view's button can start a recording
+            stem = record or time.strftime("afdm-%Y%m%d-%H%M%S")
+            radar.record(stem, overwrite, profile.overridden_by(typed_args), bool(record))
         if window:
             radar.show_in(window.view)
-        try:
-            with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
-                radar.run_while(window.run if window else threading.Event.wait)
-        finally:
-            faults = {name: count for name, count in radar.radio.counters().items() if count}
-            faults.pop("frames", None)
-            listed = ", ".join(
-                f"{name.replace('_', ' ')} {count}" for name, count in faults.items()
-            )
-            console.note(
-                f"{console.counted(printer.frames, 'frame')} sensed; {listed or 'no faults'}"
-            )
 
+        def faults() -> str:
+            return faults_in(radar.radio.counters())
 
-class _StatusLog:
-    """Tells each kind of event at its 1st, 2nd, 4th, 8th time and so on."""
-
-    def __init__(self) -> None:
-        self._seen: collections.Counter[str] = collections.Counter()
-
-    def __call__(self, status: dict[str, Any]) -> None:
-        self._seen[status["cause"]] += 1
-        if self._seen[status["cause"]].bit_count() != 1 or status["event"] == "limited":
-            return  # a limit is told with its frame's report
-        if status["event"] == "calibrated":
-            delay = status["loopback_delay"] * 1e9
-            console.note(
-                f"Frame {status['frame']}: TX-to-RX delay {delay:.1f} ns, {status['reason']}"
-            )
-        else:
-            console.note(
-                f"Frame {status['frame']} {status['event'].replace('_', ' ')}: {status['reason']}"
-            )
+        files.callback(
+            lambda: console.note(f"{console.counted(printer.frames, 'frame')} sensed; {faults()}")
+        )
+        if not as_json and (table := files.enter_context(live_table(faults))):
+            printer.show = table
+        with contextlib.suppress(KeyboardInterrupt):  # the usual way to end
+            radar.run_while(window.run if window else threading.Event.wait)

@@ -43,6 +43,8 @@ TABLES: dict[str, Units] = {
         "leakage_range": "m",
         "calibration": None,
         **dict.fromkeys(("skip_frames", "stream_args", "realtime", "dc_tracking", "iq_tracking")),
+        "rx_channels": "",
+        "match_channels": None,
     },
 }
 _SAME_LIMIT = (("max_delay", "max_range"), ("max_doppler", "max_velocity"))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 import re
+from typing import Any
 
 USB_FRAME_SAMPLES = 2040
 USB_SECONDS = 0.04  # UHD's 16 frames hold 1.3 ms at 25 MS/s
@@ -52,3 +53,11 @@ def tx_samples(model: str, args: str) -> int:
 def flowgraph_samples(sample_rate: float) -> int:
     """Return the size of the buffers next to the gr-uhd blocks, which ride out hiccups."""
     return min(max(2**13, int(FLOWGRAPH_SECONDS * sample_rate)), 2**22)
+
+
+def enlarge_outputs(block: Any, samples: int) -> None:
+    """Give each output of a block a buffer of this size, from the flowgraph's next start on."""
+    for port in range(max(1, block.output_signature().min_streams())):
+        block.set_min_output_buffer(port, samples)
+        # GNU Radio notes the size at each start as a maximum, which would void the minimum.
+        block.set_max_output_buffer(port, -1)

@@ -16,6 +16,8 @@ from ..kernels import Estimator
 from ..quality import Quality
 from ..waveform import Waveform
 
+ARRAY_OPTIONS = ("antennas", "channel_gains")  # only the first channel is measured
+
 
 def burst_quality(
     waveform: Waveform, sensing: Mapping[str, Any], sent: Samples, received: Samples, delay: float
@@ -32,7 +34,8 @@ def burst_quality(
         delay: Of the direct path, in samples.
     """
     burst = waveform.replace(n_sym=len(sent) // waveform.symbol_len)
-    options = {**sensing, "clutter": "static"}
+    options = {key: value for key, value in sensing.items() if key not in ARRAY_OPTIONS}
+    options["clutter"] = "static"
     if options.get("max_delay"):
         options["max_delay"] = min(options["max_delay"], burst.frame_duration / 2)
     estimator = Estimator(burst, **options)

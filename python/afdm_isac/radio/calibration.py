@@ -7,6 +7,7 @@ import json
 import os
 import re
 from pathlib import Path
+from typing import Any
 
 from ..checks import real_number, whole_number
 from ..io.output import require_free
@@ -36,33 +37,43 @@ def path_for(device: Device) -> Path:
     name = (
         f"{device.model}-{device.serial}-{device.sample_rate:.0f}-{device.master_clock_rate:.0f}"
         f"-tx{device.tx_channel}-rx{device.rx_channel}"
-    )
+    ) + f"x{device.rx_channels}" * (device.rx_channels > 1)
     return home / "afdm_isac" / "calibrations" / (re.sub(r"[^\w-]", "_", name) + ".json")
 
 
-def store(device: Device, calibration: Calibration, overwrite: bool) -> Path:
-    """Write a calibration, whole or not at all."""
-    path = path_for(device)
+def write_fields(path: Path, fields: dict[str, Any], overwrite: bool) -> Path:
+    """Write a calibration file of any kind, whole or not at all."""
     path.parent.mkdir(parents=True, exist_ok=True)
     require_free(path, overwrite)
-    fields = {"format_version": FORMAT_VERSION, **vars(device), **vars(calibration)}
     unfinished = path.with_suffix(f".{os.getpid()}")
     unfinished.write_text(json.dumps(fields, indent=2) + "\n")
     return unfinished.replace(path)
 
 
+def read_fields(path: Path, newest_version: int) -> dict[str, Any]:
+    """Read what `write_fields` wrote."""
+    try:
+        fields = json.loads(read_text(path))
+    except json.JSONDecodeError:
+        fields = None
+    if not isinstance(fields, dict):
+        raise ValueError("not a calibration: run afdm-isac calibrate --overwrite")
+    version = whole_number("format_version", fields.get("format_version"), 1)
+    if version > newest_version:
+        raise ValueError(f"format version {version} is newer than this release: update it")
+    return fields
+
+
+def store(device: Device, calibration: Calibration, overwrite: bool) -> Path:
+    """Write a calibration, whole or not at all."""
+    fields = {"format_version": FORMAT_VERSION, **vars(device), **vars(calibration)}
+    return write_fields(path_for(device), fields, overwrite)
+
+
 def read(path: Path) -> Calibration:
     """Read a calibration file of any version up to this release's."""
     with naming(path):
-        try:
-            fields = json.loads(read_text(path))
-        except json.JSONDecodeError:
-            fields = None
-        if not isinstance(fields, dict):
-            raise ValueError("not a calibration: run afdm-isac calibrate --overwrite")
-        version = whole_number("format_version", fields.get("format_version"), 1)
-        if version > FORMAT_VERSION:
-            raise ValueError(f"format version {version} is newer than this release: update it")
+        fields = read_fields(path, FORMAT_VERSION)
         delay = real_number("delay", fields.get("delay"))
         return Calibration(delay, real_number("spread", fields.get("spread"), 0))
 

@@ -9,7 +9,7 @@ from typing import Any
 import pmt
 
 from ..afdm_isac_python import Aligner, handle_message, run_in_real_time
-from . import priority, tuning
+from . import buffers, priority, tuning
 
 
 class Control:
@@ -25,12 +25,21 @@ class Control:
         self.urgent_blocks: list[Any] = []
         self._sides, self._aligner = sides, aligner
         self._turn = threading.Lock()
+        self._buffered: list[Any] = []
+        self._buffer_len = buffers.flowgraph_samples(device.sample_rate)
         self._description: dict[str, Any] = {"hardware": f"{device.model} {device.serial}"}
         for name, side in sides.items():
             self._description[f"{name}_gain_db"] = side.get_gain(0)
 
+    def buffer_deeply(self, blocks: list[Any]) -> None:
+        """Give these blocks output buffers that ride out hiccups, at every start."""
+        self._buffered = blocks
+        for block in blocks:
+            buffers.enlarge_outputs(block, self._buffer_len)
+
     def prepare_run(self, seconds_to_start: float) -> None:
         """Call it once the flowgraph's threads run."""
+        self.buffer_deeply(self._buffered)
         self._describe(start_time=time.time() + seconds_to_start)
         if not all(run_in_real_time(block, priority.PRIORITY) for block in self.urgent_blocks):
             raise ValueError(f"real-time priority was refused. Run: {priority.CURE}")
@@ -44,11 +53,12 @@ class Control:
             tuning.await_locks(self._sides)
             self._command("rx", {"tag": True})  # rx_freq then marks the place in the stream
 
-    def set_gain(self, name: str, gain: float | None) -> None:
+    def set_gain(self, name: str, gain: float) -> None:
         """Set the gain of the side "tx" or "rx"."""
         side = self._sides[name]
+        only = {"chan": 0} if name == "tx" else {}  # a second TX channel only sends zeros
         with self._turn:
-            self._command(name, {"gain": float(tuning.checked_gain(side, f"{name}_gain", gain))})
+            self._command(name, {"gain": float(gain), **only})
             self._describe(**{f"{name}_gain_db": side.get_gain(0)})
 
     def check_locks(self) -> None:

@@ -17,7 +17,7 @@ from ..checks import Samples
 from ..kernels import modulate, random_symbols
 from ..quality import Quality
 from ..waveform import Waveform
-from . import tuning
+from . import channels, tuning
 from .burst_quality import burst_quality
 from .plug_ins import load_plug_ins
 from .settings import RadioSettings
@@ -33,30 +33,33 @@ TRIES = 3
 class _Side:
     """One direction of a pyuhd device, under the names that gr-uhd gives its methods."""
 
-    def __init__(self, device: Any, direction: str, channel: int) -> None:
-        self._device, self._direction, self._channel = device, direction, channel
+    def __init__(self, device: Any, direction: str, streamed: list[int]) -> None:
+        self._device, self._direction, self.streamed = device, direction, streamed
         self.get_clock_sources = device.get_clock_sources
         self.set_clock_source = device.set_clock_source
         self.get_clock_source = device.get_clock_source
         self.get_mboard_sensor_names = device.get_mboard_sensor_names
         self.get_mboard_sensor = device.get_mboard_sensor
         self.get_clock_rate = device.get_master_clock_rate
+        self.set_clock_rate = device.set_master_clock_rate
 
     def set_subdev_spec(self, spec: str, board: int) -> None:
         getattr(self._device, f"set_{self._direction}_subdev_spec")(
             uhd.usrp.SubdevSpec(spec), board
         )
 
-    def get_sensor(self, name: str, _: int) -> Any:
-        return getattr(self._device, f"get_{self._direction}_sensor")(name, self._channel)
+    def set_samp_rate(self, rate: float) -> None:
+        for channel in self.streamed:
+            getattr(self._device, f"set_{self._direction}_rate")(rate, channel)
 
-    def get_usrp_info(self, _: int) -> dict[str, str]:
-        return dict(getattr(self._device, f"get_usrp_{self._direction}_info")(self._channel))
+    def get_usrp_info(self, index: int) -> dict[str, str]:
+        return dict(getattr(self._device, f"get_usrp_{self._direction}_info")(self.streamed[index]))
 
     def __getattr__(self, name: str) -> Any:
+        """Give the method whose last argument, if it has any, counts the streamed channels."""
         verb, thing = re.sub("samp_|center_|auto_", "", name).split("_", 1)
         method = getattr(self._device, f"{verb}_{self._direction}_{thing}")
-        return lambda *values: method(*values[: verb == "set"], self._channel)
+        return lambda *values: method(*values[:-1], self.streamed[values[-1] if values else 0])
 
 
 @dataclasses.dataclass(frozen=True)
@@ -71,6 +74,7 @@ class Loopback:
         headroom_db: From the highest received peak up to full scale.
         quality: Foretold for a whole frame, if it was asked for.
         symbols: How many were measured.
+        levels_db: The power that each RX channel receives, in dBFS. All else is of the first.
     """
 
     delay: float
@@ -80,6 +84,7 @@ class Loopback:
     headroom_db: float = math.nan
     quality: Quality | None = None
     symbols: int = 0
+    levels_db: tuple[float, ...] = ()
 
 
 class Probe:
@@ -88,11 +93,12 @@ class Probe:
     def __init__(self, settings: RadioSettings, waveform: Waveform) -> None:
         load_plug_ins(settings.args)
         self._settings = settings
-        with tuning.uhd_errors(f"cannot open {settings.args!r}"):
+        with tuning.opening(settings):
             self._usrp = uhd.usrp.MultiUSRP(settings.args_at(waveform.sample_rate))
-        self._sides = {
-            x: _Side(self._usrp, x, getattr(settings, f"{x}_channel")) for x in ("tx", "rx")
-        }
+            receiver = _Side(self._usrp, "rx", channels.rx_channels(settings))
+            tuning.require_channels(receiver)
+            sending = channels.tx_channels(settings, tuning.model_of(receiver))
+        self._sides = {"tx": _Side(self._usrp, "tx", sending), "rx": receiver}
         self.waveform, self.device = tuning.configure(
             self._sides, settings, waveform, uhd.types.TuneRequest
         )
@@ -134,7 +140,7 @@ class Probe:
         burst = np.concatenate([frame[::-1][:LEAD_SAMPLES], frame, frame[::-1][: 2 * after]])
         with tuning.uhd_errors("cannot stream"):
             received = self._exchange(burst, LEAD_SAMPLES + len(frame) + after)
-        heard = received[LEAD_SAMPLES - before :]
+        heard = received[0, LEAD_SAMPLES - before :]
         # An offset must not hide the path from the tool that is to show that offset.
         found = measure_loopback(short, frame, heard, is_known=True)
         if found is None or not found[3]:
@@ -155,16 +161,19 @@ class Probe:
             headroom_db=20 * math.log10(1 / peak),
             quality=quality,
             symbols=symbols,
+            levels_db=tuple(10 * math.log10(np.vdot(x, x).real / len(x) + 1e-30) for x in received),
         )
 
     def _exchange(self, burst: Samples, count: int) -> Samples:
         streams = []
-        for name in ("tx", "rx"):
+        for name, side in self._sides.items():
             args = uhd.usrp.StreamArgs("fc32", "sc16")
             args.args = self._settings.stream_args
-            args.channels = [getattr(self._settings, f"{name}_channel")]
+            args.channels = side.streamed
             streams.append(getattr(self._usrp, f"get_{name}_stream")(args))
         sender, receiver = streams
+        rows = np.pad([burst], ((0, sender.get_num_channels() - 1), (0, 0)))
+        received = np.empty((receiver.get_num_channels(), count), np.complex64)
         for _ in range(TRIES):
             rate = self.waveform.sample_rate
             first = self._usrp.get_time_now().to_ticks(rate) + round(START_MARGIN * rate)
@@ -172,13 +181,15 @@ class Probe:
             command = uhd.types.StreamCMD(uhd.types.StreamMode.num_done)
             command.num_samps, command.stream_now, command.time_spec = count, False, start
             receiver.issue_stream_cmd(command)
-            received, about = np.empty(count, np.complex64), uhd.types.RXMetadata()
+            about = uhd.types.RXMetadata()
             # The opening carries the time. An empty one would do, but UHD gives its flags to the
             # next send on an RFNoC radio, and the end of the burst would be lost.
-            opened = sender.send(burst[:OPENING_SAMPLES], _tx_metadata(start, opens=True), 2.0)
+            opened = sender.send(
+                rows[:, :OPENING_SAMPLES].copy(), _tx_metadata(start, opens=True), 2.0
+            )
             with concurrent.futures.ThreadPoolExecutor(1) as pool:
                 rest = _tx_metadata(uhd.types.TimeSpec.from_ticks(first + opened, rate), False)
-                sending = pool.submit(sender.send, burst[opened:], rest, 2.0)
+                sending = pool.submit(sender.send, rows[:, opened:].copy(), rest, 2.0)
                 is_whole = receiver.recv(received, about, 2.0) == count
                 is_whole &= opened + sending.result() == len(burst)
             tx_fault = _tx_fault(sender)

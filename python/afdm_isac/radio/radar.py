@@ -6,8 +6,9 @@ import threading
 from collections.abc import Callable
 from typing import Any
 
-from gnuradio import analog, digital, gr
+import numpy as np
 from gnuradio import blocks as stock
+from gnuradio import digital, gr
 
 from .. import blocks
 from ..blocks import messages
@@ -15,11 +16,15 @@ from ..blocks.guarded import raise_failure
 from ..blocks.recording import recorder
 from ..io.profiles import Profile
 from ..io.reports import FrameReport
+from . import buffers, channels
 from .supervisor import with_remedy
 from .transceiver import usrp_transceiver
 
 MOST_FRAMES_WITHOUT_PATH = 20  # and at least a second's worth, before any good frame
 PATH_CAUSES = ("no_direct_path", "unsteady_path", "ambiguous_path")
+BUDGET_SHARE = 0.8  # of a frame's duration that sensing may take, where frames can be skipped
+DATA_PERIOD = 1_000_003  # a prime, so that the data falls on other subcarriers in each round
+DATA_BUFFER = 2**17  # symbols; with less, waking the stock blocks costs more than their work
 
 
 class UsrpRadar(gr.top_block):
@@ -27,6 +32,7 @@ class UsrpRadar(gr.top_block):
 
     Attributes:
         radio, sensing: The blocks.
+        recorder: That block once `record` has added it, or None.
         finished: Set when the flowgraph has ended, or cannot go on.
     """
 
@@ -42,12 +48,20 @@ class UsrpRadar(gr.top_block):
         self.finished = threading.Event()
         self._on_report, self._on_status = on_report, on_status
         self._without_path = 0
-        self._recorder: recorder | None = None
-        self.sensing = blocks.sensing(profile.waveform, **profile.sensing)
-        self.radio = usrp_transceiver(profile.waveform, **profile.table("radio"))
+        self.recorder: recorder | None = None
+        settings, options = channels.settings_of(profile), profile.sensing
+        if settings.get("skip_frames", True):
+            options.setdefault("time_budget", BUDGET_SHARE * profile.waveform.frame_duration)
+        self.sensing = blocks.sensing(profile.waveform, **options)
+        self.radio = usrp_transceiver(profile.waveform, **settings)
 
-        data = analog.random_uniform_source_b(0, 4, 1)
+        # GNU Radio's random source would cost as much as the modulator.
+        data = stock.vector_source_b(
+            np.random.default_rng(1).integers(4, size=DATA_PERIOD).tolist(), True
+        )
         mapper = digital.chunks_to_symbols_bc([1, 1j, -1j, -1])
+        for block in (data, mapper):
+            buffers.enlarge_outputs(block, DATA_BUFFER)
         self.connect(
             data,
             mapper,
@@ -55,8 +69,9 @@ class UsrpRadar(gr.top_block):
             blocks.cpp_insert(profile.waveform),
             self.radio,
         )
-        self._streams: list[Any] = [(self.radio, port) for port in (0, 1)]
-        for port in (0, 1):
+        ports = range(1 + self.radio.settings.rx_channels)
+        self._streams: list[Any] = [(self.radio, port) for port in ports]
+        for port in ports:
             if frames is not None:
                 head = stock.head(gr.sizeof_gr_complex, frames * profile.waveform.frame_len)
                 self.connect(self._streams[port], head)
@@ -70,11 +85,16 @@ class UsrpRadar(gr.top_block):
         for block in (self.radio, self.sensing):
             self.msg_connect(block, "status", self._sinks[1], "in")
 
-    def record(self, stem: str, overwrite: bool, settings: Profile) -> None:
-        """Also write the frames that are sensed, with `settings` in their metadata."""
-        self._recorder = recorder(self.radio.waveform, stem, overwrite, settings.tables)
+    def record(self, stem: str, overwrite: bool, settings: Profile, recording: bool = True) -> None:
+        """Also write the frames that are sensed, with `settings` in their metadata.
+
+        Unless it is `recording` from the start, the recorder waits to be switched on.
+        """
+        self.recorder = recorder(
+            self.radio.waveform, stem, overwrite, settings.tables, recording=recording
+        )
         for port, stream in enumerate(self._streams):
-            self.connect(stream, (self._recorder, port))
+            self.connect(stream, (self.recorder, port))
 
     def show_in(self, view: gr.basic_block) -> None:
         """Also feed a live view."""
@@ -95,7 +115,7 @@ class UsrpRadar(gr.top_block):
         finally:
             self.stop()
             waiter.join()
-        if self._recorder and isinstance(error := self._recorder.error, OSError):
+        if self.recorder and isinstance(error := self.recorder.error, OSError):
             raise ValueError(
                 f"the recording stopped, and is readable up to there: {error.strerror}"
             )

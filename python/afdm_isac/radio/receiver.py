@@ -7,8 +7,9 @@ from typing import Any
 
 from gnuradio import gr, uhd
 
+from ..blocks.commands import add_command_port
 from ..waveform import Waveform
-from . import tuning
+from . import buffers, channels, tuning
 from .plug_ins import load_plug_ins
 from .settings import RadioSettings
 
@@ -18,7 +19,8 @@ RATE_TOLERANCE = 20e-6  # the clock offset that the data receiver is built for
 class usrp_receiver(gr.hier_block2):
     """Puts out what a USRP hears, at the waveform's sample rate. It never transmits.
 
-    The keyword arguments are those of `RadioSettings`. By default it tunes to the carrier.
+    The keyword arguments are those of `RadioSettings`. By default it tunes to the carrier. It has
+    an output for each RX channel, and its "command" port takes freq and rx_gain.
 
     Attributes:
         device: What the radio says it is.
@@ -34,14 +36,16 @@ class usrp_receiver(gr.hier_block2):
             )
         if self.settings.freq is None:
             self.settings = dataclasses.replace(self.settings, freq=waveform.carrier_freq)
-        output = gr.io_signature(1, 1, gr.sizeof_gr_complex)
+        count = self.settings.rx_channels
+        output = gr.io_signature(count, count, gr.sizeof_gr_complex)
         super().__init__("afdm_usrp_receiver", gr.io_signature(0, 0, 0), output)
         load_plug_ins(self.settings.args)
         stream = uhd.stream_args(
-            "fc32", args=self.settings.stream_args, channels=[self.settings.rx_channel]
+            "fc32", args=self.settings.stream_args, channels=channels.rx_channels(self.settings)
         )
-        with tuning.uhd_errors(f"cannot open {self.settings.args!r}"):
+        with tuning.opening(self.settings):
             self.source = uhd.usrp_source(self.settings.args_at(waveform.sample_rate), stream)
+            tuning.require_channels(self.source)
         _, self.device = tuning.configure(
             {"rx": self.source}, self.settings, waveform, uhd.tune_request_t
         )
@@ -52,8 +56,10 @@ class usrp_receiver(gr.hier_block2):
                 "or give both ends a bandwidth that both radios can do"
             )
         tuning.poll_briskly(self.source)
-        self.source.set_min_output_buffer(0, 2**20)  # the data receiver works a slot at a time
-        self.connect(self.source, self)
+        buffers.enlarge_outputs(self.source, 2**20)  # the data receiver works a slot at a time
+        for port in range(count):
+            self.connect((self.source, port), (self, port))
+        add_command_port(self)
 
     def set_freq(self, freq: float) -> None:
         """Retune."""

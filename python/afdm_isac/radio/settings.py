@@ -9,7 +9,7 @@ from ..checks import one_of, positive_number, real_number, whole_number
 from .buffers import with_deep_buffers
 
 CALIBRATION_MODES = ("auto", "direct", "stored")
-SWITCHES = ("skip_frames", "realtime", "dc_tracking", "iq_tracking")
+SWITCHES = ("skip_frames", "realtime", "dc_tracking", "iq_tracking", "match_channels")
 _PAIRS = r"(\s*\w+\s*=[^,=]+(,|$))*"
 
 
@@ -33,6 +33,8 @@ class RadioSettings:
         stream_args: UHD's arguments for both streams, such as "spp=1000".
         realtime: Whether the threads that feed and drain the radio get real-time priority.
         dc_tracking, iq_tracking: Whether RX corrects its DC offset and IQ imbalance as it runs.
+        rx_channels: How many RX channels stream, from `rx_channel` on.
+        match_channels: Whether several RX channels are corrected by their stored calibration.
     """
 
     args: str = ""
@@ -56,6 +58,8 @@ class RadioSettings:
     realtime: bool = False
     dc_tracking: bool | None = None
     iq_tracking: bool | None = None
+    rx_channels: int = 1
+    match_channels: bool = True
 
     def __post_init__(self) -> None:
         if not re.search(
@@ -73,6 +77,7 @@ class RadioSettings:
             object.__setattr__(self, f"{side}_channel", channel)
             if getattr(self, f"{side}_gain") is not None:
                 real_number(f"{side}_gain", getattr(self, f"{side}_gain"))
+        object.__setattr__(self, "rx_channels", whole_number("rx_channels", self.rx_channels, 1, 8))
         for name in ("clock_source", "tx_subdev", "tx_antenna", "rx_subdev", "rx_antenna"):
             if not isinstance(getattr(self, name), str | None):
                 raise ValueError(f"{name} = {getattr(self, name)!r} must be text in quotes")
@@ -93,6 +98,12 @@ class RadioSettings:
         if self.master_clock_rate is None or "master_clock_rate" in self.args:
             return self.args
         return f"{self.args},master_clock_rate={self.master_clock_rate!r}"
+
+    @property
+    def typed_clock_rate(self) -> float | None:
+        """The master clock that `device_args` asks for, if they do."""
+        typed = re.search(r"\bmaster_clock_rate\s*=\s*([^,]+)", self.device_args)
+        return float(typed[1]) if typed else None
 
     def args_at(self, sample_rate: float) -> str:
         """Return `device_args`, with deep buffers for streaming at this rate."""

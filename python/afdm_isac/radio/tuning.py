@@ -14,6 +14,7 @@ from typing import Any
 
 from ..checks import one_of, real_number
 from ..waveform import Waveform
+from .channels import clock_to_set
 from .settings import RadioSettings
 
 Side = Any
@@ -43,6 +44,31 @@ class Device:
     master_clock_rate: float
     tx_channel: int
     rx_channel: int
+    rx_channels: int = 1
+
+
+def channels_of(side: Side) -> range:
+    """Return the numbers by which a side's methods take the channels that it streams."""
+    if hasattr(side, "streamed"):
+        return range(len(side.streamed))
+    return range(max(side.input_signature().max_streams(), side.output_signature().max_streams()))
+
+
+def require_channels(side: Side) -> None:
+    """Let UHD raise now if the radio lacks one of a side's channels."""
+    for channel in channels_of(side):
+        side.get_antennas(channel)
+
+
+def model_of(side: Side) -> str:
+    """Return the name of the radio's motherboard."""
+    return str(side.get_usrp_info(0)["mboard_id"])
+
+
+def opening(settings: RadioSettings) -> contextlib.AbstractContextManager[None]:
+    """Like `uhd_errors`, for opening the device and its channels."""
+    several = f" with {settings.rx_channels} RX channels" * (settings.rx_channels > 1)
+    return uhd_errors(f"cannot open {settings.args!r}{several}")
 
 
 def _within(name: str, value: float, limits: Any) -> float:
@@ -67,8 +93,10 @@ def checked_gain(side: Side, name: str, gain: float | None) -> float:
 
 
 def set_gain(side: Side, name: str, gain: float | None) -> None:
-    """Set what `checked_gain` gives."""
-    side.set_gain(checked_gain(side, name, gain), 0)
+    """Set what `checked_gain` gives. A TX channel that only sends zeros keeps the lowest gain."""
+    for channel in channels_of(side):
+        is_spare = name == "tx_gain" and channel > 0
+        side.set_gain(checked_gain(side, name, None if is_spare else gain), channel)
 
 
 def check_freq(sides: dict[str, Side], freq: float) -> None:
@@ -81,7 +109,8 @@ def tune(sides: dict[str, Side], freq: float, lo_offset: float, request: TuneReq
     """Tune both sides, and return the frequency that the receiver reads back."""
     check_freq(sides, freq)
     for side in sides.values():
-        side.set_center_freq(request(freq, lo_offset) if lo_offset else request(freq), 0)
+        for channel in channels_of(side):
+            side.set_center_freq(request(freq, lo_offset) if lo_offset else request(freq), channel)
     await_locks(sides)
     return float(sides["rx"].get_center_freq(0))
 
@@ -98,9 +127,10 @@ def _unlocked(sides: dict[str, Side]) -> str | None:
     ):
         return f"the radio does not lock to its {source} reference: check the 10 MHz signal"
     for name, side in sides.items():
-        if (
-            "lo_locked" in side.get_sensor_names(0)
-            and not side.get_sensor("lo_locked", 0).to_bool()
+        if any(
+            "lo_locked" in side.get_sensor_names(channel)
+            and not side.get_sensor("lo_locked", channel).to_bool()
+            for channel in channels_of(side)
         ):
             return f"the {name.upper()} oscillator does not lock: check the frequency and the clock"
     return None
@@ -126,11 +156,17 @@ def _port(name: str, side: Side, settings: RadioSettings) -> str:
     return one_of(f"{name}_antenna", wanted, offered)
 
 
-def _set_tracking(receiver: Side, settings: RadioSettings) -> None:
-    if settings.dc_tracking is not None:
-        receiver.set_auto_dc_offset(settings.dc_tracking, 0)
-    if settings.iq_tracking is not None:
-        receiver.set_auto_iq_balance(settings.iq_tracking, 0)
+def _set_front_ends(sides: dict[str, Side], settings: RadioSettings) -> None:
+    for name, side in sides.items():
+        set_gain(side, f"{name}_gain", getattr(settings, f"{name}_gain"))
+        if getattr(settings, f"{name}_antenna"):
+            for channel in channels_of(side):
+                side.set_antenna(_port(name, side, settings), channel)
+    for channel in channels_of(sides["rx"]):
+        if settings.dc_tracking is not None:
+            sides["rx"].set_auto_dc_offset(settings.dc_tracking, channel)
+        if settings.iq_tracking is not None:
+            sides["rx"].set_auto_iq_balance(settings.iq_tracking, channel)
 
 
 def configure(
@@ -141,6 +177,8 @@ def configure(
         if settings.clock_source is not None:
             offered = sides["rx"].get_clock_sources(0)
             sides["rx"].set_clock_source(one_of("clock_source", settings.clock_source, offered), 0)
+        if clock := clock_to_set(settings, model_of(sides["rx"]), waveform.sample_rate):
+            sides["rx"].set_clock_rate(clock, 0)
         for name, side in sides.items():
             if subdev := getattr(settings, f"{name}_subdev"):
                 side.set_subdev_spec(subdev, 0)
@@ -148,12 +186,7 @@ def configure(
         carrier = waveform.carrier_freq
         if settings.freq is not None:
             carrier += tune(sides, settings.freq, settings.lo_offset, request) - settings.freq
-        for name, side in sides.items():
-            # After tuning, since a radio's gain range can change with its band.
-            set_gain(side, f"{name}_gain", getattr(settings, f"{name}_gain"))
-            if getattr(settings, f"{name}_antenna"):
-                side.set_antenna(_port(name, side, settings), 0)
-        _set_tracking(sides["rx"], settings)
+        _set_front_ends(sides, settings)  # after tuning: the gain range can change with the band
         # Setting one rate can change the master clock, so both are read last.
         rx_rate = sides["rx"].get_samp_rate()
         tx_rate = sides["tx"].get_samp_rate() if "tx" in sides else rx_rate
@@ -164,5 +197,5 @@ def configure(
             f"bandwidth whose sample rate divides the master clock of {clock:.10g} Hz"
         )
     actual = waveform.replace(bandwidth=rx_rate / waveform.oversampling, carrier_freq=carrier)
-    channels = settings.tx_channel, settings.rx_channel
+    channels = settings.tx_channel, settings.rx_channel, settings.rx_channels
     return actual, Device(info["mboard_id"], info["mboard_serial"], rx_rate, clock, *channels)

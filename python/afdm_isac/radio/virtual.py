@@ -55,6 +55,11 @@ def with_virtual_defaults(
     if scene is not None:
         Channel(waveform, scene)  # the device could refuse it only from within the running stream
     settings["args"] = device_args(settings["args"], scene)
+    needed = settings.get("rx_channel", 0) + settings.get("rx_channels", 1)
+    if settings.get("rx_channels", 1) > 1 and not re.search(
+        r"\b(model|channels)\s*=", settings["args"]
+    ):
+        settings["args"] += f",channels={min(int(needed), 8)}"
     if distant is not None:
         frames = Transmitter(waveform).transmit(distant)
         settings["args"] += f",distant={_temporary_file('.fc32', frames.tobytes())}"
