@@ -20,14 +20,17 @@ _COLOURS = {"ok": "green", "warning": "yellow", "error": "red"}
 
 @click.command("doctor")
 @click.option("--args", help="Also open the radio with these UHD arguments. Nothing is sent.")
+@click.option(
+    "--speed", is_flag=True, help="Only time the radar, and name the profiles that keep up."
+)
 @click.option("--json", "as_json", is_flag=True, help="Print only JSON Lines.")
-def command(args: str | None, as_json: bool) -> None:
+def command(args: str | None, as_json: bool, speed: bool) -> None:
     """Check the installation, and name the cure for what is wrong.
 
     It exits with 1 if something cannot work.
     """
     failed = False
-    for finding in _findings(args):
+    for finding in _findings(args, speed):
         failed |= finding.status == "error"
         if as_json:
             click.echo(json.dumps(dataclasses.asdict(finding)))
@@ -39,15 +42,20 @@ def command(args: str | None, as_json: bool) -> None:
     raise SystemExit(int(failed))
 
 
-def _findings(args: str | None) -> Iterator[Finding]:
-    yield Finding("gr-afdm_isac", __version__)
+def _findings(args: str | None, speed: bool) -> Iterator[Finding]:
+    if not speed:
+        yield Finding("gr-afdm_isac", __version__)
     for finding in check_extension():
-        yield finding
+        if not speed or finding.status == "error":
+            yield finding
         if finding.status == "error":  # all else would fail from the same cause
             return
-    yield from check_paths()
-    yield from check_libraries()
-    yield from check_volk()
-    yield from check_host()
+    if speed:
+        from ..diagnosis.speed import check_speed  # it loads the extension
+
+        yield from check_speed()
+    else:
+        for check in (check_paths, check_libraries, check_volk, check_host):
+            yield from check()
     if args is not None:
         yield check_radio(args)
