@@ -88,6 +88,7 @@ void channel::run_segment()
 
     d_clock.give(d_input.data() + lookahead);
     d_scene->transmit(d_sent.next(), d_input.data() + lookahead, sent_time);
+    d_sent.advance();
     std::copy_n(d_input.data() + segment_len, lookahead, d_input.data());
     if (d_next && to_frame < ready()) {
         change_scene(d_output_next + int(to_frame));

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/delay_line.h"
-#include "dsp/vector_ops.h"
+#include "simulation/loops.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel::simulation {
@@ -10,6 +10,8 @@ namespace {
 // Built when the library loads, so that no stream waits for it.
 const sinc_kernel fractional_delay(half_len, 1, kaiser_beta);
 
+constexpr int ring_overlap = 2 * segment_len;
+
 } // namespace
 
 void read_between_samples(gr_complex* out, const gr_complex* sequence, double position)
@@ -18,34 +20,38 @@ void read_between_samples(gr_complex* out, const gr_complex* sequence, double po
         std::copy_n(sequence + int(position), segment_len, out);
     } else {
         const auto weights = fractional_delay.taps(position);
-        filter(out, sequence + weights.first, 1, weights.values.data(), 2 * half_len, segment_len);
+        filter_segment(out, sequence + weights.first, weights.values.data());
     }
 }
 
 void delay_line::reserve(double longest)
 {
     if (longest > d_longest) {
-        const int kept = int(longest) + 4 * half_len;
-        samples values(2 * size_t(kept));
-        std::copy_n(d_values.data() + d_end - d_kept, d_kept, values.data() + kept - d_kept);
-        d_values = std::move(values);
+        const int length = (int(longest) / segment_len + 3) * segment_len;
+        samples ring(length + ring_overlap);
+        const auto old = d_ring.begin();
+        std::rotate_copy(old, old + d_end, old + d_length, ring.begin() + length - d_length);
+        std::copy_n(ring.begin(), ring_overlap, ring.begin() + length);
+        d_ring = std::move(ring);
+        d_length = length;
+        d_end = 0;
         d_longest = longest;
-        d_end = d_kept = kept;
     }
 }
 
-gr_complex* delay_line::next()
+void delay_line::advance()
 {
-    if (d_end + segment_len > int(d_values.size())) {
-        std::copy_n(d_values.data() + d_end - d_kept, d_kept, d_values.data());
-        d_end = d_kept;
+    if (d_end < ring_overlap) {
+        std::copy_n(next(), segment_len, next() + d_length);
     }
-    return d_values.data() + std::exchange(d_end, d_end + segment_len);
+    d_end = (d_end + segment_len) % d_length;
 }
 
 void delay_line::read(gr_complex* out, double delay) const
 {
-    read_between_samples(out, d_values.data() + d_end - segment_len - half_len, -delay);
+    const int whole = int(delay), first = d_end - segment_len - 2 * half_len - whole;
+    const gr_complex* window = d_ring.data() + (first < 0 ? first + d_length : first);
+    read_between_samples(out, window + half_len, whole - delay);
 }
 
 } // namespace gr::afdm_isac::kernel::simulation

@@ -18,8 +18,11 @@ public:
     //! Makes room for delays up to `longest` samples, and keeps what it holds.
     void reserve(double longest);
 
-    //! Moves on by a segment, and returns where to write it.
-    gr_complex* next();
+    //! Where to write the next segment.
+    gr_complex* next() { return d_ring.data() + d_end; }
+
+    //! Moves on past the segment that was written.
+    void advance();
 
     //! Whether the line reaches back `delay` samples.
     bool holds(double delay) const { return delay >= 0 && delay <= d_longest; }
@@ -27,10 +30,10 @@ public:
     void read(gr_complex* out, double delay) const;
 
 private:
-    samples d_values;
-    double d_longest = 0;
-    int d_kept = 0; // before d_end
+    samples d_ring; // and after it its start once more, so that no read has to wrap
+    int d_length = 0;
     int d_end = 0;
+    double d_longest = 0;
 };
 
 } // namespace gr::afdm_isac::kernel::simulation

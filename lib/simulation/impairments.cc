@@ -182,7 +182,7 @@ void rx_impairments::continue_from(const rx_impairments& old)
 void rx_impairments::apply(segment& out)
 {
     for (int k = 0; d_noise_amplitude > 0 && k < out.channels; k++) {
-        segment_values noise;
+        samples& noise = out.scratch;
         d_chains[k].noise.gaussians(noise.data(), out.time, segment_len);
         add_scaled(out.channel(k), noise.data(), d_noise_amplitude, segment_len);
     }
@@ -198,7 +198,7 @@ void rx_impairments::mix(segment& out)
 {
     const int early = out.early(), count = segment_len - early;
     std::array<float, segment_len> turns{};
-    alignas(64) segment_values values;
+    samples& values = out.scratch;
     if (d_hardware.phase_noise_deg > 0) {
         d_phase_steps.gaussians(values.data(), out.time, segment_len);
         for (int i = early; i < segment_len; i++) {

@@ -38,7 +38,7 @@ interference::interference(const scene& air, const site& where)
 void interference::add_to(segment& out) const
 {
     for (const carrier& tone : d_carriers) {
-        segment_values wave;
+        samples& wave = out.scratch;
         fill_phasors(wave.data(), phasor(tone.cycles * double(out.time)), tone.cycles, segment_len);
         for (int k = 0; k < out.channels; k++) {
             add_scaled(out.channel(k), wave.data(), gr_complex(tone.gains[k]), segment_len);
@@ -57,7 +57,7 @@ void interference::burst_train::add_to(segment& out) const
             slot * period + int64_t(places.uniform(slot).first * double(period - length + 1));
         const int64_t from = std::max(start, out.time), to = std::min(start + length, end);
         if (from < to) {
-            segment_values draws;
+            samples& draws = out.scratch;
             noise.gaussians(draws.data(), from, int(to - from));
             for (int k = 0; k < out.channels; k++) {
                 gr_complex* sum = out.channel(k) + (from - out.time);

@@ -63,6 +63,35 @@ VECTORISED void box_muller(gr_complex* out, const float* size, const float* turn
     }
 }
 
+// A plain filter loads a vector for each product, and those loads set its speed. Taps that lie a
+// vector apart meet the same vectors of input, so here each load serves up to four products.
+VECTORISED void filter_segment(gr_complex* out, const gr_complex* in, const float* taps)
+{
+    using four_values = float __attribute__((vector_size(32)));
+    constexpr int width = 4, held = 8, shared = 4; // complex values, sums in registers, and taps
+    for (int i = 0; i < segment_len; i += held * width) {
+        std::array<four_values, held> sums{};
+        for (int group = 0; group < 2 * half_len / shared; group++) {
+            const int first = group / width * width * shared + group % width;
+#pragma GCC unroll 16
+            for (int step = 0; step < held + shared - 1; step++) {
+                four_values values;
+                std::memcpy(&values, in + i + first + step * width, sizeof(values));
+#pragma GCC unroll 4
+                for (int tap = 0; tap < shared; tap++) {
+                    if (step >= tap && step - tap < held) {
+                        sums[step - tap] += values * taps[first + tap * width];
+                    }
+                }
+            }
+        }
+#pragma GCC unroll 8
+        for (int each = 0; each < held; each++) {
+            std::memcpy(parts(out + i + each * width), &sums[each], sizeof(four_values));
+        }
+    }
+}
+
 VECTORISED
 void add_ramped(gr_complex* sum, const gr_complex* in, gr_complex first, gr_complex slope, int n)
 {

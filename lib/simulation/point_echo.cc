@@ -97,9 +97,11 @@ point_echo::point_echo(const reflector& source, const scene& air, const site& wh
     : d_source(source),
       d_range_rate(air.range_walk ? -source.velocity / where.setup().sample_rate : 0),
       d_origin(-where.setup().start_time * where.setup().sample_rate),
+      d_period(source.period.value_or(INFINITY) * where.setup().sample_rate),
       d_first_delay(checked_delay(source.range, where)),
       d_doppler(2 * source.velocity / where.wavelength() / where.setup().sample_rate),
-      d_gains(where.arriving(amplitude_of(source.gain_db) * phasor(source.phase_deg / 360),
+      d_gains(where.arriving(amplitude_of(source.gain_db) *
+                                 phasor(source.phase_deg / 360 - d_doppler * d_origin),
                              source.angle_deg)),
       d_draws(where.seed(), 4 + number)
 {
@@ -113,6 +115,7 @@ point_echo::point_echo(const reflector& source, const scene& air, const site& wh
             "gain_db and phase_deg must be finite");
     require(!source.rcs || (*source.rcs > 0 && where.has_budget()),
             "rcs must be above zero, and needs the scene's budget");
+    require(d_period > 0, "period must be above zero");
     const double receded = where.delay_of(where.baseline() + 2 * range_at(0));
     d_first_delay = std::clamp(receded, d_first_delay, longest_start);
     for (int i = 0; d_doppler != 0 && i < segment_len; i++) {
@@ -129,7 +132,7 @@ void point_echo::sway(double wind_speed, const site& where)
 void point_echo::continue_from(const point_echo* old, int64_t time)
 {
     const bool moves_alike = old != nullptr && old->d_source.range == d_source.range &&
-                             old->d_range_rate == d_range_rate;
+                             old->d_range_rate == d_range_rate && old->d_period == d_period;
     d_origin = moves_alike ? old->d_origin : double(time);
     if (moves_alike && old->d_wind_speed == d_wind_speed) {
         d_wind = old->d_wind;
@@ -138,7 +141,9 @@ void point_echo::continue_from(const point_echo* old, int64_t time)
 
 double point_echo::range_at(double time) const
 {
-    return d_source.range + d_range_rate * (time - d_origin);
+    const double elapsed = time - d_origin;
+    return d_source.range +
+           d_range_rate * (elapsed < d_period ? elapsed : std::fmod(elapsed, d_period));
 }
 
 double point_echo::level_at(double range, const site& where) const
@@ -158,7 +163,7 @@ void point_echo::add_to(segment& out, const delay_line& sent, const site& where)
     if (range < 0 || !sent.holds(delay)) {
         return;
     }
-    alignas(64) segment_values echo;
+    samples& echo = out.scratch;
     sent.read(echo.data(), delay);
     if (d_doppler != 0) {
         volk_32fc_x2_multiply_32fc(echo.data(), echo.data(), d_rotation.data(), segment_len);
@@ -167,7 +172,8 @@ void point_echo::add_to(segment& out, const delay_line& sent, const site& where)
         fluctuate(echo.data(), out, where.setup().dwell);
     }
     if (const int early = out.early(); d_wind) {
-        const segment_values still = echo;
+        segment_values still;
+        std::copy(echo.begin(), echo.end(), still.begin());
         d_wind->apply(echo.data() + early, still.data() + early, segment_len - early);
     }
     const gr_complexd now = level_at(range, where) * phasor(d_doppler * double(out.time));

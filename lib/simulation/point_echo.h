@@ -36,6 +36,7 @@ private:
     reflector d_source;
     double d_range_rate; // m per sample
     double d_origin;     // the sample at which it has the source's range
+    double d_period;     // samples; infinite if it never starts again
     double d_first_delay;
     double d_doppler; // cycles per sample
     channel_values d_gains;

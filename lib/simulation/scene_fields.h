@@ -19,6 +19,7 @@ void for_each_field(reflector& part, const Visit& visit)
     visit(part.phase_deg, "phase_deg");
     visit(part.angle_deg, "angle_deg");
     visit(part.rcs, "rcs");
+    visit(part.period, "period");
 }
 
 template <typename Visit>

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "simulation/scene_model.h"
-#include "dsp/vector_ops.h"
 #include "simulation/levels.h"
+#include "simulation/loops.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel::simulation {
@@ -98,8 +98,7 @@ void scene_model::transmit(gr_complex* filtered, gr_complex* values, int64_t tim
 {
     d_transmitter.apply(values, time);
     if (d_filter) {
-        const gr_complex* first = values - half_len + d_filter->first;
-        filter(filtered, first, 1, d_filter->values.data(), 2 * half_len - 1, segment_len);
+        filter_segment(filtered, values - half_len + d_filter->first, d_filter->values.data());
     } else {
         std::copy_n(values - half_len, segment_len, filtered);
     }

@@ -25,6 +25,7 @@ struct segment {
     int channels;
     samples values;
     int64_t time = 0;
+    samples scratch = samples(segment_len); //!< for whoever is adding to it
 };
 
 } // namespace gr::afdm_isac::kernel::simulation

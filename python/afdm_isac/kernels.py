@@ -121,9 +121,9 @@ class Channel:
             raise ValueError(f"tx has shape {samples.shape}, but a stream is a flat array")
         if self._finished:
             raise ValueError("this stream has ended: make a new Channel")
-        rows, count = self._kernel.process(samples, last)
+        rows = self._kernel.process(samples, last)
         self._finished = last
-        return rows[0, :count] if self._is_flat else np.ascontiguousarray(rows[:, :count])
+        return rows[0] if self._is_flat else rows
 
     def set_scene(self, scene: Scene) -> None:
         """Change to another scene with as many antennas, at the next frame not yet returned.

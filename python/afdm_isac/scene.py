@@ -50,6 +50,7 @@ class PointTarget:
         angle_deg: From broadside, positive towards the higher antenna positions.
         rcs: Its radar cross-section in m², which needs the scene's `budget`. The radar equation
             then sets the echo's power as it moves, and `gain_db` adds to that.
+        period: s after which it starts again from `range`, over and over. None is never.
     """
 
     kind: ClassVar[str] = "point"  # its name in scene files
@@ -61,6 +62,7 @@ class PointTarget:
     phase_deg: float = 0.0
     angle_deg: float = 0.0
     rcs: float | None = None
+    period: float | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.swerling, bool) or self.swerling not in SWERLING_MODELS:
@@ -74,6 +76,7 @@ class PointTarget:
             phase_deg=real_number("phase_deg", self.phase_deg),
             angle_deg=_angle("angle_deg", self.angle_deg),
             rcs=checked_rcs(self.rcs),
+            period=_or_none(positive_number)("period", self.period),
         )
 
 
@@ -460,7 +463,8 @@ class Scene:
         """Return a target's true range, m, `time` seconds after the first sample."""
         if isinstance(target, Body):
             return geometry.observe(*target.position_at(time), self.transmitter_position)[0]
-        return target.range - target.velocity * time * self.range_walk
+        elapsed = time if target.period is None else time % target.period
+        return target.range - target.velocity * elapsed * self.range_walk
 
     def velocity_at(self, target: PointTarget | Body, time: Values) -> Values:
         """Return the true velocity of its centre, m/s, positive when approaching."""

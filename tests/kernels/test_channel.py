@@ -51,7 +51,7 @@ BODIES = [
     afdm.BreathingPerson(1, 2, 3, breathing_depth=0.05),
 ]
 ARRAY = EVERYTHING.replace(
-    targets=[(100, 300, -3, 0, 40, -35), *BODIES, (20, 5, 2, 3, 0, 10)],
+    targets=[(100, 300, -3, 0, 40, -35, None, 3e-4), *BODIES, (20, 5, 2, 3, 0, 10)],
     tones=[(1.234e6, -3, 70, 50)],
     bursts=[(3, 0.3, 4e-5, -20)],
     antennas=[-0.004, 0.002, 0.011],
@@ -95,6 +95,17 @@ def test_a_target_falls_silent_once_it_has_passed_the_radar():
     received = afdm.simulate(SMALL, afdm.Scene([(1, 1000)], None), tone(0.1))
     assert_allclose(np.abs(received[100:9700]), 1, atol=1e-3)
     assert not received[10_300:].any()
+
+
+def test_a_target_with_a_period_starts_again_from_its_range():
+    target = afdm.PointTarget(1, 1000, period=4e-4)
+    scene = afdm.Scene([target], None)
+    received = afdm.simulate(SMALL, scene, tone(0.25))
+    time = np.array([2000, 3800, 4300, 19_000]) / RATE
+    ranges = np.array([0.8, 0.62, 0.97, 0.7])
+    turns = 0.25 * RATE * (time - 2 * ranges / C) + 2 * 1000 * 24e9 / C * time
+    assert_allclose(received[[2000, 3800, 4300, 19_000]], np.exp(2j * np.pi * turns), atol=2e-3)
+    assert_allclose(scene.range_at(target, time), ranges)
 
 
 @settings(max_examples=20, deadline=None)

@@ -54,6 +54,25 @@ def test_a_preset_with_changes_means_what_it_means_in_python(preset):
         assert np.abs(by_name - received(text.replace(old, new))).max() > 1e-4, old
 
 
+def test_bodies_and_a_link_budget_mean_what_they_mean_in_python():
+    samples = received("""
+        snr_db = inf
+        budget = { tx_power_dbm = 0, isolation_db = 110 }
+        target = [
+            { kind = "walker", path = [[3, 12], [0, 0]] },
+            { kind = "drone", path = [[0, 4], [9, 9]] },
+            { kind = "car", path = [[0, 20], [1, 0]], acceleration = 50 },
+            { kind = "breathing_person", x = 1, y = 11 },
+            { range = 15, velocity = 99, rcs = 2, period = 0.01 },
+        ]
+    """)[100:-100]
+    waveform = afdm.Waveform(16, 0, 1, bandwidth=RATE, carrier_freq=1e9)
+    expected = afdm.simulate(waveform, afdm.load_scene("scene.toml"), tone(1e5))[100:-100]
+    assert abs(np.vdot(expected, samples)) > 0.9995 * np.prod(
+        np.linalg.norm([expected, samples], axis=1)
+    )
+
+
 def test_a_tone_far_over_the_leakage_is_not_clipped():
     samples = received("leakage = { gain_db = 20 }\n[[tone]]\nfreq = -2e5\npower_db = 50")
     wanted, spur = (abs(np.mean(samples * tone(-freq))) for freq in (1e5, -2e5))
@@ -83,6 +102,8 @@ def test_the_gain_steps_at_its_time_in_the_stream():
     [
         ('[front_end]\npreset = "b200"', "preset must be one of: b210 x310"),
         ("[front_end]\nhum_db = nan", "hum_db must be finite"),
+        ('[[target]]\nkind = "cat"', "kind must be point, walker"),
+        ('[[target]]\nkind = "car"\npath = [1, 2]', "path must hold pairs"),
         ("[[tone]]\nfreq = 1e3", "power_db is missing"),
         ("[[burst]]\npower_db = 1\nlength = 1", "unknown key: length"),
     ],

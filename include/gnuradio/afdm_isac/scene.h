@@ -26,6 +26,7 @@ struct reflector {
     fluctuation swerling = fluctuation::swerling0;
     double angle_deg = 0;        //!< from broadside, positive towards the higher antenna positions
     std::optional<double> rcs{}; //!< m²; gain_db then adds to the radar equation's level
+    std::optional<double> period{}; //!< s after which it starts again from `range`
 };
 
 //! What all bodies have. The receiver is at the origin, its array along x, and broadside is +y.

@@ -89,23 +89,24 @@ scene load_scene_file(const std::string& path)
 
 using locked_channel = locked<kernel::channel>;
 
-//! Returns a row for each channel, in which `given` samples count.
-std::pair<complex_array, int> receive(locked_channel& self, const complex_array& tx, bool last)
+//! Returns a row for each channel.
+complex_array receive(locked_channel& self, const complex_array& tx, bool last)
 {
     kernel::require(tx.size() <= 1 << 30, "give the channel at most 2^30 samples at a time");
     const auto count = int(tx.size());
     complex_array rx;
+    const int channels = self.fixed().channels();
     const int given = self.run([&](kernel::channel& k) {
         kernel::require_finite("tx", tx.data(), count);
         // A new scene may change a remote transmitter's clock by 200 ppm meanwhile.
         const int64_t due = k.received_during(k.taken() + count) - k.given();
         kernel::require(due <= 3 << 29, "the transmitter's start is too late for this sample rate");
         const auto room = int(due + due / 4096 + 1);
-        std::vector<gr_complex*> rows(k.channels());
+        std::vector<gr_complex*> rows(channels);
         {
             const py::gil_scoped_acquire hold;
-            rx = complex_array({ k.channels(), room });
-            for (int row = 0; row < k.channels(); row++) {
+            rx = complex_array({ channels, room });
+            for (int row = 0; row < channels; row++) {
                 rows[row] = rx.mutable_data(row);
             }
         }
@@ -113,9 +114,13 @@ std::pair<complex_array, int> receive(locked_channel& self, const complex_array&
         for (gr_complex*& row : rows) {
             row += produced;
         }
-        return produced + (last ? k.drain(rows.data(), room - produced) : 0);
+        const int length = produced + (last ? k.drain(rows.data(), room - produced) : 0);
+        for (ptrdiff_t row = 1; row < channels; row++) { // closes the gaps between the rows
+            std::copy_n(rows[row] - produced, length, rows[0] - produced + row * length);
+        }
+        return length;
     });
-    return { rx, given };
+    return complex_array({ channels, given }, rx.data(), rx);
 }
 
 } // namespace

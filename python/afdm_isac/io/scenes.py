@@ -20,7 +20,7 @@ from ..scene import (
 )
 from .front_ends import parse_front_end
 from .output import PathLike
-from .quantities import parse_quantity
+from .quantities import parse_quantity, parse_setting
 from .settings import Units, naming, parse_table, read_toml, toml_lines
 
 _PARTS: dict[str, type[Any]] = {"leakage": Leakage, "clutter": Clutter, "front_end": FrontEnd}
@@ -41,24 +41,33 @@ _TOP_LEVEL: Units = {
 }
 _UNITS_BY_ENDING = {"_db": "dB", "_deg": "deg", "range": "m", "velocity": "m/s", "bandwidth": "Hz"}
 _UNITS_BY_ENDING |= {"freq": "Hz", "offset": "Hz", "speed": "m/s", "time": "s", "duration": "s"}
-_UNITS_BY_ENDING |= {"_dbm": "dBm", "_ppm": "ppm", "_rate": "Hz", "start": "s", "rcs": "m²"}
-_UNITS_BY_ENDING |= {"acceleration": "m/s²", "length": "m", "depth": "m", "height": "m"}
+_UNITS_BY_ENDING |= {"_dbm": "dBm", "_ppm": "ppm", "_rate": "Hz", "start": "s", "period": "s"}
+_UNITS_BY_ENDING |= {"rcs": "m²", "acceleration": "m/s²"}
+_UNITS_BY_ENDING |= {"length": "m", "depth": "m", "height": "m"}
 
 
 def _unit(key: str) -> str | None:
-    if key in ("swerling", "kind", "path", "repeat"):
+    if key in ("swerling", "path", "repeat"):
         return None
     if key in ("x", "y"):
         return "m"
     return next((unit for ending, unit in _UNITS_BY_ENDING.items() if key.endswith(ending)), "")
 
 
-def _build(kind: type[Any], table: Any) -> Any:
-    if kind is PointTarget and isinstance(table, dict) and "kind" in table:
-        table = dict(table)
-        kind = _TARGETS[one_of("kind", table.pop("kind"), _TARGETS)]
-    elif kind is PointTarget and isinstance(table, dict) and {"path", "x"} & table.keys():
+def _kind_of_target(table: dict[str, Any]) -> tuple[type[Any], dict[str, Any]]:
+    """Return the class that a [[target]] names, and the table of its fields."""
+    fields = {key: value for key, value in table.items() if key != "kind"}
+    if "kind" not in table and {"path", "x"} & table.keys():
         raise ValueError(f"a target with a path or an x needs a kind: {', '.join([*_TARGETS][1:])}")
+    if isinstance(path := table.get("path"), list) and all(isinstance(each, list) for each in path):
+        fields["path"] = [parse_setting("path", point, "[m]") for point in path]
+    name = str(table.get("kind", "point")).strip().lower().replace(" ", "_")
+    return _TARGETS[one_of("kind", name, _TARGETS)], fields
+
+
+def _build(kind: type[Any], table: Any) -> Any:
+    if kind is PointTarget and isinstance(table, dict):
+        kind, table = _kind_of_target(table)
     fields = dataclasses.fields(kind)
     units = {field.name: _unit(field.name) for field in fields}
     if kind is FrontEnd:
@@ -75,7 +84,10 @@ def _build(kind: type[Any], table: Any) -> Any:
 def load_scene(path: PathLike) -> Scene:
     """Load a scene from a TOML file."""
     with naming(path):
-        values = parse_table(read_toml(path), _TOP_LEVEL)
+        document = read_toml(path)
+        for name in _TARGETS.keys() & document.keys():
+            raise ValueError(f'[[{name}]] is unknown: write [[target]] with kind = "{name}"')
+        values = parse_table(document, _TOP_LEVEL)
         if not values:
             raise ValueError(
                 "the scene is empty: give it a [[target]], or snr_db = 0 for noise alone"
