@@ -17,11 +17,12 @@ from ..io.quantities import BARE_LIMIT, Hertz
 from ..theory import RADIOS, Conditions, ImpossibleRequest, Metrics, Request, design, metric_set
 from ..theory.guideline import SLOWEST_CELLS, cells_crossed
 from ..waveform import Waveform
-from . import console, options
+from . import console, design_reach, options
 from .options import Command, Quantity, flag_of
 
 DEFAULT_FILE = "afdm-design.toml"
 _LEAKAGE_CELLS = 16  # of range, within which a slow target can be taken for the leakage
+_CONDITIONS = ("order", "link_snr_db", "image_snr_db", "weight")
 
 _ROWS = {
     "max_range": "Maximum range (m)",
@@ -62,13 +63,18 @@ def _option(owner: type, name: str, kind: Any, text: str) -> Callable[[Command],
 @_option(Request, "max_n", Quantity(least=1), "The most subcarriers.")
 @_option(Conditions, "order", Quantity(least=2), "For the metrics: points in the constellation.")
 @_option(Conditions, "link_snr_db", Quantity("dB"), "For the metrics: the data's SNR.")
-@_option(Conditions, "image_snr_db", Quantity("dB"), "For the metrics: a target's SNR.")
+@click.option(
+    "--image-snr-db",
+    type=Quantity("dB"),
+    help="For the metrics: a target's SNR. [default: that of --rcs where it is last seen]",
+)
 @_option(Conditions, "weight", Quantity(), "For the metrics: the data's share, 0 to 1.")
+@design_reach.flags
 @click.option("-o", "--output", metavar="FILE", help=f"The profile. [default: {DEFAULT_FILE}]")
 @options.overwrite_option
 @options.json_option
 def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) -> None:
-    """Choose a waveform for a range and a velocity, and write its profile."""
+    """Choose a waveform for a range and a velocity, write its profile, and say how far it sees."""
     request = Request(
         **{field.name: flags.pop(field.name) for field in dataclasses.fields(Request)}
     )
@@ -84,7 +90,11 @@ def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) ->
         is_by_leakage = request.max_range < _LEAKAGE_CELLS * waveform.range_resolution
         search["clutter"] = "none" if is_by_leakage else "leakage"
     profile = base.overridden_by(Profile.of(waveform, **search))
-    conditions = Conditions(pfa=profile.sensing.get("pfa", Conditions.pfa), **flags)
+    pfa = profile.sensing.get("pfa", Conditions.pfa)
+    answer = design_reach.answer(request, profile, pfa, flags)
+    if flags["image_snr_db"] is None:
+        flags["image_snr_db"] = answer.image_snr_db
+    conditions = Conditions(pfa=pfa, **{name: flags[name] for name in _CONDITIONS})
     ours, ofdm = (
         metric_set(wf, conditions, request.xi) for wf in (waveform, waveform.replace(c1=0))
     )
@@ -100,12 +110,15 @@ def command(output: str | None, overwrite: bool, as_json: bool, **flags: Any) ->
             "ofdm": ofdm,
             "request": request,
             "conditions": conditions,
+            "budget": answer.budget,
+            "reach": answer.reach,
         }
         fields = {name: dataclasses.asdict(part) for name, part in parts.items()}
         click.echo(json.dumps(fields | {"sensing": profile.sensing, "profile": str(path)}))
     else:
         _print_design(waveform, conditions, ours, ofdm)
-    for caution in _cautions(request, waveform, base):
+        click.echo(answer.describe())
+    for caution in _cautions(request, waveform, base) + answer.cautions():
         console.note(caution)
     console.note(f"Wrote {path}: give it to any command as --profile")
 
@@ -153,7 +166,7 @@ def _print_design(waveform: Waveform, conditions: Conditions, ours: Metrics, ofd
     console.print_table(("metric", "AFDM", "OFDM, same frame"), rows)
     click.echo(
         f"For uncoded data of order {conditions.order} at {conditions.link_snr_db:g} dB, a target "
-        f"at {conditions.image_snr_db:g} dB in the image, and errors within {conditions.k:g}σ."
+        f"at {conditions.image_snr_db:.3g} dB in the image, and errors within {conditions.k:g}σ."
     )
 
 
@@ -164,7 +177,7 @@ def _cautions(request: Request, waveform: Waveform, base: Profile) -> list[str]:
     if crossed > 1:
         cautions.append(
             f"At {request.max_velocity:g} m/s a target crosses {crossed:.1f} range cells in a "
-            "frame, so it loses height and may be missed. A coarser --velocity-resolution "
+            "frame, so its peak is smeared and may be missed. A coarser --velocity-resolution "
             "shortens the frame"
         )
     if _is_all_static(request, waveform):

@@ -26,12 +26,14 @@ from .limits import (
 from .metrics import Conditions, Metrics, metric_set
 from .outage import outage_bounds, outage_probability, weighted_reliability
 from .radios import RADIOS
+from .reach import Reach, echo_level_db, predict_reach, simulate_cancellation
 
 __all__ = [
     "RADIOS",
     "Conditions",
     "ImpossibleRequest",
     "Metrics",
+    "Reach",
     "Request",
     "binary_entropy",
     "bit_error_rate",
@@ -47,6 +49,7 @@ __all__ = [
     "doppler_crb",
     "doppler_gain",
     "doppler_resolution",
+    "echo_level_db",
     "k0",
     "max_delay",
     "max_doppler",
@@ -56,8 +59,10 @@ __all__ = [
     "outage_bounds",
     "outage_probability",
     "paper_crb_cells",
+    "predict_reach",
     "sensing_efficiency",
     "sensing_efficiency_of_cells",
+    "simulate_cancellation",
     "weighted_efficiency",
     "weighted_reliability",
 ]
