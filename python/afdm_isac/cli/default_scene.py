@@ -11,8 +11,9 @@ from ..sensing_types import SensingOptions
 from ..theory.guideline import APART_CELLS, SLOWEST_CELLS, cells_crossed
 from ..waveform import Waveform, delay_to_range
 
-# Range and velocity as shares of what is searched, and gain in dB.
-_TARGETS = ((0.139, 0.687, -8.0), (0.4925, -0.015, -10.0), (0.797, -0.417, -13.0))
+# Range and velocity as shares of what is searched, gain in dB, and angle in degrees.
+_TARGETS = ((0.139, 0.687, -8, -25), (0.4925, -0.015, -10, 10), (0.797, -0.417, -13, 35))
+_NEAREST = 0.3  # of its first range; a track that coasts on from there does not reach the radar
 _LEAKAGE = Leakage(gain_db=10)
 _CELLS_EACH = 12  # of the search, or the targets fill the cells that the noise is measured in
 _IMAGE_SNR_DB = 28.0  # or more, for the weakest target
@@ -26,9 +27,26 @@ def search_limits(profile: Profile) -> tuple[float, float]:
 
 
 def scene_for(path: str | None, profile: Profile) -> Scene:
-    """Load a scene, or spread up to three targets over what the profile can see."""
-    if path is not None:
-        return load_scene(path)
+    """Load a scene, or make one for the profile. Without antennas, it gets the profile's."""
+    scene = _default_scene(profile) if path is None else load_scene(path)
+    return scene.replace(antennas=scene.antennas or profile.sensing.get("antennas"))
+
+
+def profile_for(scene: Scene, profile: Profile) -> Profile:
+    """Return the profile that senses all of a scene's RX channels."""
+    own = profile.sensing.get("antennas")
+    if own and len(own) != scene.channels:
+        raise ValueError(
+            f"the scene has {scene.channels} antenna(s) and the profile or --antennas has "
+            f"{len(own)}: give them in one place, or as many in both"
+        )
+    if own or scene.channels == 1:
+        return profile
+    return profile.overridden_by(Profile({"sensing": {"antennas": list(scene.antennas or ())}}))
+
+
+def _default_scene(profile: Profile) -> Scene:
+    """Spread up to three targets over what the profile can see."""
     waveform = profile.waveform
     if waveform.carrier_freq < waveform.bandwidth / 2:
         raise ValueError(
@@ -54,7 +72,7 @@ def _spread(profile: Profile) -> list[PointTarget]:
     fastest = min(fastest, 1 / cells_crossed(waveform, 1))  # a faster target is smeared
     digits = max(1, 1 - math.floor(math.log10(waveform.range_resolution)))
     targets = []
-    for far, fast, gain_db in _TARGETS:
+    for far, fast, gain_db, angle_deg in _TARGETS:
         distance, speed = round(far * farthest, digits), abs(fast) * fastest
         is_by_leakage = distance < APART_CELLS * waveform.range_resolution
         if clutter == "static" or (clutter == "leakage" and is_by_leakage):
@@ -62,8 +80,15 @@ def _spread(profile: Profile) -> list[PointTarget]:
         # One that passed the radar would fall silent within the frame.
         approaches = fast > 0 and speed * waveform.frame_duration < distance
         velocity = float(f"{speed if approaches else -speed:.3g}")
-        targets.append(PointTarget(distance, velocity, gain_db))
+        way = (1 - _NEAREST) * distance if approaches else farthest - distance
+        period = _whole_frames(waveform, way / abs(velocity)) if velocity else None
+        targets.append(PointTarget(distance, velocity, gain_db, angle_deg=angle_deg, period=period))
     return targets
+
+
+def _whole_frames(waveform: Waveform, time: float) -> float:
+    """Shorten a period, s, so that a target starts again between two frames and not within one."""
+    return max(1, math.floor(time / waveform.frame_duration)) * waveform.frame_duration
 
 
 def _cells_apart(waveform: Waveform, one: PointTarget, other: PointTarget) -> float:

@@ -14,7 +14,7 @@ from ..scene import Scene
 from ..theory.guideline import APART_CELLS, SLOWEST_CELLS, cells_crossed
 from ..waveform import Waveform
 from . import console, options
-from .default_scene import scene_for, search_limits
+from .default_scene import profile_for, scene_for, search_limits
 
 
 @click.command("demo")
@@ -36,6 +36,12 @@ def command(
 ) -> None:
     """Sense targets and send data in a loopback flowgraph."""
     waveform, scene = profile.waveform, scene_for(scene_path, profile)
+    if scene.transmitter:
+        raise ValueError(
+            "demo is one radio, and this scene has a remote [transmitter]: give it to simulate, "
+            "and the RX recording to sense --bistatic"
+        )
+    profile = profile_for(scene, profile)
     picture_path = named_or_default(picture, "afdm-demo.png", overwrite)
     flowgraph = Loopback(
         profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None

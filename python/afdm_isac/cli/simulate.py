@@ -14,7 +14,7 @@ from ..io.scenes import scene_to_toml
 from ..io.sigmf_writer import SigmfWriter, require_free_recording
 from ..kernels import Channel, modulate, random_symbols
 from . import console, options
-from .default_scene import scene_for
+from .default_scene import profile_for, scene_for
 
 
 @click.command("simulate")
@@ -50,7 +50,7 @@ def command(
 ) -> None:
     """Write a scene as a TX and an RX SigMF recording."""
     waveform, scene = profile.waveform, scene_for(scene_path, profile)
-    channel = Channel(waveform, scene)
+    profile, channel = profile_for(scene, profile), Channel(waveform, scene)
     names = [require_free_recording(path, overwrite)[0].resolve() for path in (tx_path, rx_path)]
     if names[0] == names[1]:
         raise ValueError("--tx and --rx name the same recording: give two names")
@@ -93,3 +93,5 @@ def command(
     if as_json:
         click.echo(json.dumps({"tx": str(tx.path), "rx": str(rx.path), "frames": frames}))
     console.note(f"Wrote {console.counted(frames, 'frame')} to {tx.path} and {rx.path}")
+    if scene.transmitter:
+        console.note("The two radios share no clock: give the RX recording to sense --bistatic")

@@ -71,7 +71,10 @@ class Loopback(gr.top_block):
         radar = blocks.sensing(waveform, image_every=2**30, **profile.sensing)
         sent = stock.head(gr.sizeof_gr_complex, frames * waveform.frame_len)
         self.connect(sent, (radar, 0))
-        self.connect(sent, blocks.channel_simulator(waveform, scene), (radar, 1))
+        air = blocks.channel_simulator(waveform, scene)
+        self.connect(sent, air)
+        for channel in range(scene.channels):
+            self.connect((air, channel), (radar, 1 + channel))
         self._listen(radar, "detections", self._take_report)
         self._listen(radar, "image", lambda pdu: self._images.append(messages.to_image(pdu)))
         try:
