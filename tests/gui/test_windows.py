@@ -8,6 +8,7 @@ import pytest
 from support import ROOT, cli, compile_grc, refusal, run
 
 WATCH = Path(__file__).with_name("watch_window.py")
+TWO_MOVERS = Path(__file__).with_name("two_movers.toml")
 WALKER, CAR = (25, 1.3), (140, -22)
 
 
@@ -37,7 +38,7 @@ def test_the_replay_example_shows_a_recording():
         "--profile",
         "b210",
         "--scene",
-        ROOT / "examples" / "street.toml",
+        TWO_MOVERS,
         "--frames",
         4,
         "--tx",
@@ -61,7 +62,7 @@ def test_usrp_with_gui_shows_targets_and_faults():
         "--args",
         args,
         "--scene",
-        ROOT / "examples" / "street.toml",
+        TWO_MOVERS,
         "--gui",
         "--csv",
         "a.csv",
@@ -71,7 +72,7 @@ def test_usrp_with_gui_shows_targets_and_faults():
 
 
 def test_the_advice_stays_in_view_after_later_events():
-    street = (ROOT / "examples" / "street.toml").read_text()
+    street = TWO_MOVERS.read_text()
     Path("loud.toml").write_text(street.replace("gain_db = 45", "gain_db = 60"))
     args = "type=afdm_virtual,seed=1,faults=overflow:0.12:0.01"
     shown = shown_by(
