@@ -9,7 +9,7 @@ import pytest
 import yaml
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.sensing_options import SensingOptions
-from signals import Air
+from signals import Air, score
 from support import ROOT, SMALL
 
 DEFAULTS = dataclasses.asdict(SensingOptions())
@@ -58,3 +58,21 @@ def test_an_estimator_with_threads_survives_a_fork(uses_it):
     process.kill()
     assert process.exitcode == 0
     assert len(expected) == 1
+
+
+def test_a_search_can_be_given_in_metres_and_metres_a_second():
+    options = afdm.Estimator(SMALL, max_range=300, max_velocity=50).options
+    assert options.max_delay == pytest.approx(2 * 300 / 299_792_458)
+    assert options.max_doppler == pytest.approx(2 * 50 * 24e9 / 299_792_458)
+    with pytest.raises(ValueError, match="max_delay and max_range set the same limit"):
+        afdm.Estimator(SMALL, max_range=300, max_delay=1e-6)
+
+
+def test_a_frame_that_runs_out_of_time_keeps_its_strong_targets_and_says_so():
+    air, places = Air(SMALL, 0), [(20, 3e4), (9, -2e4)]
+    rx = air.noise() + air.echo(*places[0], 30) + air.echo(*places[1], -10)
+    for budget, found, limit in ((1e-9, 1, "time"), (1e6, 2, "noise")):
+        estimator = afdm.Estimator(SMALL, time_budget=budget)
+        assert score(SMALL, estimator.detect(air.tx, rx), places) == (found, 0)
+        assert estimator.quality.limit == limit
+    assert afdm.Estimator(SMALL, time_budget=1e-9).detect(air.tx, air.noise()) == []

@@ -39,6 +39,7 @@ struct echo {
 struct detection {
     double delay;
     double doppler;
+    double walk;                   //!< as an echo's
     double power;                  //!< the peak's height, as |gain|² over all channels
     double delay_curvature;        //!< of that height, per sample²
     double doppler_curvature;      //!< per (cycle per sample)²

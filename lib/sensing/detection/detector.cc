@@ -136,6 +136,12 @@ bool detector::is_static(const path& p) const
     return std::abs(p.doppler) * d_surface.duration() < thresholds::slowest_cells;
 }
 
+double detector::walk_of(double doppler) const
+{
+    const bool is_moving = std::abs(doppler) * d_surface.duration() >= thresholds::slowest_cells;
+    return d_is_refocused && is_moving ? -doppler * d_search.samples_per_cycle() : 0;
+}
+
 void detector::describe_paths()
 {
     const size_t channels = d_search.channels;
@@ -143,6 +149,7 @@ void detector::describe_paths()
     for (const path& p : d_extraction.paths()) {
         d_peaks.push_back({ p.delay,
                             p.doppler,
+                            walk_of(p.doppler),
                             p.power,
                             p.delay_curvature,
                             p.doppler_curvature,
@@ -179,9 +186,7 @@ void detector::list_echoes()
         }
     }
     for (echo& e : d_echoes) {
-        const bool walks = d_is_refocused &&
-                           std::abs(e.doppler) * d_surface.duration() >= thresholds::slowest_cells;
-        e.walk = walks ? -e.doppler * d_search.samples_per_cycle() : 0;
+        e.walk = walk_of(e.doppler);
     }
 }
 

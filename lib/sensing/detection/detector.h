@@ -27,6 +27,7 @@ private:
     bool is_last_pass(const residual& imaged);
     double sidelobes_of(double power) const;
     bool is_static(const path& p) const;
+    double walk_of(double doppler) const;
     void describe_paths();
     void list_echoes();
 

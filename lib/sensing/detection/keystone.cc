@@ -140,7 +140,14 @@ double keystone::advantage(const image_view& of,
                 here >
                     thresholds::main_lobe_ratio * highest_beside(of, row, column, 0, guard, arm)) {
                 height = here;
-                lead = here - highest_beside(over, row, column, nearest(cell.rows), 0, guard);
+                // A smeared echo is highest at its ends, half of its path from its middle.
+                const double cells = 1 + cells_crossed(d_grid.doppler_of(column), cell) / 2;
+                lead = here - highest_beside(over,
+                                             row,
+                                             column,
+                                             nearest(cells * cell.rows),
+                                             0,
+                                             nearest(cells * cell.columns));
             }
         });
     }

@@ -43,9 +43,10 @@ target locator::target_of(const detection& peak, const detections& found) const
         delay_variance += doppler_variance * square(filled.length * d_reference.coupling());
     }
     const double rate = d_search.wf.sample_rate();
-    const gr_complexd to_start = phasor(-peak.doppler * (d_search.layout.centre() + filled.offset));
+    const double centre = d_search.layout.centre() + filled.offset;
+    const gr_complexd to_start = phasor(-peak.doppler * centre);
     target result{};
-    result.delay = peak.delay / rate;
+    result.delay = (peak.delay + peak.walk * (d_search.layout.frame_len / 2.0 - centre)) / rate;
     result.doppler = peak.doppler * rate;
     result.snr_db = 10 * std::log10(peak.power / found.floor);
     result.delay_std = std::sqrt(delay_variance) / rate;

@@ -70,6 +70,11 @@ class Detector:
             abs(path.doppler) * self._reference.pulse.span.length < thresholds.slowest_cells
         )
 
+    def walk_of(self, doppler: float) -> float:
+        """Return the samples by which an echo's delay grows in each sample, if that is modelled."""
+        is_moving = abs(doppler) * self._reference.pulse.span.length >= thresholds.slowest_cells
+        return -doppler * self._samples_per_cycle if self._is_refocused and is_moving else 0.0
+
     def detect(self, images: Complexes, imaged: Sequence[Residual]) -> None:
         """Extract from the images of each channel's residual, which lacks `echoes`."""
         reference = self._reference
@@ -101,8 +106,7 @@ class Detector:
         self.paths, self._ringing = found.paths, found.ringing
         self.echoes = self._drift + [surface.echo_of(path) for path in self.paths] + self._ringing
         for echo in self.echoes:
-            is_moving = abs(echo.doppler) * surface.duration >= thresholds.slowest_cells
-            echo.walk = -echo.doppler * self._samples_per_cycle * (self._is_refocused and is_moving)
+            echo.walk = self.walk_of(echo.doppler)
         self.floor = self._measure_floor()
 
         is_falling = self._floors[-1] < thresholds.falling_floor * self._floors[-2]

@@ -176,11 +176,13 @@ class Estimator:
             # The Doppler shift may be anywhere in the search, and shifts the delay with it.
             doppler_variance = self._max_doppler**2 / 3
             delay_variance += doppler_variance * (span.length * reference.coupling) ** 2
-        to_start = cmath.exp(-2j * math.pi * path.doppler * (self._grid.centre + span.offset))
+        centre = self._grid.centre + span.offset
+        to_start = cmath.exp(-2j * math.pi * path.doppler * centre)
+        walked = detector.walk_of(path.doppler) * (self._grid.frame_len / 2 - centre)
         gains = path.gain * to_start / self._gains
         target = Target.measured(
             self.waveform,
-            delay=path.delay / rate,
+            delay=(path.delay + walked) / rate,
             doppler=path.doppler * rate,
             snr_db=10 * math.log10(path.power / detector.floor),
             gain=gains[0],

@@ -69,14 +69,8 @@ class Keystone:
     def _advantage(self, of: Reals, over: Reals, level: float) -> float:
         """Return by how much the highest fast main lobe of one image stands over the other."""
         grid = self._grid
-        rows, guard, arm = (
-            math.floor(each + 0.5)
-            for each in (
-                self._cell[0],
-                thresholds.arm_guard_cells * self._cell[1],
-                thresholds.arm_cells * self._cell[1],
-            )
-        )
+        guard = math.floor(thresholds.arm_guard_cells * self._cell[1] + 0.5)
+        arm = math.floor(thresholds.arm_cells * self._cell[1] + 0.5)
         top, left = -grid.first_lag, grid.zero_column - grid.max_bin
         searched = of[top : top + self._max_lag + 1, left:-left]
         cells = [(top + r, left + c) for r, c in np.argwhere(searched > level)]
@@ -85,6 +79,9 @@ class Keystone:
             arms = of[row, (apart >= guard) & (apart <= arm)].max(initial=0)
             is_main_lobe = of[row, column] > thresholds.main_lobe_ratio * arms
             if is_main_lobe and self.is_fast(grid.dopplers[column]):
-                other = over[max(0, row - rows) : row + rows + 1, apart <= guard].max()
+                # A smeared echo is highest at its ends, half of its path from its middle.
+                reach = 1 + abs(grid.dopplers[column]) * self._cells_per_doppler / 2
+                rows, columns = (math.floor(reach * each + 0.5) for each in self._cell)
+                other = over[max(0, row - rows) : row + rows + 1, apart <= columns].max()
                 return float(of[row, column] - other)
         return 0.0
