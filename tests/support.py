@@ -6,6 +6,7 @@ import sys
 from pathlib import Path
 
 from gnuradio import afdm_isac as afdm
+from gnuradio import blocks
 from gnuradio.afdm_isac.grc_support import grc_environment
 
 ROOT = Path(__file__).resolve().parents[1]
@@ -50,3 +51,10 @@ def assert_targets(targets, truth, waveform, cells=0.2):
     for (distance, velocity), expected in zip(found, sorted(truth), strict=True):
         assert abs(distance - expected[0]) < cells * waveform.range_resolution, found
         assert abs(velocity - expected[1]) < cells * waveform.velocity_resolution, found
+
+
+def stored(graph, block, port):
+    """A function that returns the messages which a port has given so far."""
+    sink = blocks.message_debug()
+    graph.msg_connect(block, port, sink, "store")
+    return lambda: [sink.get_message(index) for index in range(sink.num_messages())]

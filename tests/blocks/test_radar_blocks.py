@@ -7,19 +7,13 @@ from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, gr, pdu
 from gnuradio.afdm_isac.blocks import messages
 from numpy.testing import assert_array_equal
-from support import SMALL, assert_targets
+from support import SMALL, assert_targets, stored
 
 SCENE = afdm.Scene([(150, 300, -5), (390, -120, -8)], 0, afdm.Leakage(40, 2), seed=3)
 
 
 def frames_of(wf, count):
     return [afdm.modulate(wf, afdm.random_symbols(wf, seed)) for seed in range(count)]
-
-
-def stored(graph, block, port):
-    sink = blocks.message_debug()
-    graph.msg_connect(block, port, sink, "store")
-    return lambda: [sink.get_message(index) for index in range(sink.num_messages())]
 
 
 def sensing_graph(tx, rx, tags=(), **options):

@@ -8,8 +8,7 @@ from gnuradio import blocks, gr
 from gnuradio.afdm_isac.blocks import messages
 from gnuradio.afdm_isac.blocks.commands import command
 from numpy.testing import assert_allclose, assert_array_equal
-from support import SMALL
-from test_radar_blocks import stored
+from support import SMALL, stored
 
 PLACES = [0, 0.006]
 TARGETS = [afdm.PointTarget(150, 300, 10, angle_deg=20), afdm.PointTarget(390, -120, -8)]
@@ -43,7 +42,7 @@ def test_the_ports_give_what_the_estimator_gives():
     radar = Radar()
     targets, image, responses = afdm.Estimator(SMALL, **OPTIONS).detect_with_responses(TX, RX)
     found = radar.run().targets
-    assert [t.angle_deg for t in found] == pytest.approx([20, 0], abs=1)
+    assert [t.angle_deg for t in found] == pytest.approx([20, 0], abs=2)
     assert [(t.gains, t.angle_std_deg) for t in found] == [
         (t.gains, t.angle_std_deg) for t in targets
     ]

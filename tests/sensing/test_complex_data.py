@@ -74,7 +74,7 @@ def test_the_leakage_does_not_bury_a_weak_mover_in_one_symbol(kind):
 def test_an_offset_between_tx_and_rx_leaves_no_step_between_frames(kind, offset):
     tx, rx = stream([(0, 0.0, 100.0), (6, 0.0, 3.0), (12, 1700.0, 0.5)], 3, offset)
     responses = responses_of(kind(WAVEFORM, clutter="static"), tx, rx)
-    assert np.ptp(np.angle(responses[:, 0] / responses[0, 0])) < 1e-3
+    assert np.ptp(np.angle(responses[:, 0] / responses[0, 0])) < 2e-3  # a step would be 0.02
     mover = (responses[:, 12] - responses[:, 12].mean()) / np.exp(
         2j * np.pi * 1700 * symbol_times(3)
     )

@@ -7,8 +7,10 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from ..checks import Complexes
 from . import cfar
@@ -91,14 +93,13 @@ class Extraction:
         grid, image = self._grid, self._surface.sizes
         least = self._screen(thresholds.candidate_level)
         top, left = -grid.first_lag, grid.zero_column - grid.max_bin
-        searched = image[top : top + self._criteria.max_lag + 1, left : left + 2 * grid.max_bin + 1]
-        cells = {(top + r, left + c) for r, c in np.argwhere(np.abs(searched) ** 2 > least)}
+        is_open = np.zeros(image.shape, bool)
+        is_open[top : top + self._criteria.max_lag + 1, left:-left] = True
         while len(self.paths) < MAX_PATHS:
             image = self._surface.sizes
-            cells = {cell for cell in cells if abs(image[cell]) ** 2 > least}
-            peaks = [cell for cell in cells if self._is_promising(image, *cell)]
-            for cell in sorted(peaks, key=lambda peak: -abs(image[peak])):
-                cells.remove(cell)
+            is_open &= np.abs(image) ** 2 > least
+            for cell in self._peaks(image, is_open):
+                is_open[cell] = False
                 if path := self._test_peak(image, *cell):
                     apart = [max(self._offset(path, p)) for p in self.paths if not p.shaped]
                     self.paths.append(path)
@@ -108,11 +109,21 @@ class Extraction:
             else:
                 return
 
+    def _peaks(self, image: Complexes, is_open: NDArray[np.bool_]) -> Iterator[tuple[int, int]]:
+        """Yield the open cells that are promising peaks, highest first."""
+        rows, columns = np.nonzero(is_open)
+        sizes = np.abs(image[rows, columns])
+        around = [image[rows + r, columns + c] for r in (-1, 0, 1) for c in (-1, 0, 1)]
+        peaks = np.flatnonzero(sizes >= np.abs(around).max(axis=0))
+        for index in peaks[np.argsort(-sizes[peaks])]:
+            if self._is_promising(image, rows[index], columns[index]):
+                yield rows[index], columns[index]
+
     def _is_promising(self, image: Complexes, row: int, column: int) -> bool:
-        """Whether a cell is a peak that may pass the threshold once refined."""
+        """Whether a peak may pass the threshold once refined."""
         near = np.abs(image[row - 1 : row + 2, column - 1 : column + 2])
         pair = near[1, 1] ** 2 + max(near[0, 1], near[2, 1]) ** 2
-        if near[1, 1] < near.max() or pair < self._screen(thresholds.pair_level, 2):
+        if pair < self._screen(thresholds.pair_level, 2):
             return False
         delay = row + self._grid.first_lag + _vertex(*near[:, 1])
         doppler = self._grid.dopplers[column] + _vertex(*near[1]) * self._grid.doppler_step

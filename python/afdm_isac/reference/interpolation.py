@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -35,8 +36,8 @@ class SincKernel:
 
     def taps(self, position: float) -> tuple[int, Reals]:
         """Return the first index and the 2·half_len weights that read a sequence at `position`."""
-        first = math.floor(position) - self.half_len + 1
-        return first, self.at(first + np.arange(2.0 * self.half_len) - position)
+        whole = math.floor(position)
+        return whole - self.half_len + 1, _taps(self, float(position - whole)).copy()
 
     def at(self, offsets: Reals) -> Reals:
         """Return the weights at these distances from the centre."""
@@ -47,6 +48,11 @@ class SincKernel:
         window = (window - 1) / (scipy.special.i0(self.beta) - 1)
         weights: Reals = self.band * np.sinc(self.band * offsets) * window
         return weights
+
+
+@functools.lru_cache(maxsize=16)  # a climb along one axis reads the other at one place
+def _taps(kernel: SincKernel, fraction: float) -> Reals:
+    return kernel.at(np.arange(1.0 - kernel.half_len, kernel.half_len + 1) - fraction)
 
 
 DOPPLER_KERNEL = SincKernel(6, 1.0, 8.0)  # exact to -75 dB on an axis oversampled 1.75 times
