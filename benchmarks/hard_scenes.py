@@ -115,14 +115,23 @@ def outside(seed: int) -> HardScene:
 
 
 def migrating(seed: int) -> HardScene:
-    """A target that crosses up to two range cells in the frame, which needs the simulator."""
-    wf, rng = WAVEFORM.replace(carrier_freq=0.3e9 * 1.5 ** (seed % 8)), np.random.default_rng(seed)
-    tx = afdm.modulate(wf, afdm.random_symbols(wf, rng))
-    doppler = rng.uniform(2, 7) * DOPPLER_CELL
-    start, speed = rng.uniform(20, 100), wf.doppler_to_velocity(doppler)
-    rx = afdm.simulate(wf, afdm.Scene([(start, speed, rng.uniform(-10, 25))], 0, seed=seed), tx)
-    middle = (start - speed * wf.frame_duration / 2) / wf.range_resolution
-    return HardScene(tx, rx, [(middle, doppler)], waveform=wf)
+    """A target that crosses up to ten range cells in the frame, or just too few to be refocused."""
+    air = Air(WAVEFORM.replace(carrier_freq=15.5e9 / 1.5 ** (seed % 8)), seed)
+    place = air.rng.uniform(10, 85), air.rng.uniform(30, 72) * DOPPLER_CELL
+    rx = air.noise() + air.migrating_echo(*place, air.rng.uniform(-10, 25))
+    return HardScene(air.tx, rx, [place], waveform=air.waveform)
+
+
+def rotor(seed: int) -> HardScene:
+    """A target that migrates, and a line that is shifted as far without moving, as a rotor's is."""
+    air = Air(WAVEFORM.replace(carrier_freq=5e9), seed)
+    places = [
+        (air.rng.uniform(*delays), sign * air.rng.uniform(35, 60) * DOPPLER_CELL)
+        for delays, sign in (((10, 40), 1), ((55, 85), -1))
+    ]
+    moving, line = air.rng.uniform(-12, -5, 2)
+    rx = air.noise() + air.migrating_echo(*places[0], moving) + air.echo(*places[1], line)
+    return HardScene(air.tx, rx, places, waveform=air.waveform)
 
 
 def pilots(seed: int) -> HardScene:
@@ -246,6 +255,7 @@ _TARGETS = (
     narrow,
     slow,
     migrating,
+    rotor,
     accelerating,
     fading,
     diffuse,

@@ -33,6 +33,7 @@ void detector::load(double rx_power)
     d_floor_before = std::numeric_limits<double>::infinity();
     d_pass_start = 0;
     d_passes = 0;
+    d_is_refocused = d_is_sharp = false;
     d_drift.clear();
     d_extraction.reset();
     d_surface.follow_reference(d_reference.measures_doppler());
@@ -52,7 +53,7 @@ const detections& detector::detect(const image_stack& images, const residual& im
     refocus();
     restore_cancelled();
     d_extraction.run({ d_search.samples_per_cycle() / d_reference.psf.cell(),
-                       d_is_refocused,
+                       d_is_sharp,
                        d_reference.ambiguity(),
                        imaged.scatter,
                        imaged.gain_change });
@@ -73,20 +74,22 @@ const detections& detector::detect(const image_stack& images, const residual& im
 void detector::refocus()
 {
     const cell_size cell = d_surface.cell();
-    const std::vector<path>& known = d_extraction.paths();
-    // Once a fast echo is cancelled, the image no longer shows how it moves.
-    const bool is_settled = std::any_of(known.begin(), known.end(), [&](const path& p) {
-        return d_keystone.is_fast(p.doppler, cell);
-    });
+    if (!d_reference.measures_doppler() || !d_keystone.matters(cell)) {
+        return;
+    }
     const image_view& image = d_surface.image();
-    d_is_refocused =
-        d_reference.measures_doppler() && d_keystone.matters(cell) &&
-        (d_is_refocused || !is_settled) &&
-        d_keystone.refocus(image,
-                           is_settled ? keystone::use::always : keystone::use::unless_refuted,
-                           cell,
-                           d_surface.floor,
-                           d_cfar.factor(image.degrees()) * d_surface.floor);
+    const double level = d_cfar.factor(image.degrees()) * d_surface.floor;
+    const keystone::evidence seen = d_keystone.compare(image, cell, d_surface.floor, level);
+    // Once a fast echo is cancelled, the image no longer shows how it moves.
+    const std::vector<path>& known = d_extraction.paths();
+    const auto is_fast = [&](const path& p) { return d_keystone.is_fast(p.doppler, cell); };
+    if (std::none_of(known.begin(), known.end(), is_fast)) {
+        d_is_refocused = seen.of_migration || !seen.of_mere_shift;
+        d_is_sharp = !seen.of_mere_shift;
+    }
+    if (d_is_refocused) {
+        d_keystone.apply(image);
+    }
 }
 
 // Cancelled echoes return as ideal peaks, without their data sidelobes.

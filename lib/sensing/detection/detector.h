@@ -42,6 +42,7 @@ private:
     double d_pass_start = 0; // s
     int d_passes = 0;
     bool d_is_refocused = false;
+    bool d_is_sharp = false; // and no echo has been seen that this smears
     std::vector<detection> d_peaks;
     std::vector<echo> d_echoes;        // by channel
     std::vector<channel_echo> d_drift; // cancelled for the rest of the frame

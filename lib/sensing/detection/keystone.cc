@@ -61,8 +61,8 @@ bool keystone::is_fast(double doppler, cell_size cell) const
     return cells_crossed(doppler, cell) > thresholds::refocused_cells / 2;
 }
 
-bool keystone::refocus(
-    const image_view& image, use when, cell_size cell, double floor, double level)
+keystone::evidence
+keystone::compare(const image_view& image, cell_size cell, double floor, double level)
 {
     const size_t cells = size_t(image.rows) * image.columns;
     d_spectra.resize(size_t(d_fft.size()) * image.columns);
@@ -72,13 +72,8 @@ bool keystone::refocus(
     }
     d_view.look_like(image, d_focused.data());
     const double clear = thresholds::migration_evidence * floor / image.degrees();
-    const bool is_used = when == use::always ||
-                         (when == use::if_shown ? advantage(d_view, image, cell, level) > clear
-                                                : advantage(image, d_view, cell, level) <= clear);
-    if (is_used) {
-        std::copy(d_focused.begin(), d_focused.end(), image.row(0, 0));
-    }
-    return is_used;
+    return { advantage(d_view, image, cell, level) > clear,
+             advantage(image, d_view, cell, level) > clear };
 }
 
 void keystone::transform(gr_complex* to, const gr_complex* from)

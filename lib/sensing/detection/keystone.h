@@ -16,13 +16,17 @@ namespace gr::afdm_isac::kernel {
  * So the image is transformed from delay to frequency, each frequency's Doppler axis is scaled to
  * the carrier's, and the image is transformed back. Every steady velocity is then a point.
  *
- * A simulated channel often shifts an echo without moving it, and refocusing would smear that. So
- * the highest fast peak is compared in both images, and decides which is used.
+ * An echo may be shifted without moving, as a rotor's lines and many simulated channels are, and
+ * refocusing smears that. So the highest fast peaks of both images are compared, and decide.
  */
 class keystone
 {
 public:
-    enum class use { if_shown, unless_refuted, always };
+    //! What the fast peaks show.
+    struct evidence {
+        bool of_migration = false;
+        bool of_mere_shift = false;
+    };
 
     keystone(const search& asked, const grid& layout, thread_team& team);
 
@@ -32,8 +36,14 @@ public:
     //! Whether an echo with this Doppler shift does, or nearly so.
     bool is_fast(double doppler, cell_size cell) const;
 
-    //! Refocuses the image in place, and says if it did. `level` is the detection threshold.
-    bool refocus(const image_view& image, use when, cell_size cell, double floor, double level);
+    //! Refocuses a copy of the image, and compares the two. `level` is the detection threshold.
+    evidence compare(const image_view& image, cell_size cell, double floor, double level);
+
+    //! Puts that copy in the image's place.
+    void apply(const image_view& image) const
+    {
+        std::copy(d_focused.begin(), d_focused.end(), image.row(0, 0));
+    }
 
 private:
     struct scratch {

@@ -42,8 +42,10 @@ void picture::refocus(gr_complex* images, cell_size cell)
     if (d_keystone.matters(cell)) {
         d_view.look_at(images);
         const double floor = d_view.floor();
-        d_keystone.refocus(
-            d_view, keystone::use::if_shown, cell, floor, floor * threshold_factor(d_search.pfa));
+        if (d_keystone.compare(d_view, cell, floor, floor * threshold_factor(d_search.pfa))
+                .of_migration) {
+            d_keystone.apply(d_view);
+        }
     }
 }
 

@@ -36,7 +36,7 @@ class Detector:
         self._reference = reference
         self._samples_per_cycle = wf.sample_rate / wf.carrier_freq
         self._max_doppler = options.max_doppler / wf.sample_rate
-        self._is_refocused = False
+        self._is_refocused = self._is_sharp = False  # sharp: no echo is seen that this smears
         migration = self._samples_per_cycle / pulse.cell
         self._criteria = Criteria(
             options.pfa, options.cfar, reference.max_lag, migration, reference.ambiguity
@@ -100,7 +100,7 @@ class Detector:
             self._criteria,
             scatter=scatter,
             gain_change=max(each.gain_change for each in imaged),
-            is_refocused=self._is_refocused,
+            is_refocused=self._is_sharp,
         )
         found = Extraction(surface, criteria, None, self.paths)
         self.paths, self._ringing = found.paths, found.ringing
@@ -124,16 +124,17 @@ class Detector:
     def _refocus(self) -> None:
         surface, criteria = self.surface, self._criteria
         keystone = Keystone(surface.grid, criteria.max_lag, self._samples_per_cycle, surface.cell)
-        # Once a fast echo is cancelled, the image no longer shows how it moves.
-        is_settled = any(keystone.is_fast(path.doppler) for path in self.paths)
+        if surface.only_column is not None or not keystone.matters(self._max_doppler):
+            return
         level = cfar.threshold_factor(criteria.pfa, degrees=surface.mix.degrees) * surface.floor
-        when = "always" if is_settled else "unless_refuted"
-        self._is_refocused = (
-            surface.only_column is None
-            and keystone.matters(self._max_doppler)
-            and (self._is_refocused or not is_settled)
-            and keystone.refocus(surface.images, when, surface.mix, surface.floor, level)
+        focused, migrates, is_shifted = keystone.compare(
+            surface.images, surface.mix, surface.floor, level
         )
+        # Once a fast echo is cancelled, the image no longer shows how it moves.
+        if not any(keystone.is_fast(path.doppler) for path in self.paths):
+            self._is_refocused, self._is_sharp = migrates or not is_shifted, not is_shifted
+        if self._is_refocused:
+            surface.images[...] = focused
 
     def _restore_cancelled(self) -> None:
         """Let the cancelled echoes return as ideal peaks, without their data sidelobes."""

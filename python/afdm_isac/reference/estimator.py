@@ -143,7 +143,9 @@ class Estimator:
         if keystone.matters(self._max_doppler):
             floor = cfar.image_floor(mix.sizes(images), None, mix.degrees)
             level = floor * cfar.threshold_factor(self.options.pfa)
-            keystone.refocus(images, "if_shown", mix, floor, level)
+            focused, migrates, _ = keystone.compare(images, mix, floor, level)
+            if migrates:
+                images[...] = focused
 
     def _reference(self, tx: Complexes) -> Reference:
         reference = Reference(self.waveform, self._grid, self._kernel, self._max_lag, tx)

@@ -39,19 +39,17 @@ class Keystone:
         """Whether an echo with this Doppler shift does, or nearly so."""
         return bool(abs(doppler) * self._cells_per_doppler > thresholds.refocused_cells / 2)
 
-    def refocus(
-        self, images: Complexes, when: str, mix: ChannelMix, floor: float, level: float
-    ) -> bool:
-        """Refocus in place "always", "if_shown" or "unless_refuted", and say if it was done."""
+    def compare(
+        self, images: Complexes, mix: ChannelMix, floor: float, level: float
+    ) -> tuple[Complexes, bool, bool]:
+        """Return the refocused images, and whether a fast peak migrates or is merely shifted."""
         focused = self._transform(images)
         clear = thresholds.migration_evidence * floor / mix.degrees
         raw, sharp = (np.abs(mix.sizes(each)) ** 2 for each in (images, focused))
-        if when == "if_shown" and self._advantage(sharp, raw, level) <= clear:
-            return False
-        if when == "unless_refuted" and self._advantage(raw, sharp, level) > clear:
-            return False
-        images[...] = focused
-        return True
+        migrates, is_shifted = (
+            self._advantage(*pair, level) for pair in ((sharp, raw), (raw, sharp))
+        )
+        return focused, migrates > clear, is_shifted > clear
 
     def _transform(self, images: Complexes) -> Complexes:
         grid, half = self._grid, DOPPLER_KERNEL.half_len
