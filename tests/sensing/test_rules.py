@@ -23,7 +23,7 @@ def nothing(*arguments):
 # The scene and its seed, and what switches the rule off in the twin.
 RULES = {
     "sidelobe guard": ("walls", 6, Extraction, "_sidelobe_guard", nothing),
-    "migration guard": ("migrating", 0, thresholds, "residue_per_cell_crossed", 0),
+    "migration guard": ("rotor", 0, thresholds, "residue_per_cell_crossed", 0),
     "sidebands are projected out": ("hum", 0, thresholds, "sideband_level", math.inf),
     "band edge": ("sharp_filter", 14, surface.Surface, "is_band_edge", nothing),
     "highest on its arms": ("sharp_filter", 29, cfar, "highest", nothing),
