@@ -88,6 +88,10 @@ settings::settings(const ::uhd::device_addr_t& args) : hardware(args)
     if (args.has_key("scene")) {
         read_scene(air, args["scene"]);
     }
+    if (air.transmitter && distant.empty()) { // this radio's TX cannot run on another's clock
+        refuse("a scene with a remote [transmitter] is for a radio that only listens: run usrp "
+               "with --bistatic, or give the samples that it hears as distant=FILE");
+    }
     if (args.has_key("leakage_db") && air.budget) {
         air.budget->isolation_db.reset();
     }

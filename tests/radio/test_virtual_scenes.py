@@ -104,6 +104,7 @@ def test_the_gain_steps_at_its_time_in_the_stream():
         ("[front_end]\nhum_db = nan", "hum_db must be finite"),
         ('[[target]]\nkind = "cat"', "kind must be point, walker"),
         ('[[target]]\nkind = "car"\npath = [1, 2]', "path must hold pairs"),
+        ("[transmitter]\nx = 9\ny = 0", "for a radio that only listens"),
         ("[[tone]]\nfreq = 1e3", "power_db is missing"),
         ("[[burst]]\npower_db = 1\nlength = 1", "unknown key: length"),
     ],
