@@ -43,6 +43,11 @@ def threshold_factor(pfa: float, training_cells: float = 1e9, degrees: int = 1) 
     return total / degrees
 
 
+def powers(values: Complexes) -> Reals:
+    """Return each value's magnitude squared."""
+    return np.square(np.abs(values), dtype=float)
+
+
 def spread_cells(image: Complexes, only_column: int | None) -> Complexes:
     """Return the values of evenly spread cells."""
     if only_column is not None:
@@ -55,7 +60,7 @@ def spread_cells(image: Complexes, only_column: int | None) -> Complexes:
 
 def image_floor(image: Complexes, only_column: int | None = None, degrees: int = 1) -> float:
     """Return the mean power of the image's noise, from the median of evenly spread cells."""
-    power = np.sort(np.abs(spread_cells(image, only_column)) ** 2)
+    power = np.sort(powers(spread_cells(image, only_column)))
     return float(power[len(power) // 2]) / noise_quantile(math.log(2), degrees)[0]
 
 
@@ -105,9 +110,9 @@ def threshold(
         column, cell[1], thresholds.area_guard_cells, thresholds.area_doppler_cells, width
     )
     if only_column is not None or len(rows) * len(columns) < thresholds.fewest_training_cells:
-        area = np.abs(spread_cells(image, only_column)) ** 2
+        area = powers(spread_cells(image, only_column))
     else:
-        area = np.abs(image[np.ix_(rows, columns)].ravel()) ** 2
+        area = powers(image[np.ix_(rows, columns)].ravel())
     area_noise, count = noise_estimate(area, kind, degrees)
     result = area_noise * threshold_factor(pfa, count, degrees)
     if area_noise > floor:
@@ -118,7 +123,7 @@ def threshold(
         arms.append(image[row, _cells(column, cell[1], *reach, width)])
     for arm in arms:
         if len(arm) >= thresholds.fewest_training_cells:
-            noise, count = noise_estimate(np.abs(arm) ** 2, kind, degrees)
+            noise, count = noise_estimate(powers(arm), kind, degrees)
             if noise > area_noise * (1 + (thresholds.ridge_ratio - 1) / math.sqrt(degrees)):
                 result = max(result, over_excess(noise, count, area_noise))
     return result

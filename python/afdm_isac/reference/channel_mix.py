@@ -22,7 +22,7 @@ class ChannelMix:
 
     def __init__(self, channels: int) -> None:
         """Take the noise to be independent and equal already."""
-        self.matrix: Complexes = np.eye(channels, dtype=complex) / math.sqrt(channels)
+        self.matrix: Complexes = np.diag(np.full(channels, channels**-0.5, complex))
         self.degrees = channels
         self.noise_shares: Reals = np.ones(channels)
 
@@ -40,7 +40,7 @@ class ChannelMix:
         self.degrees = max(1, round(len(images) - float(np.sum(np.abs(inverse) ** 2 * loading))))
         mean = np.mean(np.diag(covariance).real)
         self.noise_shares = np.diag(covariance).real / mean
-        self.matrix = inverse * math.sqrt(mean / self.degrees)
+        self.matrix = np.asarray(inverse * math.sqrt(mean / self.degrees), complex)
 
     def power(self, values: Complexes | complex) -> float:
         """Return the power of one cell, from its value in each channel."""
@@ -49,6 +49,6 @@ class ChannelMix:
     def sizes(self, images: Complexes) -> Complexes:
         """Return one image whose magnitudes squared are the cells' powers."""
         if len(images) == 1:
-            return images[0]  # type: ignore[no-any-return]
+            return images[0]
         mixed = np.tensordot(self.matrix, images, 1)
-        return np.linalg.norm(mixed, axis=0)  # type: ignore[no-any-return]
+        return np.linalg.norm(mixed, axis=0)

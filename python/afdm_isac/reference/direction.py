@@ -68,8 +68,8 @@ def find_direction(
     expected = len(places) - 1.5  # the gain and the angle take three parts
     left = scale * np.vdot(measured, measured).real - top
     misfit = max(1, (left - thresholds.misfit_sigmas * math.sqrt(expected + 1)) / expected)
-    step = 0.005 * beamwidth
-    curvature = (2 * height(best) - height(best - step) - height(best + step)) / step**2
+    near = 0.005 * beamwidth
+    curvature = (2 * height(best) - height(best - near) - height(best + near)) / near**2
     deviation = math.sqrt(misfit / max(curvature, misfit))
     least = top * (1 - EQUAL_SHARE) - thresholds.ambiguous_angle * misfit
     output, weight = beam(best)

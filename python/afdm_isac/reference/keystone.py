@@ -8,6 +8,7 @@ import numpy as np
 
 from ..checks import Complexes, Reals
 from .ambiguity import Grid, fast_length
+from .cfar import powers
 from .channel_mix import ChannelMix
 from .interpolation import DOPPLER_KERNEL
 from .thresholds import thresholds
@@ -45,7 +46,7 @@ class Keystone:
         """Return the refocused images, and whether a fast peak migrates or is merely shifted."""
         focused = self._transform(images)
         clear = thresholds.migration_evidence * floor / mix.degrees
-        raw, sharp = (np.abs(mix.sizes(each)) ** 2 for each in (images, focused))
+        raw, sharp = (powers(mix.sizes(each)) for each in (images, focused))
         migrates, is_shifted = (
             self._advantage(*pair, level) for pair in ((sharp, raw), (raw, sharp))
         )
@@ -56,7 +57,7 @@ class Keystone:
         spectra = np.fft.fft(images, fast_length(grid.lags + SPARE_ROWS), axis=1)
         columns = np.arange(images.shape[2]) - grid.zero_column
         padded = np.pad(spectra, [(0, 0), (0, 0), (half, half)])
-        for index, frequency in enumerate(np.fft.fftfreq(spectra.shape[1])):
+        for index, frequency in enumerate(np.fft.fftfreq(spectra.shape[1], 1.0)):
             scaled = grid.zero_column + columns * (1 + frequency * self._samples_per_cycle)
             places = np.clip(scaled, 0, len(columns) - 1)[:, None]
             taps = np.floor(places).astype(int) + np.arange(1 - half, half + 1)

@@ -49,7 +49,7 @@ class Echo:
     def taps_at(self, time: float, span: Span) -> Complexes:
         """Return the taps of one moment, in samples from the span's centre."""
         length = 2 * len(self.taps)
-        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(length) * self.walk * time)
+        ramp = np.exp(-2j * np.pi * np.fft.fftfreq(length, 1.0) * self.walk * time)
         shifted = np.fft.ifft(np.fft.fft(self.taps, length) * ramp)[: len(self.taps)]
         return shifted * self._weight(time, span)
 
