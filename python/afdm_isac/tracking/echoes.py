@@ -90,9 +90,9 @@ def mean_of(echoes: Sequence[Echo], weights: Sequence[float]) -> Echo:
     if not heaviest.sines:
         return mean
     lead = heaviest.sines[0]
-    shift = shares @ [each.sine_nearest(lead) - lead if each.sines else 0 for each in echoes]
-    return dataclasses.replace(
-        mean,
-        sines=tuple(sine + float(shift) for sine in heaviest.sines),
-        sine_variance=float(shares**2 @ [each.sine_variance for each in echoes]),
-    )
+    offsets = np.array([each.sine_nearest(lead) - lead if each.sines else 0 for each in echoes])
+    shift = float(shares @ offsets)
+    # Parts of two bodies in one cell have angles all over, and the mean is as doubtful as they are.
+    doubt = shares**2 @ [each.sine_variance for each in echoes] + shares @ (offsets - shift) ** 2
+    sines = tuple(sine + shift for sine in heaviest.sines)
+    return dataclasses.replace(mean, sines=sines, sine_variance=float(doubt))

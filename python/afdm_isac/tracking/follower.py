@@ -15,7 +15,7 @@ MODEL_ERROR_CELLS = 0.05  # added to each detection's own error, since no real t
 MODEL_ERROR_SINE = 0.002
 # The mean of a body's parts wanders about its middle, as they swing and interfere.
 WANDER_OF_RADIUS, WANDER_OF_SPEED = 0.25, 0.2
-BODY_ACCELERATION = 0.3  # of the option, which must also cover a trunk that is taken for a point
+BODY_ACCELERATION = 0.5  # of the option, which must also cover a trunk that is taken for a point
 _STEP = 0.05  # s, to either side, over which a velocity in the plane is taken
 
 
@@ -99,6 +99,11 @@ class Follower:
         self.motion.correct(measured, self.now.distance(extent.options.transmitter))
         self.history.add(time, echo)
         self.now, self.taken = self.motion.expected(), indices
+
+    def take_over(self, other: Follower) -> None:
+        """Go on from where another track is."""
+        self.motion, self.now, self.history = other.motion, other.now, other.history
+        self.taken, self.misses = other.taken, other.misses
 
     def count(self, confirm_frames: int) -> None:
         """Count this frame as a hit or a miss."""

@@ -12,8 +12,8 @@ from ..waveform import Waveform
 from .echoes import Echo, angle_of, mean_of
 from .options import TrackerOptions
 
-# A foot stands, and then swings at up to 3.5 times the body's speed. A hand can move backwards.
-AHEAD, BEHIND = 2.5, 1.25  # a part's velocity less the body's, in units of the body's speed
+# A foot stands, and then swings at up to 3.5 times the body's speed.
+AHEAD, BEHIND = 2.5, 1.0  # a part's velocity less the body's, in units of the body's speed
 FASTEST_GAIT = 7.0  # m/s; what is faster is a vehicle, and its neighbours are other vehicles
 # Parts that share a resolution cell are fitted as a few points, which scatter about them.
 RANGE_SCATTER, VELOCITY_SCATTER = 0.15, 1.0  # cells
@@ -45,6 +45,16 @@ class Extent:
         return (
             abs(part.range - middle.range) <= farthest
             and abs(part.velocity - middle.velocity) <= fastest
+        )
+
+    def is_in_place(self, middle: Echo, other: Echo) -> bool:
+        """Whether another track, which has averaged the scatter out, lies on this body."""
+        error = 2 * math.sqrt(middle.range_variance + other.range_variance)
+        blur = 2 * math.sqrt(middle.sine_variance + other.sine_variance)
+        return (
+            abs(other.range - middle.range) <= self.options.body_radius + error
+            and middle.sine_apart(other) <= self.half_width(middle) + blur
+            and self.holds(middle, dataclasses.replace(other, velocity_variance=0.0))
         )
 
     def shares_angle(self, middle: Echo, part: Echo) -> bool:
@@ -85,7 +95,8 @@ class Extent:
         if (given := self.options.part_speed) is not None:
             return given + slack, given + slack
         pace = abs(middle.velocity) if abs(middle.velocity) <= FASTEST_GAIT else 0.0
-        return AHEAD * pace + slack, BEHIND * pace + slack
+        # Little slack behind a standing foot: what moves the other way is someone else.
+        return AHEAD * pace + slack, max(slack, BEHIND * pace + slack / 2)
 
 
 @dataclasses.dataclass(frozen=True)

@@ -24,6 +24,7 @@ from .options import TrackerOptions
 from .steadiness import STRIDE
 
 SAME_BODY_TIME = 3.0  # s for which two tracks may lie on one body, as when one walker overtakes
+PEER_POWER = 0.25  # of a body's; its own stray detections are far weaker
 
 
 class Tracker:
@@ -85,7 +86,7 @@ class Tracker:
         if options.grouping != "none":
             self._end_doubles()
         for each in sorted(self._tentative, key=lambda each: -each.now.power):
-            if sum(each.recent) >= options.confirm_hits:
+            if each.taken and sum(each.recent) >= options.confirm_hits:
                 self._consider(each)
         return [each.report(options.transmitter) for each in self._confirmed]
 
@@ -120,21 +121,27 @@ class Tracker:
         extent, cell = self._extent, self._extent.waveform.velocity_resolution
         near = [each for each in self._confirmed if extent.surrounds(each.now, new.now)]
         if self.options.grouping == "none" or not near:
-            return self._confirm(new)
+            self._confirm(new)
+            return
         hosts = [each for each in near if extent.holds(each.now, new.now)]
-        if hosts and self.options.grouping == "all":
-            return None
         host = min(hosts or near, key=lambda each: extent.misfit(each.now, new.now))
         if not host.is_body and host.history.is_constant(cell) and new.history.is_constant(cell):
-            return self._confirm(new, host)
-        if not hosts:
-            if self._time - new.last_held >= STRIDE / 2:
-                self._confirm(new)
-        elif new.history.swings(cell):
+            self._confirm(new, host)
+        elif not hosts:
+            self._consider_beside(new, host, is_alone=len(near) == 1)
+        elif self.options.grouping == "all" or new.history.swings(cell):
             host.is_body, new.last_held = True, self._time
         elif new.history.span >= STRIDE and abs(new.now.velocity) > cell / 2:  # a foot stands too
             self._confirm(new)
-        return None
+
+    def _consider_beside(self, new: Follower, host: Follower, is_alone: bool) -> None:
+        """Decide on a track just outside another's extent. Stray detections are weak and brief."""
+        is_peer = is_alone and new.now.power >= PEER_POWER * host.now.power
+        if is_peer and host.is_body and host.misses and self._extent.shares_angle(host.now, new.now):
+            host.take_over(new)  # it has turned round
+            self._tentative.remove(new)
+        elif (is_peer and new.last_held == new.began) or self._time - new.last_held >= STRIDE / 2:
+            self._confirm(new, host)
 
     def _confirm(self, new: Follower, host: Follower | None = None) -> None:
         new.id, new.host, new.last_apart = next(self._ids), host, self._time
@@ -151,7 +158,7 @@ class Tracker:
             if each.host in kept and self._is_limb(each, each.host):
                 each.host.is_body = True
                 continue
-            if not any(other.is_body and self._lies_on(each, other) for other in kept):
+            if not any(other.is_body and self._is_limb(each, other) for other in kept):
                 each.last_apart = self._time
             if self._time - each.last_apart <= SAME_BODY_TIME:
                 kept.append(each)
@@ -159,8 +166,4 @@ class Tracker:
 
     def _is_limb(self, each: Follower, host: Follower) -> bool:
         cell = self._extent.waveform.velocity_resolution
-        return self._extent.holds(host.now, each.now) and each.history.swings(cell)
-
-    def _lies_on(self, each: Follower, body: Follower) -> bool:
-        is_close = abs(each.now.range - body.now.range) <= self.options.body_radius
-        return is_close and self._is_limb(each, body)
+        return self._extent.is_in_place(host.now, each.now) and each.history.swings(cell)
