@@ -5,6 +5,7 @@ import re
 import shutil
 import signal
 import subprocess
+import sys
 from pathlib import Path
 
 import h5py
@@ -14,7 +15,7 @@ from click.testing import CliRunner
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.cli import main
 from recordings import encoded, write_raw, write_sigmf
-from support import COMMAND, SMALL, SMALL_FLAGS, json_lines
+from support import COMMAND, ROOT, SMALL, SMALL_FLAGS, json_lines, run
 
 FRAMES, LAG, DOPPLER, ANGLE = 4, 10, 3.25 / SMALL.frame_duration, 25
 RANGE, HALF_WAVE = LAG * SMALL.range_resolution, afdm.SPEED_OF_LIGHT / 24e9 / 2
@@ -171,3 +172,15 @@ def test_a_full_disk_ends_the_saving_with_a_whole_file(monkeypatch):
     assert "the disk is full" in said("--rx rx --save a.h5", status=2)
     with h5py.File("a.h5") as file:
         assert len(file["maps"]) == 2
+
+
+def test_the_spectrogram_example_finds_the_walkers_pace():
+    text = run(sys.executable, ROOT / "examples" / "walker_spectrogram.py").stdout
+    assert float(re.search(r"at ([\d.]+) m/s", text)[1]) == pytest.approx(1.4, abs=0.15)
+    assert Path("walker.png").stat().st_size > 20_000
+
+
+def test_the_breathing_example_is_right_to_five_per_cent():
+    text = run(sys.executable, ROOT / "examples" / "breathing_rate.py").stdout
+    assert float(re.search(r"([\d.]+) breaths", text)[1]) == pytest.approx(60 * 0.27, rel=0.05)
+    assert Path("breathing.png").stat().st_size > 10_000

@@ -25,6 +25,7 @@ from .steadiness import STRIDE
 
 SAME_BODY_TIME = 3.0  # s for which two tracks may lie on one body, as when one walker overtakes
 PEER_POWER = 0.25  # of a body's; its own stray detections are far weaker
+TURNING_SPEED = 0.9  # m/s; a slower body may be turning round, and then shows with both signs
 
 
 class Tracker:
@@ -137,10 +138,16 @@ class Tracker:
     def _consider_beside(self, new: Follower, host: Follower, is_alone: bool) -> None:
         """Decide on a track just outside another's extent. Stray detections are weak and brief."""
         is_peer = is_alone and new.now.power >= PEER_POWER * host.now.power
-        if is_peer and host.is_body and host.misses and self._extent.shares_angle(host.now, new.now):
-            host.take_over(new)  # it has turned round
+        may_turn = (
+            host.is_body
+            and (host.misses > 0 or abs(host.now.velocity) < TURNING_SPEED)
+            and self._extent.shares_angle(host.now, new.now)
+        )
+        is_apart = is_peer and not may_turn and new.last_held == new.began
+        if may_turn and is_peer and (host.misses or new.now.power > host.now.power):
+            host.take_over(new)
             self._tentative.remove(new)
-        elif (is_peer and new.last_held == new.began) or self._time - new.last_held >= STRIDE / 2:
+        elif is_apart or self._time - new.last_held >= STRIDE / 2:
             self._confirm(new, host)
 
     def _confirm(self, new: Follower, host: Follower | None = None) -> None:
