@@ -12,6 +12,7 @@ parameters:
 - {id: pfa, label: False alarms, dtype: real, default: 1e-6}
 - {id: clutter, label: Remove, dtype: enum, default: static, options: [static, leakage, none], option_labels: [All static, Direct path, Nothing]}
 - {id: antennas, label: Antennas (m), dtype: raw, default: None, hide: "${ 'part' if antennas is None else 'none' }"}
+- {id: calibrate_on, label: 'Calibrate on sender at (x, y)', dtype: raw, default: None, hide: "${ 'part' if calibrate_on is None else 'none' }"}
 - {id: skip_frames, label: When too slow, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: [Hold the input, Skip sensing]}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
 - {id: channel_gains, label: Channel gains, dtype: raw, default: None, hide: part, category: More}
@@ -46,6 +47,7 @@ templates:
     afdm_isac.bistatic_receiver(
         ${waveform}, max_velocity=${max_velocity}, max_range=${max_range},
         max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa}, clutter='${clutter}',
+        transmitter=${calibrate_on}, match_channels=${calibrate_on} != None,
         antennas=${antennas}, skip_frames=${skip_frames}, threads=${threads},
         channel_gains=${channel_gains}, cfar='${cfar}', time_budget=${time_budget},
         image_every=${image_every}, pilot='${pilot}', guarded_delay=${guarded_delay})
@@ -69,6 +71,7 @@ documentation: |-
   A range is half of what an echo's path is longer than the direct one, and a velocity is the rate at which that shrinks. With Antennas, targets have angles too, and a tracker that is told where the transmitter stands gives positions.
 
   The search and False alarms are as in AFDM Sensing.
+  Calibrate on sender at: a radio's RX channels have unknown phases. Given the sender's place in metres, they are measured on the direct path. None takes the channels as calibrated.
   When too slow: behind a real radio choose Skip sensing, which goes on delivering every packet.
   Pilot and Guarded delay: the transmitter's.
 

@@ -64,7 +64,8 @@ def test_the_messages_are_those_of_the_sensing_block():
     assert_finds([report])
 
 
-def test_the_baseline_and_the_angle_give_the_position():
+@pytest.mark.parametrize("channel_turn", [1, np.exp(2j)])
+def test_the_baseline_and_the_angle_give_the_position(channel_turn):
     sender, place = np.array([-200.0, 50.0]), np.array([90.0, 160.0])
     excess = np.hypot(*place) + np.hypot(*(place - sender)) - np.hypot(*sender)
     cells = excess / afdm.SPEED_OF_LIGHT * WAVEFORM.bandwidth
@@ -72,7 +73,9 @@ def test_the_baseline_and_the_angle_give_the_position():
     paths = [Path(30, 0, 0, direct), Path(12, 4.3, 0, 10), Path(0, cells, 1700, mover)]
     rx = stream(paths, antennas=ANTENNAS)[0]
     rx[:, 5433 + FRAME + FRAME // 4 :][:, : FRAME // 4] = 0
-    receiver = afdm.BistaticReceiver(WAVEFORM, antennas=ANTENNAS, transmitter=sender, **SEARCH)
+    rx[1] *= channel_turn
+    placing = {"transmitter": sender, "match_channels": channel_turn != 1}
+    receiver = afdm.BistaticReceiver(WAVEFORM, antennas=ANTENNAS, **placing, **SEARCH)
     reports = receiver.receive(rx)
     assert [report.missing_slots for report in reports] == [0, 1]
     for report in reports:

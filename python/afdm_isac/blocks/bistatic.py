@@ -171,7 +171,12 @@ class bistatic_receiver(basic_block):
             return [
                 ("status", self._status("bad_frame", failure.cause, failure.reason, frame.number))
             ]
-        return [*self._results(report, ports), *self._advice(report)]
+        results = self._results(report, ports) + self._advice(report)
+        if reason := report.shortfall:
+            results.append(
+                ("status", self._status("incomplete", "missing_slots", reason, frame.number))
+            )
+        return results
 
     def _results(self, report: BistaticReport, ports: list[str]) -> _Published:
         assert report.direct_path

@@ -14,13 +14,16 @@ from ..io.profiles import Profile
 from ..io.quantities import parse_quantity
 from ..io.raw_formats import RAW_FORMATS
 from ..io.slips import FollowedPairs
-from . import console, options, sense_frames, sense_input
+from . import bistatic, console, options, sense_frames, sense_input
 
 CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cells
 
 
 @click.command("sense")
-@click.option("--tx", "tx_path", required=True, metavar="FILE", help="The sent samples.")
+@click.option(
+    "--tx", "tx_path", metavar="FILE", help="The sent samples. Only --bistatic needs none."
+)
+@bistatic.option
 @click.option(
     "--rx",
     "rx_paths",
@@ -84,7 +87,8 @@ CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cell
 @options.json_option
 def command(
     profile: Profile,
-    tx_path: str,
+    tx_path: str | None,
+    is_bistatic: bool,
     rx_paths: tuple[str, ...],
     offset: str,
     repeat: bool | None,
@@ -99,6 +103,11 @@ def command(
         require_hdf5_name(output["save_path"], output["overwrite"])
         if output["method"] == "algorithm1":
             raise ValueError("algorithm1 gives no complex data to --save: leave out --method")
+    if is_bistatic:
+        bistatic.sense(profile, rx_paths, checksum, output)
+        return
+    if tx_path is None:
+        raise ValueError("give the sent samples as --tx, or --bistatic if another radio sent them")
     sent, received = sense_input.sides(tx_path, rx_paths, output)
     with sent.open(sent.picked) as tx, sense_input.opened_rx(received, profile) as rx:
         require_distinct(written, tx.files + rx.files)

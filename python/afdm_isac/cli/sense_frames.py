@@ -80,7 +80,7 @@ def process(
     sensor, with_angles = _Sensor(profile, rx, method), rx.channels > 1
     with (
         console.report_printer(profile.waveform, with_angles=with_angles, **output) as printer,
-        _saving(save_path, profile, output["overwrite"]) as writer,
+        saving(save_path, profile, output["overwrite"]) as writer,
         console.progress_bars() as bars,
     ):
         task = bars.add_task("Sensing", total=min(pairs.end - pairs.first, frames or pairs.end))
@@ -109,7 +109,7 @@ def process(
 
 
 @contextlib.contextmanager
-def _saving(
+def saving(
     path: str | None, profile: Profile, overwrite: bool
 ) -> Iterator[ComplexDataWriter | None]:
     """Open the file of --save, and say what it holds however the command ends."""

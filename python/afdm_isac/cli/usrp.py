@@ -9,10 +9,11 @@ import time
 import click
 
 from ..blocks.recording import pair_names
+from ..geometry import Point
 from ..io.output import require_distinct
 from ..io.profiles import Profile
 from ..io.sigmf_writer import require_free_recording
-from . import console, options
+from . import bistatic, console, options
 from .live_table import live_table
 from .radio_profile import radio_profile
 from .status_log import StatusLog, faults_in
@@ -20,6 +21,8 @@ from .status_log import StatusLog, faults_in
 
 @click.command("usrp")
 @options.profile_options("waveform", "sensing", "radio")
+@bistatic.option
+@options.transmitter_option
 @options.scene_option
 @options.frames_option(None, "Stop after sensing this many frames. [default: at Ctrl-C]")
 @click.option("--record", metavar="STEM", help="Write STEM-tx and STEM-rx as SigMF.")
@@ -30,6 +33,8 @@ from .status_log import StatusLog, faults_in
 @options.json_option
 def command(
     profile: Profile,
+    is_bistatic: bool,
+    transmitter: Point | None,
     scene_path: str | None,
     frames: int | None,
     record: str | None,
@@ -43,10 +48,17 @@ def command(
 
     A terminal shows the latest frame in a table. A pipe or a file gets every frame.
     """
-    from ..radio.radar import UsrpRadar  # gr-uhd, which must stay out of a process with pyuhd
+    # gr-uhd, which must stay out of a process with pyuhd
+    from ..radio.listener import UsrpListener
+    from ..radio.radar import UsrpRadar
 
     typed_args = Profile({"radio": {"args": profile.table("radio").get("args")}})
-    profile = radio_profile(profile, scene_path, with_targets=True)
+    if is_bistatic:
+        profile = bistatic.listener_profile(profile, scene_path, transmitter)
+    elif transmitter:
+        raise ValueError("--transmitter is where a distant sender stands: add --bistatic")
+    else:
+        profile = radio_profile(profile, scene_path, with_targets=True)
     for name in pair_names(record) if record else ():
         require_distinct([csv_path], require_free_recording(name, overwrite))
     window = None
@@ -56,10 +68,15 @@ def command(
         window = Window("AFDM radar")
 
     with contextlib.ExitStack() as files:
-        radar = UsrpRadar(profile, lambda report: printer(report), StatusLog(), frames)
-        waveform = radar.radio.waveform
+        graph = UsrpListener if is_bistatic else UsrpRadar
+        placing = bistatic.placing(profile, transmitter) if is_bistatic else {}
+        radar = graph(profile, lambda report: printer(report), StatusLog(), frames, **placing)
+        waveform = radar.waveform
+        has_angles = bool(profile.sensing.get("antennas"))
         printer = files.enter_context(
-            console.report_printer(waveform, as_json, track, csv_path, overwrite)
+            console.report_printer(
+                waveform, as_json, track, csv_path, overwrite, has_angles, transmitter=transmitter
+            )
         )
         console.note_radio(radar.radio.device, profile.waveform, waveform)
         if record or window:  # the live view's button can start a recording
@@ -69,7 +86,7 @@ def command(
             radar.show_in(window.view)
 
         def faults() -> str:
-            return faults_in(radar.radio.counters())
+            return faults_in(radar.counters())
 
         files.callback(
             lambda: console.note(f"{console.counted(printer.frames, 'frame')} sensed; {faults()}")

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import threading
 from collections.abc import Callable
 from typing import Any
 
@@ -12,28 +11,26 @@ from gnuradio import digital, gr
 
 from .. import blocks
 from ..blocks import messages
-from ..blocks.guarded import raise_failure
 from ..blocks.recording import recorder
 from ..io.profiles import Profile
 from ..io.reports import FrameReport
 from . import buffers, channels
+from .graph import BUDGET_SHARE, RadioGraph
 from .supervisor import with_remedy
 from .transceiver import usrp_transceiver
 
 MOST_FRAMES_WITHOUT_PATH = 20  # and at least a second's worth, before any good frame
 PATH_CAUSES = ("no_direct_path", "unsteady_path", "ambiguous_path")
-BUDGET_SHARE = 0.8  # of a frame's duration that sensing may take, where frames can be skipped
 DATA_PERIOD = 1_000_003  # a prime, so that the data falls on other subcarriers in each round
 DATA_BUFFER = 2**17  # symbols; with less, waking the stock blocks costs more than their work
 
 
-class UsrpRadar(gr.top_block):
+class UsrpRadar(RadioGraph):
     """Sends random QPSK from a USRP, and senses what comes back.
 
     Attributes:
         radio, sensing: The blocks.
-        recorder: That block once `record` has added it, or None.
-        finished: Set when the flowgraph has ended, or cannot go on.
+        waveform: At the rate that the radio gives.
     """
 
     def __init__(
@@ -45,15 +42,14 @@ class UsrpRadar(gr.top_block):
     ) -> None:
         """It ends by itself once `frames` have been sensed."""
         super().__init__("AFDM USRP radar")
-        self.finished = threading.Event()
         self._on_report, self._on_status = on_report, on_status
         self._without_path = 0
-        self.recorder: recorder | None = None
         settings, options = channels.settings_of(profile), profile.sensing
         if settings.get("skip_frames", True):
             options.setdefault("time_budget", BUDGET_SHARE * profile.waveform.frame_duration)
         self.sensing = blocks.sensing(profile.waveform, **options)
         self.radio = usrp_transceiver(profile.waveform, **settings)
+        self.waveform = self.radio.waveform
 
         # GNU Radio's random source would cost as much as the modulator.
         data = stock.vector_source_b(
@@ -105,25 +101,9 @@ class UsrpRadar(gr.top_block):
         for block in (self.radio, self.sensing):
             self.msg_connect(block, "status", view, "status")
 
-    def run_while(self, wait: Callable[[threading.Event], object]) -> None:
-        """Run until `wait`, which is given `finished`, returns. Raises what ended the run early."""
-        self.start()
-        waiter = threading.Thread(target=self._note_the_end)
-        waiter.start()
-        try:
-            wait(self.finished)
-        finally:
-            self.stop()
-            waiter.join()
-        if self.recorder and isinstance(error := self.recorder.error, OSError):
-            raise ValueError(
-                f"the recording stopped, and is readable up to there: {error.strerror}"
-            )
-        raise_failure(self)
-
-    def _note_the_end(self) -> None:
-        gr.top_block_wait_unlocked(self._impl)
-        self.finished.set()
+    def counters(self) -> dict[str, int]:
+        """Return the radio's."""
+        return self.radio.counters()
 
     def _take_report(self, message: messages.Pmt) -> None:
         self._on_report(messages.to_report(message))

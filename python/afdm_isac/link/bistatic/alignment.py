@@ -59,7 +59,7 @@ class DirectPath:
 
 @dataclasses.dataclass(frozen=True)
 class AlignedFrame:
-    """A frame with the direct path at delay 0 and phase 0. The arrays last until the next one.
+    """A frame with the direct path at delay 0 and phase 0. Its arrays last until the next one.
 
     Attributes:
         tx: Zero where a symbol is not used.
@@ -147,8 +147,12 @@ class FrameAligner:
         self._latest: tuple[int, DirectPath] | None = None  # with its frame's number
         self._cutter = GapCutter(waveform, pieces.reach)
 
-    def align(self, frame: HeardFrame, thermal: float | None) -> AlignedFrame:
-        """Raises `NotSensed`. `thermal` is the noise's power in an earlier frame, if known."""
+    def align(self, frame: HeardFrame, thermal: float | None, turns: Reals | None) -> AlignedFrame:
+        """Raises `NotSensed`.
+
+        `thermal` is the noise's power in an earlier frame, if known. With `turns`, each channel is
+        turned until the direct path has that phase in it.
+        """
         rows = [_finite(row) for row in frame.samples]
         timing, used, measured, drift_error = self._lock(frame, rows[0])
         channel = StaticChannel(measured.taps, self._waveform.oversampling)
@@ -160,6 +164,8 @@ class FrameAligner:
         timings = timing.rows(np.arange(self._pieces.count))
         for out, row in zip(self._rx, rows, strict=True):
             self._retimer.read(out, row, timings, self._pieces.length)
+        if turns is not None:
+            self._match_channels(measured, turns - turns[0])
         if not used.all():
             self._cut_gaps(used, measured, thermal)
         signals = self._tx, self._rx if len(rows) > 1 else self._rx[0], used
@@ -217,7 +223,6 @@ class FrameAligner:
     def _refine(self, timing: Timing, slots: list[KnownSlot], rx: Samples, rounds: int) -> _Lock:
         """Correct `timing` until the static paths keep still, and leave out faded symbols."""
         used = self._symbols_of(slots, timing, len(rx))
-        before = used.sum()
         for _ in range(rounds):
             keep_densest(used)
             indices, stride = self._spread_over(used)
@@ -225,7 +230,7 @@ class FrameAligner:
             if (faded := measured.faded()).any():
                 for index in indices[faded]:
                     used[self._symbols_under(index - stride + 1, index + stride)] = False
-                if used.sum() < before / 2 or faded.mean() > MOST_FADED:
+                if faded.mean() > MOST_FADED:
                     break
                 continue
             delay, phase = measured.drifts(self._pieces.count)
@@ -280,10 +285,19 @@ class FrameAligner:
         gain_db = 20 * math.log10(abs(channel.gain))
         return DirectPath(start, carrier * waveform.sample_rate, 1e6 * (1 / rate - 1), gain_db)
 
-    def _cut_gaps(self, used: Flags, measured: _Measured, thermal: float | None) -> None:
+    def _taps_of(self, row: Samples, measured: _Measured) -> Samples:
+        """Return the static paths of one aligned channel."""
         starts = measured.indices * self._pieces.length
-        probes = (sliding_window_view(row, self._pieces.length)[starts] for row in self._rx)
-        taps = [self._paths.fit(self._tx, starts, each)[0] for each in probes]
+        probes = sliding_window_view(row, self._pieces.length)[starts]
+        return self._paths.fit(self._tx, starts, probes)[0]
+
+    def _match_channels(self, measured: _Measured, turns: Reals) -> None:
+        for row, wanted in zip(self._rx[1:], turns[1:], strict=True):
+            gain = StaticChannel(self._taps_of(row, measured), self._waveform.oversampling).gain
+            row *= np.complex64(np.exp(2j * np.pi * wanted) * abs(gain) / gain)
+
+    def _cut_gaps(self, used: Flags, measured: _Measured, thermal: float | None) -> None:
+        taps = [self._taps_of(row, measured) for row in self._rx]
         # What the static paths leave also holds movers and phase noise. Too little does less harm.
         noise = median(measured.noise)
         noise = noise / 30 if thermal is None else min(noise, thermal)

@@ -12,12 +12,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ... import geometry
-from ...checks import Complexes, Samples, complex_array
+from ...checks import Complexes, Reals, Samples, complex_array
 from ...io.reports import FrameReport
 from ...kernels import Estimator
 from ...quality import Quality
 from ...sensing_types import Image, Target
-from ...waveform import Waveform, delay_to_range
+from ...waveform import SPEED_OF_LIGHT, Waveform, delay_to_range
 from ..formats import DEFAULT_PILOT
 from ..lock_monitor import LockFailure
 from ..receiver import Receiver
@@ -59,6 +59,16 @@ class BistaticReport(FrameReport):
     image: Image | None = dataclasses.field(default=None, repr=False)
     impulse_responses: Complexes | None = dataclasses.field(default=None, repr=False)
 
+    @property
+    def shortfall(self) -> str:
+        """What to tell of a frame that was sensed without some slots, or else ""."""
+        if self.failure or not self.missing_slots:
+            return ""
+        return (
+            f"{self.missing_slots} of its slots did not arrive whole and are left out, so its "
+            "floor is higher. That is usual where a stream starts or ends"
+        )
+
 
 class BistaticReceiver:
     """Receives another radio's packets, and senses with the frames that carried them.
@@ -68,7 +78,9 @@ class BistaticReceiver:
 
     Args:
         waveform: The sender's.
-        transmitter: Where the sender stands, as (x, y) in metres. Only `position` needs it.
+        transmitter: Where the sender stands, as (x, y) in metres.
+        match_channels: Whether to calibrate the RX channels' phases on the direct path, whose
+            angle `transmitter` gives. Otherwise they count as calibrated.
         pilot, guarded_delay: The sender's `pilot` and `max_delay`. Only the embedded pilot needs
             them.
         options: The fields of `SensingOptions`, but `clutter` is "static" by default. With
@@ -87,6 +99,7 @@ class BistaticReceiver:
         waveform: Waveform,
         *,
         transmitter: geometry.Point | None = None,
+        match_channels: bool = False,
         pilot: str = DEFAULT_PILOT,
         guarded_delay: float | None = None,
         **options: Any,
@@ -98,6 +111,12 @@ class BistaticReceiver:
         self.estimator = Estimator(waveform, **{"clutter": "static", **options})
         chosen = self.estimator.options
         self.channels = chosen.channels
+        self._matches_channels = bool(match_channels) and self.channels > 1
+        if self._matches_channels and (chosen.channel_gains or not any(self.transmitter or ())):
+            raise ValueError(
+                "match_channels finds the channels' phases from the sender's direction: give "
+                "transmitter=(x, y), and no channel_gains"
+            )
         threads = min(chosen.threads, MOST_THREADS)
         self.link = Receiver(waveform, chosen.max_doppler, pilot, guarded_delay, threads=threads)
         pieces = _checked_pieces(self.link)
@@ -201,6 +220,7 @@ class BistaticReceiver:
             frame.number * self.waveform.frame_duration,
             [],
             sample=frame.start,
+            transmitter=self.transmitter,
             packets=frame.packets,
             missing_slots=len(frame.layout.slots) - sum(slot.crc_passed for slot in slots),
             link=LinkReport.of_slots(self.waveform, frame.number, slots, len(frame.packets)),
@@ -220,7 +240,8 @@ class BistaticReceiver:
         self, report: BistaticReport, frame: HeardFrame, with_image: bool, with_responses: bool
     ) -> BistaticReport:
         self.aligned = None
-        aligned, estimator = self._aligner.align(frame, self._thermal), self.estimator
+        estimator = self.estimator
+        aligned = self._aligner.align(frame, self._thermal, self._direct_turns())
         image = responses = None
         try:
             if with_responses:
@@ -244,6 +265,17 @@ class BistaticReceiver:
             image=image,
             impulse_responses=responses,
         )
+
+    def _direct_turns(self) -> Reals | None:
+        """Return the direct path's phase at each antenna, if the channels are to be matched."""
+        options = self.estimator.options
+        if not (self._matches_channels and self.transmitter) or options.channel_gains:
+            return None
+        sine = np.sin(np.radians(geometry.observe(*self.transmitter)[1]))
+        turns: Reals = (
+            np.array(options.antennas) * sine * self.waveform.carrier_freq / SPEED_OF_LIGHT
+        )
+        return turns
 
     def _checked(self, quality: Quality, aligned: AlignedFrame) -> Quality:
         """Only a whole frame tells the thermal noise, and so what raises the floor over it."""

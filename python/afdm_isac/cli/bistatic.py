@@ -1,0 +1,209 @@
+"""What --bistatic does in `sense` and in `usrp`."""
+
+from __future__ import annotations
+
+import collections
+import dataclasses
+import logging
+import math
+from collections.abc import Iterator
+from typing import Any
+
+import click
+
+from ..io.complex_data import ComplexDataWriter
+from ..io.output import require_distinct, require_free
+from ..io.pairing import assumptions, profile_for
+from ..io.profiles import Profile
+from ..io.recording import Recording
+from ..io.scenes import load_scene
+from ..link.bistatic.receiver import BistaticReceiver, BistaticReport
+from ..radio import virtual
+from ..scene import RemoteTransmitter, Scene
+from . import console, options, sense_frames, sense_input
+from .default_scene import scene_for
+from .radio_profile import radio_profile
+
+PIECE = 2**18  # samples that are read at once
+TX_FLAGS = ("tx_path", "offset", "repeat", "method", "tx_format", "tx_channels", "tx_channel")
+DIRECT_OVER_NOISE_DB = 30.0  # in the default scene
+
+option = click.option(
+    "--bistatic",
+    "is_bistatic",
+    is_flag=True,
+    help="Only listen, and sense with the packet frames that another radio sends.",
+)
+
+
+def _take_over_warnings() -> None:
+    """The commands tell each failure themselves, with its frame."""
+    logging.getLogger("gnuradio.afdm_isac.link").setLevel(logging.ERROR)
+
+
+def placing(profile: Profile, transmitter: Any) -> dict[str, Any]:
+    """Return the receiver's options for where the sender stands, and say what calibrates angles."""
+    sensing = profile.sensing
+    needs_gains = len(sensing.get("antennas") or ()) > 1 and not sensing.get("channel_gains")
+    matches = needs_gains and transmitter and profile.table("radio").get("match_channels", True)
+    if matches:
+        console.note("The RX channels' phases are calibrated on the direct path from --transmitter")
+    elif needs_gains and not transmitter:
+        console.note(
+            "Note: a radio's RX channels have unknown phases, and x and y need the baseline. "
+            "Give --transmitter X,Y for both"
+        )
+    return {"transmitter": transmitter, "match_channels": bool(matches)}
+
+
+def listener_profile(profile: Profile, scene_path: str | None, transmitter: Any) -> Profile:
+    """Check the radio's settings, and give a virtual one a distant sender."""
+    _take_over_warnings()
+    typed = click.get_current_context().params
+    if flags := [options.flag_of(key) for key in typed if key.startswith("tx_") and typed[key]]:
+        console.note(f"Note: --bistatic never transmits, so {', '.join(flags)} is not used")
+    if scene_path and not ((scene := load_scene(scene_path)).transmitter or scene.leakage):
+        raise ValueError(
+            f"{scene_path} has no direct path to sense against: give it a [transmitter] with x, "
+            "y and direct_db"
+        )
+    is_virtual = virtual.is_virtual(profile.table("radio").get("args"))
+    default = _default_scene(profile, transmitter) if is_virtual and not scene_path else None
+    profile = radio_profile(profile, scene_path, is_virtual, default)
+    settings = profile.table("radio")
+    if not is_virtual or "distant=" in settings["args"]:
+        return profile
+    packets = [b"Hello from the virtual sender\n"]
+    completed = virtual.with_virtual_defaults(profile.waveform, None, packets, **settings)
+    return profile.overridden_by(Profile({"radio": completed}))
+
+
+def _default_scene(profile: Profile, transmitter: Any) -> Scene:
+    scene = scene_for(None, Profile({"sensing": {"clutter": "static"}}).overridden_by(profile))
+    x, y = transmitter or (-100.0, 0.0)
+    direct_db = max(DIRECT_OVER_NOISE_DB - (scene.snr_db or 0), 10.0)
+    sender = RemoteTransmitter(x, y, direct_db, carrier_ppm=5, start=0)
+    return scene.replace(leakage=None, transmitter=sender)
+
+
+def sense(given: Profile, rx_paths: tuple[str, ...], checksum: bool, flags: dict[str, Any]) -> None:
+    """Find the targets in one RX recording. `flags` are the others of `sense`."""
+    _refuse_tx_flags()
+    _take_over_warnings()
+    _, side = sense_input.sides("", rx_paths, flags)
+    with sense_input.opened_rx(side, given) as rx:
+        require_distinct([flags[key] for key in ("csv_path", "picture", "save_path")], rx.files)
+        profile = sense_input.with_antennas_of(profile_for(rx, rx, given), rx, side, given)
+        options.check_units(given, profile)
+        waveform = profile.waveform
+        described = f"Waveform: {console.describe(waveform)}"
+        for message in (*rx.notes, described, *assumptions(rx, rx, given, waveform)):
+            console.note(message)
+        receiver = BistaticReceiver(
+            waveform, **placing(profile, flags["transmitter"]), **profile.sensing
+        )
+        if checksum:
+            sense_input.verify(rx)
+        del flags["method"]
+        _print_frames(receiver, rx, profile, **flags)
+
+
+def _refuse_tx_flags() -> None:
+    context = click.get_current_context()
+    for parameter in context.command.params:
+        source = context.get_parameter_source(parameter.name or "")
+        if parameter.name in TX_FLAGS and source != click.core.ParameterSource.DEFAULT:
+            raise ValueError(
+                f"--bistatic finds the frames in RX and rebuilds what was sent: leave out "
+                f"{parameter.opts[0]}"
+            )
+
+
+def _print_frames(
+    receiver: BistaticReceiver,
+    rx: Recording,
+    profile: Profile,
+    frames: int | None,
+    picture: str | None,
+    save_path: str | None,
+    **output: Any,
+) -> None:
+    told: collections.Counter[str] = collections.Counter()
+    fewest = math.inf  # missing slots; the picture is of the first frame with none
+
+    def tell(cause: str, message: str) -> None:
+        told[cause] += 1
+        if told[cause].bit_count() == 1:  # ever more rarely
+            console.note(message)
+
+    with (
+        console.report_printer(profile.waveform, with_angles=rx.channels > 1, **output) as printer,
+        sense_frames.saving(save_path, profile, output["overwrite"]) as writer,
+    ):
+        for report in _reports(receiver, rx):
+            if failure := report.failure:
+                tell(failure.cause, f"Frame {report.frame} skipped: {failure.reason}")
+                continue
+            if report.shortfall:
+                tell("missing_slots", f"Frame {report.frame} incomplete: {report.shortfall}")
+            is_fuller, fewest = report.missing_slots < fewest, min(report.missing_slots, fewest)
+            _save(receiver, report, writer, picture if is_fuller else None)
+            printer(report)
+            if printer.frames == frames:
+                break
+    counts = receiver.counters()
+    if not printer.frames:
+        reason = receiver.failure.reason if receiver.failure else "it holds too few samples"
+        packets = f", though {console.counted(counts['packets'], 'packet')} arrived"
+        raise ValueError(
+            f"nothing in {rx.name} could be sensed{packets * bool(counts['packets'])}: {reason}"
+        )
+    console.note(
+        f"{console.counted(printer.frames, 'frame')} sensed, {counts['not_sensed']} skipped; "
+        f"{console.counted(counts['packets'], 'packet')} received; "
+        f"{console.counted(counts['missing_slots'], 'slot')} left out"
+    )
+
+
+def _reports(receiver: BistaticReceiver, rx: Recording) -> Iterator[BistaticReport]:
+    """Give each frame before the next is sensed. The receiver is not told of the gaps."""
+    gaps = [(0, 0)]  # from which sample of its stream on, it lags the recording by how many
+
+    def placed(report: BistaticReport) -> BistaticReport:
+        sample = report.sample or 0
+        lag = next((lag for first, lag in reversed(gaps) if first <= sample), gaps[0][1])
+        return dataclasses.replace(report, sample=sample + lag)
+
+    carrier = receiver.waveform.carrier_freq
+    with console.progress_bars() as bars:
+        task = bars.add_task("Sensing", total=len(rx))
+        for segment in rx.segments:
+            gaps.append((receiver.collector.position, segment.start - receiver.collector.position))
+            if carrier + segment.retuning != receiver.waveform.carrier_freq:
+                receiver.set_carrier_freq(carrier + segment.retuning)
+            end = segment.start + segment.count
+            for first in range(segment.start, end, PIECE):
+                samples = rx.read_channels(first, min(PIECE, end - first))
+                assert samples is not None
+                for frame in receiver.hear(samples, more=True):
+                    yield placed(receiver.sense(frame))
+                bars.update(task, completed=first)
+    for frame in receiver.hear_last():
+        yield placed(receiver.sense(frame))
+
+
+def _save(
+    receiver: BistaticReceiver,
+    report: BistaticReport,
+    writer: ComplexDataWriter | None,
+    picture: str | None,
+) -> None:
+    assert receiver.aligned
+    estimator, samples = receiver.estimator, (receiver.aligned.tx, receiver.aligned.rx)
+    if writer:
+        writer.write(report.frame, estimator.image(*samples), estimator.impulse_responses(*samples))
+    if picture:
+        from ..gui.picture import save_picture
+
+        image = estimator.detect_with_image(*samples)[1]
+        save_picture(require_free(picture, True), image, report.targets, f"Frame {report.frame}")

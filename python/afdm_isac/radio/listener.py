@@ -1,0 +1,130 @@
+"""The flowgraph of `afdm-isac usrp --bistatic`."""
+
+from __future__ import annotations
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from gnuradio import gr
+
+from .. import blocks
+from ..blocks import messages
+from ..blocks.commands import add_command_port
+from ..blocks.guarded import sync_block
+from ..blocks.recording import pair_names
+from ..checks import Samples
+from ..io.profiles import Profile
+from ..io.reports import FrameReport
+from ..io.sigmf_writer import SigmfWriter
+from . import channels
+from .graph import BUDGET_SHARE, RadioGraph
+from .receiver import usrp_receiver
+
+SHOWN_COUNTS = ("packets", "damaged_slots", "lost_slots", "not_sensed", "skipped")
+
+
+class UsrpListener(RadioGraph):
+    """Senses with the frames of a distant sender, as `UsrpRadar` does with its own.
+
+    It has no block that could transmit.
+
+    Attributes:
+        radio, sensing: The blocks.
+    """
+
+    def __init__(
+        self,
+        profile: Profile,
+        on_report: Callable[[FrameReport], None],
+        on_status: Callable[[dict[str, Any]], None],
+        frames: int | None = None,
+        **placing: Any,
+    ) -> None:
+        """It ends by itself once `frames` have been sensed. `placing` goes to the block."""
+        super().__init__("AFDM USRP listener")
+        self.waveform, settings = profile.waveform, channels.settings_of(profile)
+        options = {"skip_frames": settings.get("skip_frames", True), **profile.sensing, **placing}
+        self._transmitter = placing.get("transmitter")
+        if options["skip_frames"]:
+            options.setdefault("time_budget", BUDGET_SHARE * self.waveform.frame_duration)
+        self.sensing = blocks.bistatic_receiver(self.waveform, frames=frames or 0, **options)
+        self.radio = usrp_receiver(self.waveform, **settings)
+        self._streams = [(self.radio, port) for port in range(self.radio.settings.rx_channels)]
+        self._feed(self.sensing)
+        self._sinks = {
+            "detections": blocks.message_callback(lambda pdu: on_report(messages.to_report(pdu))),
+            "status": blocks.message_callback(lambda pdu: on_status(messages.to_status(pdu))),
+        }
+        for port, sink in self._sinks.items():
+            self.msg_connect(self.sensing, port, sink, "in")
+
+    def counters(self) -> dict[str, int]:
+        """Return the packets received, and the faults."""
+        counts = self.sensing.counters()
+        return {name: counts[name] for name in SHOWN_COUNTS}
+
+    def record(self, stem: str, overwrite: bool, settings: Profile, recording: bool = True) -> None:
+        """Also write all that is received to STEM-rx, with `settings` in its metadata."""
+        waveform, count = self.waveform, len(self._streams)
+        stored = {"profile": settings.overridden_by(Profile.of(waveform)).tables}
+        signal = waveform.sample_rate, waveform.carrier_freq, "AFDM of another radio, as received"
+
+        def open_file() -> SigmfWriter:
+            name, model = pair_names(stem)[1], self.radio.device.model
+            return SigmfWriter(name, *signal, stored, overwrite, model, count)
+
+        self.recorder = _stream_recorder(open_file, count, self.sensing.carrier_freq, recording)
+        self._feed(self.recorder)
+
+    def show_in(self, view: gr.basic_block) -> None:
+        """Also feed a live view, and obey its controls. Call `record` first."""
+        steered = [self.radio, *([self.recorder] if self.recorder else [])]
+        view.attach(
+            self, self.waveform, self.sensing, self._streams, steered, transmitter=self._transmitter
+        )
+
+    def _feed(self, block: gr.basic_block) -> None:
+        for port, stream in enumerate(self._streams):
+            self.connect(stream, (block, port))
+
+
+class _stream_recorder(sync_block):
+    """Writes a stream that has no frames of its own. While it is off, it leaves a gap."""
+
+    def __init__(
+        self,
+        open_file: Callable[[], SigmfWriter],
+        count: int,
+        carrier_freq: Callable[[], float],
+        recording: bool,
+    ) -> None:
+        super().__init__("afdm_stream_recorder", [np.complex64] * count, None)
+        self._open_file, self._carrier_freq, self._is_on = open_file, carrier_freq, recording
+        self._writer: SigmfWriter | None = None
+        self._epoch: float | None = None  # the Unix time of the first sample's arrival
+        add_command_port(self)
+
+    def recording(self) -> bool:
+        """Return whether it is switched on."""
+        return self._is_on
+
+    def set_recording(self, recording: bool) -> None:
+        """Start or stop writing."""
+        self._is_on = bool(recording)
+
+    def work(self, inputs: list[Samples], _: list[Samples]) -> int:
+        """Write these samples, if it is on."""
+        self._epoch = self._epoch or time.time()
+        if self._is_on:
+            self._writer = self._writer or self._open_file()
+            rows = np.stack(inputs, 1).T  # laid out as on disk
+            self._writer.write(rows, self.nitems_read(0), self._carrier_freq(), self._epoch)
+        return len(inputs[0])
+
+    def stop(self) -> bool:
+        """Finish the metadata."""
+        if self._writer:
+            self._writer.trim()
+        return True
