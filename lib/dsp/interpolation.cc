@@ -45,7 +45,7 @@ sinc_kernel sinc_kernel::inside_nyquist(int half_len)
     return { half_len, 1 - transition, beta };
 }
 
-sinc_kernel::weights sinc_kernel::taps(double position) const
+VECTORISED sinc_kernel::weights sinc_kernel::taps(double position) const
 {
     const double whole = std::floor(position);
     const double fine = (position - whole) * phases;
@@ -55,20 +55,26 @@ sinc_kernel::weights sinc_kernel::taps(double position) const
     const float* above = below + size();
     weights result;
     result.first = int(whole) - d_half_len + 1;
-    for (int tap = 0, count = size(); tap < count; tap++) {
+    const int count = size();
+#pragma omp simd
+    for (int tap = 0; tap < count; tap++) {
         result.values[tap] = below[tap] + blend * (above[tap] - below[tap]);
     }
     return result;
 }
 
-gr_complex sinc_kernel::read(const gr_complex* sequence, double position) const
+VECTORISED gr_complex sinc_kernel::read(const gr_complex* sequence, double position) const
 {
     const weights kernel = taps(position);
-    gr_complex sum = 0;
-    for (int tap = 0; tap < size(); tap++) {
-        sum += sequence[kernel.first + tap] * kernel.values[tap];
+    const float* iq = parts(sequence + kernel.first);
+    const int count = size();
+    float re = 0, im = 0;
+#pragma omp simd reduction(+ : re, im)
+    for (int tap = 0; tap < count; tap++) {
+        re += iq[2 * tap] * kernel.values[tap];
+        im += iq[2 * tap + 1] * kernel.values[tap];
     }
-    return sum;
+    return { re, im };
 }
 
 } // namespace gr::afdm_isac::kernel

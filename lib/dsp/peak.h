@@ -7,12 +7,13 @@
 
 namespace gr::afdm_isac::kernel {
 
+//! The value that sorting would put at `rank`. It reorders them.
+float ranked(std::vector<float>& values, int rank);
+
 //! The mean of exponential values, such as noise powers, from their median. It reorders them.
 inline double exponential_mean(std::vector<float>& values)
 {
-    const auto median = values.begin() + ptrdiff_t(values.size() / 2);
-    std::nth_element(values.begin(), median, values.end());
-    return *median / std::log(2);
+    return ranked(values, int(values.size() / 2)) / std::log(2);
 }
 
 //! In cells. Each round leaves about a hundredth of the error.

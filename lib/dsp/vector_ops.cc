@@ -1,139 +1,174 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
+#include "dsp/simd.h"
 #include <algorithm>
 #include <array>
-#include <cstring>
-
-#ifdef __clang__
-#define SHUFFLED(v, ...) __builtin_shufflevector(v, v, __VA_ARGS__)
-#else
-#define SHUFFLED(v, ...) __builtin_shuffle(v, lane_indices{ __VA_ARGS__ })
-#endif
-
-#define INLINED [[gnu::always_inline]] inline
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
 
-constexpr int lanes = 4; // complex values in a pack
-using pack = float __attribute__((vector_size(32)));
-using lane_indices = int __attribute__((vector_size(32)));
-
-constexpr pack negate_real{ -1, 1, -1, 1, -1, 1, -1, 1 };
-
-INLINED pack load(const gr_complex* from)
+//! Calls body(packs, m, pack of spectrum[-m mod n]) along a spectrum. Bin 0 is its own mirror
+//! image. It fetches the spectrum that lies behind this one, since a frame's are taken in turn.
+template <typename Body>
+void for_mirrored(const gr_complex* spectrum, int n, Body body)
 {
-    pack values;
-    std::memcpy(&values, from, sizeof(values));
-    return values;
+    simd::run([=](auto p) {
+        const simd::one_value one;
+        ptrdiff_t m = 0;
+        for (; m < n && (m == 0 || (n - m) % p.values != 0); m++) {
+            body(one, m, one.load(spectrum + (m == 0 ? 0 : n - m)));
+        }
+        for (; m < n; m += p.values) {
+            simd::prefetch<p.values>(spectrum + n + m);
+            body(p, m, p.reversed(p.load(spectrum + n - m - (p.values - 1))));
+        }
+    });
 }
 
-INLINED void store(gr_complex* to, pack values)
+//! `filter` from `first` on, for as long as `count` packs fit. Their sums stay in registers.
+template <typename P, int count>
+INLINED int filter_packs(gr_complex* out,
+                         const gr_complex* in,
+                         int stride,
+                         const float* taps,
+                         int n_taps,
+                         int first,
+                         int n)
 {
-    std::memcpy(static_cast<void*>(to), &values, sizeof(values));
-}
-
-INLINED pack repeated(gr_complex z)
-{
-    const float x = z.real(), y = z.imag();
-    return pack{ x, y, x, y, x, y, x, y };
-}
-
-INLINED pack reals(pack v) { return SHUFFLED(v, 0, 0, 2, 2, 4, 4, 6, 6); }
-INLINED pack imags(pack v) { return SHUFFLED(v, 1, 1, 3, 3, 5, 5, 7, 7); }
-INLINED pack times_j(pack v) { return SHUFFLED(v, 1, 0, 3, 2, 5, 4, 7, 6) * negate_real; }
-INLINED pack product(pack a, pack b) { return a * reals(b) + times_j(a) * imags(b); }
-
-//! spectrum[-m] and the three before it
-INLINED pack load_mirrored(const gr_complex* spectrum, int m, int n)
-{
-    const pack values = load(spectrum + n - m - (lanes - 1));
-    return SHUFFLED(values, 6, 7, 4, 5, 2, 3, 0, 1);
-}
-
-//! `filter` for `packs` packs at once, whose sums stay in registers.
-template <int packs>
-INLINED void
-filter_packs(gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps)
-{
-    std::array<pack, packs> sums{};
-    for (int k = 0; k < n_taps; k++, in += stride) {
-#pragma GCC unroll 8
-        for (int p = 0; p < packs; p++) {
-            sums[p] += load(in + p * lanes) * taps[k];
+    for (; first + count * P::values <= n; first += count * P::values) {
+        typename P::pack sums[count]{};
+        const gr_complex* from = in + first;
+        for (int k = 0; k < n_taps; k++, from += stride) {
+#pragma GCC unroll 16
+            for (int i = 0; i < count; i++) {
+                sums[i] += P::load(from + i * P::values) * taps[k];
+            }
+        }
+#pragma GCC unroll 16
+        for (int i = 0; i < count; i++) {
+            P::store(out + first + i * P::values, sums[i]);
         }
     }
-#pragma GCC unroll 8
-    for (int p = 0; p < packs; p++) {
-        store(out + p * lanes, sums[p]);
+    return first;
+}
+
+//! The same for `convolve`.
+template <typename P, int count>
+INLINED int convolve_packs(
+    gr_complex* out, const gr_complex* in, const gr_complex* taps, int n_taps, int first, int n)
+{
+    for (; first + count * P::values <= n; first += count * P::values) {
+        typename P::pack along[count]{}, across[count]{};
+        for (int k = 0; k < n_taps; k++) {
+#pragma GCC unroll 16
+            for (int i = 0; i < count; i++) {
+                const auto x = P::load(in + first - k + i * P::values);
+                along[i] += x * taps[k].real();
+                across[i] += x * taps[k].imag();
+            }
+        }
+#pragma GCC unroll 16
+        for (int i = 0; i < count; i++) {
+            P::store(out + first + i * P::values, along[i] + P::times_j(across[i]));
+        }
     }
+    return first;
+}
+
+//! Σ term(packs, i) over all floats, in enough separate sums to hide the adder's latency.
+template <typename P, typename Term>
+INLINED float sum_of(int n, const Term& term)
+{
+    constexpr int count = 4;
+    typename P::pack sums[count]{};
+    ptrdiff_t i = 0;
+    for (; i + count * P::values <= n; i += count * P::values) {
+#pragma GCC unroll 16
+        for (int k = 0; k < count; k++) {
+            sums[k] += term(P(), i + k * P::values);
+        }
+    }
+    for (; i + P::values <= n; i += P::values) {
+        sums[0] += term(P(), i);
+    }
+    float total = P::sum((sums[0] + sums[1]) + (sums[2] + sums[3]));
+    for (; i < n; i++) {
+        total += simd::one_value::sum(term(simd::one_value(), i));
+    }
+    return total;
 }
 
 } // namespace
 
-VECTORISED void
-add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, float scale, int n)
+void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int n)
 {
-    int i = 0;
-    for (; i + lanes <= n; i += lanes) {
-        store(sum + i, load(sum + i) + product(load(a + i), load(b + i)) * scale);
-    }
-    for (; i < n; i++) {
-        sum[i] += a[i] * b[i] * scale;
-    }
+    simd::for_values(
+        n, [=](auto p, ptrdiff_t i) { p.store(out + i, p.product(p.load(a + i), p.load(b + i))); });
 }
 
-VECTORISED void add_correlation(gr_complex* sum, const gr_complex* a, const gr_complex* b, int n)
+void multiply_conjugate(gr_complex* out, const gr_complex* a, const gr_complex* b, int n)
 {
-    int i = 0;
-    for (; i + lanes <= n; i += lanes) {
-        const pack x = load(a + i), y = load(b + i);
-        store(sum + i, load(sum + i) + x * reals(y) - times_j(x) * imags(y));
-    }
-    for (; i < n; i++) {
-        sum[i] += a[i] * std::conj(b[i]);
-    }
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        p.store(out + i, p.correlated(p.load(a + i), p.load(b + i)));
+    });
 }
 
-// Bin 0 is its own mirror image, so these two take the first pack one value at a time.
+void add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, float scale, int n)
+{
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        p.store(sum + i, p.load(sum + i) + p.product(p.load(a + i), p.load(b + i)) * scale);
+    });
+}
 
-VECTORISED void add_correlations(
+void add_correlation(gr_complex* sum, const gr_complex* a, const gr_complex* b, int n)
+{
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        const auto x = p.load(a + i), y = p.load(b + i);
+        p.store(sum + i, p.load(sum + i) + x * p.reals(y) - p.times_j(x) * p.imags(y));
+    });
+}
+
+void add_correlations(
     gr_complex* sum, gr_complex* image, const gr_complex* a, const gr_complex* b, int n)
 {
-    for (int m = 0; m < lanes; m++) {
-        sum[m] += a[m] * std::conj(b[m]);
-        image[m] += a[m] * b[m == 0 ? 0 : n - m];
-    }
-    for (int m = lanes; m < n; m += lanes) {
-        const pack x = load(a + m), jx = times_j(x), y = load(b + m), z = load_mirrored(b, m, n);
-        store(sum + m, load(sum + m) + x * reals(y) - jx * imags(y));
-        store(image + m, load(image + m) + x * reals(z) + jx * imags(z));
-    }
+    for_mirrored(b, n, [=](auto p, ptrdiff_t m, auto z) {
+        const auto x = p.load(a + m), jx = p.times_j(x), y = p.load(b + m);
+        p.store(sum + m, p.load(sum + m) + x * p.reals(y) - jx * p.imags(y));
+        p.store(image + m, p.load(image + m) + x * p.reals(z) + jx * p.imags(z));
+    });
 }
 
-VECTORISED void apply_with_image(gr_complex* out,
-                                 const gr_complex* s,
-                                 const gr_complex* taps,
-                                 const gr_complex* image_taps,
-                                 int n)
+void apply_with_image(gr_complex* out,
+                      const gr_complex* s,
+                      const gr_complex* taps,
+                      const gr_complex* image_taps,
+                      int n)
 {
-    for (int m = 0; m < lanes; m++) {
-        out[m] = s[m] * taps[m] + std::conj(s[m == 0 ? 0 : n - m]) * image_taps[m];
-    }
-    for (int m = lanes; m < n; m += lanes) {
-        const pack y = load(image_taps + m), z = load_mirrored(s, m, n);
-        store(out + m, product(load(s + m), load(taps + m)) + y * reals(z) - times_j(y) * imags(z));
-    }
+    for_mirrored(s, n, [=](auto p, ptrdiff_t m, auto z) {
+        const auto x = p.load(s + m), h = p.load(taps + m), g = p.load(image_taps + m);
+        p.store(out + m,
+                h * p.reals(x) + g * p.reals(z) + p.times_j(h * p.imags(x) - g * p.imags(z)));
+    });
+}
+
+void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n)
+{
+    for_mirrored(
+        spectrum, n, [=](auto p, ptrdiff_t m, auto z) { p.store(out + m, p.conjugate(z)); });
 }
 
 VECTORISED int find_above(const gr_complex* values, int from, int n, float least)
 {
-    for (; from + 2 * lanes <= n; from += 2 * lanes) {
-        const pack x = load(values + from), y = load(values + from + lanes), a = x * x, b = y * y;
-        const lane_indices over = (reals(a) + imags(a) > least) | (reals(b) + imags(b) > least);
-        if ((over[0] | over[2] | over[4] | over[6]) != 0) {
+    constexpr int run = 32;
+    for (; from + run <= n; from += run) {
+        const float* iq = parts(values + from);
+        int over = 0;
+#pragma omp simd reduction(| : over)
+        for (int i = 0; i < run; i++) {
+            over |= -int(square(iq[2 * i]) + square(iq[2 * i + 1]) > least);
+        }
+        if (over != 0) {
             break;
         }
     }
@@ -143,59 +178,43 @@ VECTORISED int find_above(const gr_complex* values, int from, int n, float least
     return from;
 }
 
-VECTORISED void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
+void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
 {
-    int i = 0;
-    for (; i + lanes <= n; i += lanes) {
-        const pack x = load(a + i);
-        store(sum + i, load(sum + i) + x * scale.real() + times_j(x) * scale.imag());
-    }
-    for (; i < n; i++) {
-        sum[i] += a[i] * scale;
-    }
+    const float re = scale.real(), im = scale.imag();
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        const auto x = p.load(a + i);
+        p.store(sum + i, p.load(sum + i) + x * re + p.swapped(x) * p.repeated({ -im, im }));
+    });
 }
 
-VECTORISED void
-subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_complex offset, int n)
+void subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_complex offset, int n)
 {
-    const pack offsets = repeated(offset);
-    int i = 0;
-    for (; i + lanes <= n; i += lanes) {
-        store(out + i, load(a + i) - load(b + i) - offsets);
-    }
-    for (; i < n; i++) {
-        out[i] = a[i] - b[i] - offset;
-    }
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        p.store(out + i, p.load(a + i) - p.load(b + i) - p.repeated(offset));
+    });
 }
 
-VECTORISED void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n)
+void filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n)
 {
-    out[0] = std::conj(spectrum[0]);
-    int m = 1;
-    for (; m + lanes <= n; m += lanes) {
-        store(out + m, load_mirrored(spectrum, m, n) * -negate_real);
-    }
-    for (; m < n; m++) {
-        out[m] = std::conj(spectrum[n - m]);
-    }
+    simd::run([=](auto p) {
+        using narrow = simd::packs<std::min(p.lanes, 8)>;
+        int done = filter_packs<decltype(p), 8>(out, in, stride, taps, n_taps, 0, n);
+        done = filter_packs<narrow, 3>(out, in, stride, taps, n_taps, done, n);
+        done = filter_packs<narrow, 1>(out, in, stride, taps, n_taps, done, n);
+        filter_packs<simd::one_value, 1>(out, in, stride, taps, n_taps, done, n);
+    });
 }
 
-VECTORISED void
-filter(gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n)
+void convolve(gr_complex* out, const gr_complex* in, const gr_complex* taps, int n_taps, int n)
 {
-    int i = 0;
-    for (; i + 8 * lanes <= n; i += 8 * lanes) {
-        filter_packs<8>(out + i, in + i, stride, taps, n_taps);
-    }
-    for (; i + 3 * lanes <= n; i += 3 * lanes) {
-        filter_packs<3>(out + i, in + i, stride, taps, n_taps);
-    }
-    for (; i < n; i++) {
-        out[i] = 0;
-        for (int k = 0; k < n_taps; k++) {
-            out[i] += in[i + ptrdiff_t(k) * stride] * taps[k];
+    simd::run([=](auto p) {
+        constexpr int count = 5, at_once = count * p.values;
+        if (n < at_once) {
+            convolve_packs<simd::one_value, 1>(out, in, taps, n_taps, 0, n);
+        } else if (convolve_packs<decltype(p), count>(out, in, taps, n_taps, 0, n) < n) {
+            convolve_packs<decltype(p), count>(out, in, taps, n_taps, n - at_once, n);
         }
-    }
+    });
 }
 
 VECTORISED int count_outside(const gr_complex* values, int n, float limit)
@@ -210,21 +229,37 @@ VECTORISED int count_outside(const gr_complex* values, int n, float limit)
 
 double energy(const gr_complex* a, int n)
 {
-    double total = 0;
-    for (int done = 0; done < n; done += 4096) {
-        const auto* iq = parts(a + done);
-        float sum = 0;
-        volk_32f_x2_dot_prod_32f_u(&sum, iq, iq, 2 * std::min(4096, n - done));
-        total += sum;
-    }
-    return total;
+    return simd::run([=](auto wide) {
+        constexpr int piece = 4096;
+        double total = 0;
+        for (int done = 0; done < n; done += piece) {
+            const auto term = [&](auto p, ptrdiff_t i) { return square(p.load(a + done + i)); };
+            total += sum_of<decltype(wide)>(std::min(piece, n - done), term);
+        }
+        return total;
+    });
 }
 
 gr_complexd inner_product(const gr_complex* a, const gr_complex* b, int n)
 {
-    gr_complex sum;
-    volk_32fc_x2_conjugate_dot_prod_32fc_u(&sum, a, b, n);
-    return sum;
+    return simd::run([=](auto p) {
+        constexpr int count = 2;
+        typename decltype(p)::pack along[count]{}, across[count]{};
+        ptrdiff_t i = 0;
+        for (; i + count * p.values <= n; i += count * p.values) {
+#pragma GCC unroll 16
+            for (int k = 0; k < count; k++) {
+                const auto x = p.load(a + i + k * p.values), y = p.load(b + i + k * p.values);
+                along[k] += x * y;
+                across[k] += p.swapped(x) * y;
+            }
+        }
+        gr_complex sum(p.sum(along[0] + along[1]), p.sum(p.conjugate(across[0] + across[1])));
+        for (; i < n; i++) {
+            sum += a[i] * std::conj(b[i]);
+        }
+        return gr_complexd(sum);
+    });
 }
 
 void require_finite(const char* name, const gr_complex* values, int n)

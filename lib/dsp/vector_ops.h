@@ -2,12 +2,24 @@
 #pragma once
 
 #include "dsp/common.h"
+#include <algorithm>
 
-// Fused loops that VOLK has no kernel for. As two VOLK calls each would cross memory twice.
-// Any alignment will do; a spectrum's length must be a multiple of 4.
-// The instruction set is chosen when the library loads.
+// Loops over complex values, on the widest packs that the processor has. Any alignment will do.
+// VOLK has no kernel for most, and as two VOLK calls each would cross memory twice.
 
 namespace gr::afdm_isac::kernel {
+
+//! As floats, which the compiler turns into memset.
+inline void set_zero(samples& values)
+{
+    std::fill_n(parts(values.data()), 2 * values.size(), 0.0F);
+}
+
+//! out = a · b
+void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int n);
+
+//! out = a · conj(b)
+void multiply_conjugate(gr_complex* out, const gr_complex* a, const gr_complex* b, int n);
 
 //! sum += scale · a · b
 void add_product(gr_complex* sum, const gr_complex* a, const gr_complex* b, float scale, int n);
@@ -41,6 +53,9 @@ void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n);
 //! out[i] = Σ taps[k] · in[i + k·stride], for i < n
 void filter(
     gr_complex* out, const gr_complex* in, int stride, const float* taps, int n_taps, int n);
+
+//! out[i] = Σ taps[k] · in[i - k], for i < n. `out` must lie apart from both.
+void convolve(gr_complex* out, const gr_complex* in, const gr_complex* taps, int n_taps, int n);
 
 //! Σ |a|², added up in double precision every few thousand samples
 double energy(const gr_complex* a, int n);

@@ -2,6 +2,7 @@
 #include "sensing/reference_signal.h"
 #include "dsp/vector_ops.h"
 #include "sensing/thresholds.h"
+#include <numeric>
 
 namespace gr::afdm_isac::kernel {
 
@@ -27,16 +28,26 @@ double gap_sidelobes(const grid& layout, const reference_signal& reference)
 } // namespace
 
 reference_signal::reference_signal(const search& asked, thread_team& team)
-    : sent(asked.layout, team), psf(asked.layout, asked.half_len), d_search(asked), d_team(team)
+    : sent(asked.layout, team),
+      psf(asked.layout, asked.half_len),
+      d_search(asked),
+      d_repetition(asked.layout.blocks)
 {
 }
 
-void reference_signal::load(const gr_complex* tx, double mean_power)
+double reference_signal::transform(const gr_complex* tx)
 {
     d_tx = tx;
+    sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block) {
+        d_repetition[block] = correlate_symbols_in(block);
+    });
+    return sent.autocorrelation().direct[0].real();
+}
+
+void reference_signal::describe(double mean_power)
+{
     d_mean_power = mean_power;
-    sent.load(tx, d_search.clutter != clutter_mode::none);
-    psf.set_reference(sent.autocorrelation().direct, echo_span(d_search.layout, tx, mean_power));
+    psf.set_reference(sent.autocorrelation().direct, echo_span(d_search.layout, d_tx, mean_power));
     d_ambiguity = std::max(symbol_correlation(), gap_sidelobes(d_search.layout, *this));
     d_coupling = find_coupling();
     require(measures_doppler() || d_search.clutter != clutter_mode::all_static,
@@ -44,21 +55,28 @@ void reference_signal::load(const gr_complex* tx, double mean_power)
             "that is static would remove every target: set clutter to leakage or none");
 }
 
+// Adds up the squared correlation of each symbol that ends in this block with the one before it.
+double reference_signal::correlate_symbols_in(int block) const
+{
+    const grid& layout = d_search.layout;
+    const int length = d_search.wf.symbol_len(), first = layout.lags - 1 + block * layout.block_len;
+    const int end = (first + sent.block_size(block)) / length;
+    double sum = 0;
+    for (int64_t symbol = std::max(1, block == 0 ? 0 : first / length); symbol < end; symbol++) {
+        sum += power(inner_product(d_tx + symbol * length, d_tx + (symbol - 1) * length, length));
+    }
+    return sum;
+}
+
 // The RMS correlation coefficient of successive symbols, or 0 if it is only by chance.
-double reference_signal::symbol_correlation()
+double reference_signal::symbol_correlation() const
 {
     const waveform& wf = d_search.wf;
     if (wf.n_sym == 1 || (wf.n_cpp > 0 && d_search.max_lag >= wf.oversampled(wf.n))) {
         return 1;
     }
     const int length = wf.symbol_len();
-    const double sum = d_team.sum<double>(wf.n_sym - 1, [&](int first, int end) {
-        double part = 0;
-        for (int64_t k = first; k < end; k++) {
-            part += power(inner_product(d_tx + (k + 1) * length, d_tx + k * length, length));
-        }
-        return part;
-    });
+    const double sum = std::accumulate(d_repetition.begin(), d_repetition.end(), 0.0);
     const double squared = sum / (wf.n_sym - 1) / square(d_mean_power * length);
     return squared > thresholds::repetition_ratio * psf.cell() / length ? std::sqrt(squared) : 0;
 }

@@ -13,14 +13,25 @@ class reference_signal
 public:
     reference_signal(const search& asked, thread_team& team);
 
-    //! Takes a frame, which must stay as it is until the next call.
-    void load(const gr_complex* tx, double mean_power);
+    //! Takes a frame, which must stay as it is until the next call, and returns its energy. That is
+    //! not finite if the frame is not, or is far too strong.
+    double transform(const gr_complex* tx);
+
+    //! Call next, once the frame has been found to have a usable level.
+    void describe(double mean_power);
+
+    void load(const gr_complex* tx, double mean_power)
+    {
+        transform(tx);
+        describe(mean_power);
+    }
 
     const gr_complex* tx() const { return d_tx; }
     double mean_power() const { return d_mean_power; }
 
     //! Of a unit echo within the window.
     double echo_energy() const { return d_mean_power * psf.filled().energy_scale; }
+    double echo_power() const { return echo_energy() / psf.filled().length; } //!< while it lasts
 
     //! The amplitude of its ambiguity peaks, as pilots and LFM make them; 0 for random data.
     double ambiguity() const { return d_ambiguity; }
@@ -33,12 +44,13 @@ public:
     point_spread psf;
 
 private:
-    double symbol_correlation();
+    double correlate_symbols_in(int block) const;
+    double symbol_correlation() const;
     int find_coupling() const;
     double shifted_correlation(int lag, int pieces, int piece_len) const;
 
     const search& d_search;
-    thread_team& d_team;
+    std::vector<double> d_repetition; // by block
     const gr_complex* d_tx = nullptr;
     double d_mean_power = 0;
     double d_ambiguity = 0;

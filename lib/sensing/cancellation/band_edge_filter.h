@@ -13,21 +13,20 @@ class band_edge_filter
 public:
     band_edge_filter(const sinc_kernel& kernel, thread_team& team);
 
-    //! Writes `count` samples. It reads the kernel's half length before and after them.
-    void operator()(gr_complex* out, const gr_complex* in, int count);
+    //! Writes `count` samples, and returns their energy as they came. It reads the kernel's half
+    //! length before and after them.
+    double operator()(gr_complex* out, const gr_complex* in, int count) const;
 
 private:
-    static constexpr int fft_len = 1024;
+    static constexpr int fft_len = 640;
 
-    struct scratch {
-        samples time, spectrum;
-    };
+    double filter_run(gr_complex* out, const gr_complex* in, int count) const;
 
     thread_team& d_team;
     const int d_margin;
+    const int d_step; // valid samples of a block
     const fft d_fft;
     samples d_response;
-    std::vector<scratch> d_scratch;
 };
 
 } // namespace gr::afdm_isac::kernel

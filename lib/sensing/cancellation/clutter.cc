@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/clutter.h"
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {
@@ -11,8 +10,6 @@ namespace {
 constexpr auto loading = float(thresholds::static_loading);
 constexpr double tolerance = 1e-13; // of the static energy, where single precision ends
 constexpr int max_iterations = 200;
-
-void clear(samples& values) { std::fill(values.begin(), values.end(), 0); }
 
 } // namespace
 
@@ -43,7 +40,7 @@ static_fit::static_fit(sent_frame& sent)
 void static_fit::toeplitz_spectrum(samples& out, const samples& lags, bool hermitian, bool tapered)
 {
     const int n = d_fft.size();
-    clear(d_time);
+    set_zero(d_time);
     for (int lag = 0; lag < d_lags; lag++) {
         const float taper = tapered ? 1 - float(lag) / float(d_lags) : 1;
         const gr_complex value = lags[lag] * (d_scale * taper / float(n));
@@ -73,7 +70,7 @@ void static_fit::prepare()
     conjugate_spectrum(d_inverse_spectrum[1].data(), d_inverse_spectrum[0].data(), n);
 
     const gr_complex* seam = d_sent.seam().data();
-    clear(d_time);
+    set_zero(d_time);
     add_scaled(d_time.data(), seam, std::sqrt(d_scale) / float(n), 2 * overlap);
     d_fft.forward(d_seam[0].data(), d_time.data());
     conjugate_spectrum(d_seam[1].data(), d_seam[0].data(), n);
@@ -95,25 +92,22 @@ void static_fit::prepare()
 void static_fit::to_lags(samples& out, const samples& spectrum) const
 {
     d_fft.inverse(out.data(), spectrum.data());
-    std::fill(out.begin() + d_lags, out.end(), 0);
+    std::fill(parts(out.data() + d_lags), parts(out.data() + out.size()), 0.0F);
 }
 
 void static_fit::multiply(pair& out, const pair& in)
 {
     const int n = d_fft.size(), overlap = d_lags - 1;
-    clear(d_spectrum);
+    set_zero(d_spectrum);
     for (int j = 0; j < d_parts; j++) {
         d_fft.forward(d_spectra[j].data(), in[j].data());
         add_product(d_spectrum.data(), d_spectra[j].data(), d_seam[j].data(), -1, n);
     }
     d_fft.inverse(d_time.data(), d_spectrum.data());
-    std::fill_n(d_time.begin(), overlap, 0);
-    std::fill(d_time.begin() + 2L * overlap, d_time.end(), 0);
-    d_fft.forward(d_seam_rows.data(), d_time.data());
+    d_fft.forward(d_seam_rows.data(), { d_time.data() + overlap, overlap, overlap });
 
     for (int i = 0; i < d_parts; i++) {
-        volk_32fc_x2_multiply_conjugate_32fc(
-            d_spectrum.data(), d_seam_rows.data(), d_seam[i].data(), n);
+        multiply_conjugate(d_spectrum.data(), d_seam_rows.data(), d_seam[i].data(), n);
         for (int j = 0; j < d_parts; j++) {
             add_product(d_spectrum.data(), d_spectra[j].data(), d_toeplitz[i][j].data(), 1, n);
         }
@@ -127,7 +121,7 @@ void static_fit::precondition(pair& out, const pair& in)
 {
     for (int i = 0; i < d_parts; i++) {
         d_fft.forward(d_spectrum.data(), in[i].data());
-        volk_32fc_x2_multiply_32fc(
+        kernel::multiply(
             d_spectrum.data(), d_spectrum.data(), d_inverse_spectrum[i].data(), d_fft.size());
         to_lags(out[i], d_spectrum);
     }
@@ -153,8 +147,8 @@ double static_fit::operator()(static_channel& channel, const gr_complex* window)
 {
     d_sent.correlate(d_projection, window);
     for (int i = 0; i < 2; i++) {
-        clear(d_solution[i]);
-        clear(d_residual[i]);
+        set_zero(d_solution[i]);
+        set_zero(d_residual[i]);
         add_scaled(d_residual[i].data(),
                    (i == 0 ? d_projection.direct : d_projection.image).data(),
                    d_scale,

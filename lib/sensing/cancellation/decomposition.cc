@@ -1,44 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/decomposition.h"
+#include "sensing/cancellation/chunk_sums.h"
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
 
 constexpr double wanted_chunk_len = 128;
-
-// Both signals are scaled first, or their powers would leave the range of single precision.
-VECTORISED
-residual_sums sum_chunk(const float* e, float e_scale, const float* m, float m_scale, int count)
-{
-    float ee = 0, mm = 0, ii = 0, qq = 0, gain_re = 0, gain_im = 0;
-    float image_re = 0, image_im = 0, cubic_re = 0, cubic_im = 0;
-#pragma omp simd reduction(+ : ee, mm, ii, qq, gain_re, gain_im, image_re, image_im, cubic_re, cubic_im)
-    for (ptrdiff_t t = 0; t < count; t++) {
-        const float a = e[2 * t] * e_scale, b = e[2 * t + 1] * e_scale;
-        const float c = m[2 * t] * m_scale, d = m[2 * t + 1] * m_scale;
-        const float re = a * c + b * d, im = b * c - a * d, weight = c * c + d * d;
-        ee += a * a + b * b;
-        mm += weight;
-        ii += re * re;
-        qq += im * im;
-        gain_re += re;
-        gain_im += im;
-        image_re += a * c - b * d;
-        image_im += b * c + a * d;
-        cubic_re += re * weight;
-        cubic_im += im * weight;
-    }
-    const double back = 1.0 / e_scale;
-    return { double(count),
-             ee * back * back,
-             mm,
-             ii * back * back,
-             qq * back * back,
-             gr_complexd(gain_re, gain_im) * back,
-             gr_complexd(image_re, image_im) * back,
-             gr_complexd(cubic_re, cubic_im) * back };
-}
 
 float inverse_root(double mean_power) { return mean_power > 1e-60 ? 1 / std::sqrt(mean_power) : 1; }
 
@@ -92,7 +60,7 @@ void decomposition::for_each_chunk(callback<int, int, int> body)
 
 void decomposition::measure_block(int block, const gr_complex* clutter_block)
 {
-    const float e_scale = inverse_root(d_received_power), m_scale = inverse_root(clutter_power);
+    const float m_scale = inverse_root(clutter_power);
     for (int chunk = first_chunk_of(block); chunk < first_chunk_of(block + 1); chunk++) {
         const int first = chunk_start(chunk), count = chunk_len(chunk);
         if (blanked[chunk] != 0) {
@@ -100,7 +68,7 @@ void decomposition::measure_block(int block, const gr_complex* clutter_block)
             sums[chunk] = {};
         } else {
             const gr_complex* m = clutter_block + (first - block * d_grid.block_len);
-            sums[chunk] = sum_chunk(parts(residual + first), e_scale, parts(m), m_scale, count);
+            sums[chunk] = sum_chunk(residual + first, m, m_scale, count);
         }
     }
 }

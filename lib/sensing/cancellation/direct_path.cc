@@ -18,12 +18,11 @@ direct_path::direct_path(point_spread& psf, int max_lag)
 void direct_path::find(const static_channel& channel, std::optional<double> delay)
 {
     // The IQ image is weak at most lags, so its taps tell the noise.
-    const int lags = d_psf.layout().lags;
-    d_psf.profile(d_rest, channel.image_taps.data(), 0, lags);
+    d_psf.profile_of_all(d_rest, channel.image_taps);
     std::transform(d_rest.begin(), d_rest.end(), d_powers.begin(), power<float>);
     d_floor = exponential_mean(d_powers);
 
-    d_psf.profile(d_profile, channel.taps.data(), 0, lags);
+    d_psf.profile_of_all(d_profile, channel.taps);
     d_delay = delay ? *delay : peak_near(first_lag());
     d_gain = d_psf.read(d_profile, d_delay) / float(d_psf.peak());
 }

@@ -21,26 +21,32 @@ void static_canceller::remove(gr_complex* out,
                               decomposition& frame)
 {
     frame.reset(out, mean_power, fit(channel, window) / d_reference.psf.filled().length);
-    synthesise(channel, [&](int first, int count, const gr_complex* clutter) {
-        subtract(out + first, window + first, clutter, channel.dc, count);
-        frame.measure_block(first / d_grid.block_len, clutter);
-    });
+    synthesise(channel.taps,
+               &channel.image_taps,
+               window,
+               [&](int first, int count, const gr_complex* clutter) {
+                   subtract(out + first, window + first, clutter, channel.dc, count);
+                   frame.measure_block(first / d_grid.block_len, clutter);
+               });
     frame.add_up();
 }
 
 void static_canceller::synthesise(const static_channel& paths, piece_sink sink)
 {
-    synthesise(paths.taps, &paths.image_taps, sink);
+    synthesise(paths.taps, &paths.image_taps, nullptr, sink);
 }
 
 void static_canceller::add_paths(gr_complex* window, const samples& taps)
 {
-    synthesise(taps, nullptr, [&](int first, int count, const gr_complex* paths) {
+    synthesise(taps, nullptr, window, [&](int first, int count, const gr_complex* paths) {
         add_scaled(window + first, paths, 1, count);
     });
 }
 
-void static_canceller::synthesise(const samples& taps, const samples* image_taps, piece_sink sink)
+void static_canceller::synthesise(const samples& taps,
+                                  const samples* image_taps,
+                                  const gr_complex* needed,
+                                  piece_sink sink)
 {
     sent_frame& sent = d_reference.sent;
     sent.tap_spectrum(d_taps_spectrum.data(), taps.data(), 0, d_grid.lags);
@@ -49,9 +55,12 @@ void static_canceller::synthesise(const samples& taps, const samples* image_taps
     }
     const gr_complex* image = image_taps != nullptr ? d_image_spectrum.data() : nullptr;
     d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        sink(block * d_grid.block_len,
+        const int first = block * d_grid.block_len;
+        const gr_complex* soon =
+            needed != nullptr ? needed + first + d_grid.block_len / 2 : nullptr;
+        sink(first,
              sent.block_size(block),
-             sent.filter_block(block, member, d_taps_spectrum.data(), image));
+             sent.filter_block(block, member, d_taps_spectrum.data(), image, soon));
     });
 }
 

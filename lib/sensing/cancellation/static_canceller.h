@@ -35,7 +35,11 @@ public:
     static_channel channel;
 
 private:
-    void synthesise(const samples& taps, const samples* image_taps, piece_sink sink);
+    //! `needed` is a window that `sink` will read, or null.
+    void synthesise(const samples& taps,
+                    const samples* image_taps,
+                    const gr_complex* needed,
+                    piece_sink sink);
 
     reference_signal& d_reference;
     const grid& d_grid;

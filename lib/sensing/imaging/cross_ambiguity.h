@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sensing/imaging/doppler_transform.h"
 #include "sensing/imaging/sent_frame.h"
 
 namespace gr::afdm_isac::kernel {
@@ -25,34 +26,21 @@ public:
     void compute(const gr_complex* tx, const gr_complex* window, double energy, row_sink sink);
 
 private:
-    static constexpr int tile = 8; // lags in a cache line
-
     struct scratch {
-        samples padded, received, sent, product, by_lag; // fft_len each
-        samples slow_in, slow_out, rows;
+        samples received; // a spectrum, with max_shift bins of its repeats before and after it
+        samples sent;
+        doppler_transform::scratch across;
     };
 
-    //! A shift's complex weights, for the columns that it serves.
-    struct shift_weights {
-        int first_column = 0;
-        samples values;
-    };
-
-    void correlate_block(const gr_complex* sent, int block, scratch& work);
-    void finish_tile(int index, float scale, scratch& work) const;
-    ptrdiff_t tile_start(int shift, int index) const
-    {
-        return (ptrdiff_t(index) * d_grid.shifts() + shift) * d_grid.blocks * tile;
-    }
+    void correlate_block(const gr_complex* tx, const gr_complex* window, int block, scratch& work);
 
     const sent_frame& d_sent;
     const grid& d_grid;
     thread_team& d_team;
-    const fft d_slow_fft;
-    const int d_tiles;
-    const int d_slow_stride;
-    std::vector<shift_weights> d_weights;
-    samples d_by_block; // [tile][shift][block][lag in the tile]
+    const doppler_transform d_across;
+    const int d_tiles;  // of as many lags as there are lanes
+    const int d_margin; // before the spectrum in scratch::received
+    samples d_by_block; // [block][shift][lag], in whole tiles
     std::vector<scratch> d_scratch;
 };
 

@@ -12,6 +12,10 @@ point_spread::point_spread(const grid& layout, int half_len)
       d_full_band(half_len, 1, d_kernel.beta()),
       d_inner_band(half_len, thresholds::inner_band, d_kernel.beta()),
       d_autocorrelation(2 * layout.lags - 1),
+      d_fft(fast_length(2 * layout.lags - 1)),
+      d_spectrum(d_fft.size()),
+      d_taps_spectrum(d_fft.size()),
+      d_time(d_fft.size()),
       d_span(layout),
       d_profile(layout.lags),
       d_mirrored(layout.lags),
@@ -27,6 +31,12 @@ void point_spread::set_reference(const samples& one_sided, const echo_span& fill
         centre[lag] = one_sided[lag] / one_sided[0].real();
         centre[-lag] = std::conj(centre[lag]);
     }
+    set_zero(d_time);
+    const float scale = 1 / float(d_fft.size());
+    add_scaled(d_time.data(), centre, scale, d_grid.lags);
+    add_scaled(
+        &d_time.back() - (d_grid.lags - 2), d_autocorrelation.data(), scale, d_grid.lags - 1);
+    d_fft.forward(d_spectrum.data(), d_time.data());
     d_cell = 1 + 2 * energy(centre + 1, d_kernel.half_len());
     profile(d_profile, ideal_echo(0, 1));
     d_peak = read(d_profile, 0).real();
@@ -47,13 +57,15 @@ echo point_spread::ideal_echo(double delay, gr_complex gain) const
 
 void point_spread::profile(samples& out, const gr_complex* taps, int first, int count) const
 {
-    std::fill(out.begin(), out.end(), 0);
-    for (int k = 0; k < count; k++) {
-        add_scaled(out.data(),
-                   d_autocorrelation.data() + d_grid.lags - 1 - first - k,
-                   taps[k],
-                   d_grid.lags);
-    }
+    convolve(
+        out.data(), d_autocorrelation.data() + d_grid.lags - 1 - first, taps, count, d_grid.lags);
+}
+
+void point_spread::profile_of_all(samples& out, const samples& taps)
+{
+    d_fft.forward(d_taps_spectrum.data(), { taps.data(), 0, d_grid.lags });
+    d_fft.correlate(d_time.data(), d_taps_spectrum.data(), d_spectrum.data(), d_grid.lags);
+    std::copy_n(d_time.begin(), d_grid.lags, out.begin());
 }
 
 void point_spread::mark_ringing(

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "dsp/fft.h"
 #include "dsp/interpolation.h"
 #include "sensing/imaging/echo_span.h"
 #include <gnuradio/afdm_isac/sensing_stages.h>
@@ -66,6 +67,9 @@ public:
         profile(out, e.taps.data(), e.first, e.count);
     }
 
+    //! The same for one tap in every row, by FFTs.
+    void profile_of_all(samples& out, const samples& taps);
+
     gr_complex read(const samples& profile, double delay) const
     {
         return d_kernel.read(profile.data(), delay - d_grid.first_lag);
@@ -92,6 +96,9 @@ private:
     const sinc_kernel d_full_band;
     const sinc_kernel d_inner_band;
     samples d_autocorrelation; // lag 0 in the middle
+    const fft d_fft;
+    samples d_spectrum; // the autocorrelation's, which is real
+    samples d_taps_spectrum, d_time;
     echo_span d_span;
     double d_cell = 1;
     double d_peak = 1;

@@ -1,11 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/imaging/sent_frame.h"
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
 #include <algorithm>
 #include <cstdint>
 
 namespace gr::afdm_isac::kernel {
+
+namespace {
+
+//! Sums are split the same way for any number of threads, so that they round the same. Each group
+//! costs about as much as one more block.
+int groups_for(int blocks) { return blocks < 64 ? 2 : blocks < 256 ? 4 : 24; }
+
+} // namespace
 
 sent_frame::sent_frame(const grid& layout, thread_team& team)
     : d_grid(layout),
@@ -13,7 +20,7 @@ sent_frame::sent_frame(const grid& layout, thread_team& team)
       d_fft(layout.fft_len),
       d_seam(layout.fft_len),
       d_autocorrelation(layout.lags),
-      d_groups(groups, correlation(layout.fft_len)),
+      d_groups(groups_for(layout.blocks), correlation(layout.fft_len)),
       d_scratch(team.size(), { d_seam, d_seam, nullptr })
 {
 }
@@ -23,19 +30,20 @@ int sent_frame::block_size(int block) const
     return std::min(d_grid.block_len, d_grid.width - block * d_grid.block_len);
 }
 
-void sent_frame::compute_spectrum(gr_complex* spectrum,
-                                  const gr_complex* tx,
-                                  int block,
-                                  gr_complex* scratch) const
+void sent_frame::compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block) const
 {
-    // Copying also keeps the result free of the alignment of `tx`.
     const int first = block * d_grid.block_len;
-    const int count = std::min(d_grid.fft_len, d_grid.frame_len - first);
-    std::fill(std::copy_n(tx + first, count, scratch), scratch + d_grid.fft_len, 0);
-    d_fft.forward(spectrum, scratch);
+    d_fft.forward(
+        spectrum, { tx + first, 0, d_grid.frame_len - first }, tx + first + d_grid.fft_len);
 }
 
-void sent_frame::load(const gr_complex* tx, bool with_image)
+void sent_frame::transform_window(gr_complex* spectrum, const gr_complex* window, int block) const
+{
+    const gr_complex* from = window + ptrdiff_t(block) * d_grid.block_len;
+    d_fft.forward(spectrum, { from, d_grid.lags - 1, block_size(block) }, from + d_grid.block_len);
+}
+
+void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passed)
 {
     const int overlap = d_grid.lags - 1;
     d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
@@ -44,19 +52,24 @@ void sent_frame::load(const gr_complex* tx, bool with_image)
         gr_complex* sent = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
         if (block == 0) {
             d_fft.forward(sent, d_seam.data());
-            accumulate(tx, overlap, sent, with_image, work);
+            d_fft.forward(work.spectrum.data(), { tx, overlap, overlap });
+            accumulate(sent, with_image, work);
         }
-        compute_spectrum(sent, tx, block, work.time.data());
-        accumulate(
-            tx + overlap + block * d_grid.block_len, block_size(block), sent, with_image, work);
+        compute_spectrum(sent, tx, block);
+        const zero_padded own{ tx + overlap + block * d_grid.block_len,
+                               overlap,
+                               block_size(block) };
+        d_fft.forward(work.spectrum.data(), own, sent + d_grid.fft_len);
+        accumulate(sent, with_image, work);
+        passed(block);
     });
 }
 
 void sent_frame::correlate(correlation& result, const gr_complex* window)
 {
     sum_over_blocks(result, true, [&](int block, scratch& work) {
-        accumulate(
-            window + block * d_grid.block_len, block_size(block), spectrum(block), true, work);
+        transform_window(work.spectrum.data(), window, block);
+        accumulate(spectrum(block), true, work);
     });
 }
 
@@ -64,6 +77,7 @@ void sent_frame::sum_over_blocks(correlation& result,
                                  bool with_image,
                                  callback<int, scratch&> add_block)
 {
+    const auto groups = int(d_groups.size());
     d_team.for_each(groups, [&](int group, int member) {
         scratch& work = d_scratch[member];
         work.sums = &d_groups[group];
@@ -80,7 +94,7 @@ void sent_frame::sum_over_blocks(correlation& result,
     const std::array parts{ &correlation::direct, &correlation::image };
     scratch& work = d_scratch[0];
     for (int i = 0; i < (with_image ? 2 : 1); i++) {
-        std::fill(work.spectrum.begin(), work.spectrum.end(), 0);
+        set_zero(work.spectrum);
         for (const correlation& group : d_groups) {
             add_scaled(work.spectrum.data(),
                        (group.*parts[i]).data(),
@@ -92,14 +106,11 @@ void sent_frame::sum_over_blocks(correlation& result,
     }
 }
 
-void sent_frame::accumulate(
-    const gr_complex* block, int size, const gr_complex* sent, bool with_image, scratch& work) const
+// Adds the correlation of the signal whose spectrum is in `work`.
+void sent_frame::accumulate(const gr_complex* sent, bool with_image, scratch& work) const
 {
     const int n = d_grid.fft_len;
     correlation& sums = *work.sums;
-    gr_complex* time = work.time.data();
-    std::fill(std::copy_n(block, size, std::fill_n(time, d_grid.lags - 1, 0)), time + n, 0);
-    d_fft.forward(work.spectrum.data(), time);
     sums.sum += work.spectrum[0];
     if (with_image) {
         add_correlations(sums.direct.data(), sums.image.data(), work.spectrum.data(), sent, n);
@@ -111,7 +122,7 @@ void sent_frame::accumulate(
 void sent_frame::tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count)
 {
     samples& time = d_scratch[0].time;
-    std::fill(time.begin(), time.end(), 0);
+    set_zero(time);
     add_scaled(time.data() + first, taps, 1.0F / float(d_grid.fft_len), count);
     d_fft.forward(spectrum, time.data());
 }
@@ -119,16 +130,18 @@ void sent_frame::tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int 
 gr_complex* sent_frame::filter_block(int block,
                                      int member,
                                      const gr_complex* taps,
-                                     const gr_complex* image_taps)
+                                     const gr_complex* image_taps,
+                                     const gr_complex* soon)
 {
     const int n = d_grid.fft_len;
     scratch& work = d_scratch[member];
     if (image_taps != nullptr) {
         apply_with_image(work.spectrum.data(), spectrum(block), taps, image_taps, n);
     } else {
-        volk_32fc_x2_multiply_32fc(work.spectrum.data(), spectrum(block), taps, n);
+        multiply(work.spectrum.data(), spectrum(block), taps, n);
     }
-    d_fft.inverse(work.time.data(), work.spectrum.data());
+    d_fft.inverse(
+        work.time.data(), work.spectrum.data(), soon != nullptr ? soon : spectrum(block) + n);
     return work.time.data() + d_grid.lags - 1;
 }
 

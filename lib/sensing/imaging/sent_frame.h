@@ -3,6 +3,7 @@
 
 #include "dsp/fft.h"
 #include "dsp/thread_team.h"
+#include "dsp/vector_ops.h"
 #include "sensing/imaging/grid.h"
 #include "sensing/thresholds.h"
 
@@ -14,8 +15,8 @@ struct alignas(64) correlation {
 
     void clear()
     {
-        std::fill(direct.begin(), direct.end(), 0);
-        std::fill(image.begin(), image.end(), 0);
+        set_zero(direct);
+        set_zero(image);
         sum = 0;
     }
 
@@ -41,14 +42,14 @@ public:
     //! Samples of the window in a block; the last may be short.
     int block_size(int block) const;
 
-    //! Writes a block's spectrum, using `scratch` of fft_len values.
-    void compute_spectrum(gr_complex* spectrum,
-                          const gr_complex* tx,
-                          int block,
-                          gr_complex* scratch) const;
+    void compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block) const;
 
-    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation.
-    void load(const gr_complex* tx, bool with_image);
+    //! The spectrum of one block of a window, padded with zeros to line up with the frame's.
+    void transform_window(gr_complex* spectrum, const gr_complex* window, int block) const;
+
+    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation. `passed` is told of each
+    //! block, from any thread, while its samples are in the cache.
+    void load(const gr_complex* tx, bool with_image, callback<int> passed);
 
     const gr_complex* spectrum(int block) const
     {
@@ -73,24 +74,21 @@ public:
     void tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count);
 
     //! One block of taps * s + image_taps * conj(s), valid until this member's next call.
-    gr_complex*
-    filter_block(int block, int member, const gr_complex* taps, const gr_complex* image_taps);
+    //! `soon` is as for an `fft`.
+    gr_complex* filter_block(int block,
+                             int member,
+                             const gr_complex* taps,
+                             const gr_complex* image_taps,
+                             const gr_complex* soon = nullptr);
 
 private:
-    // Sums are split the same way for any number of threads, so that they round the same.
-    static constexpr int groups = 8;
-
     struct scratch {
         samples time, spectrum;
         correlation* sums; // of the group that is being added up
     };
 
     void sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block);
-    void accumulate(const gr_complex* block,
-                    int size,
-                    const gr_complex* sent,
-                    bool with_image,
-                    scratch& work) const;
+    void accumulate(const gr_complex* sent, bool with_image, scratch& work) const;
 
     const grid d_grid;
     thread_team& d_team;

@@ -39,7 +39,7 @@ void bind_modem(py::module& m)
 //! Seconds for 32 FFTW transforms of 2560 points: the unit U of the benchmarks.
 double time_fft_unit()
 {
-    static const kernel::fft transform(2560);
+    static const kernel::fft transform(2560, 0); // FFTW's, on every processor
     kernel::samples in(2560, 1), out(2560);
     transform.forward(out.data(), in.data());
     const auto start = std::chrono::steady_clock::now();
