@@ -1,13 +1,17 @@
 """CPU time of the sensing block against gr-radar's OFDM chain, on frames of the paper's size.
 
+Usage: python benchmarks/gr_radar.py [--without-cfar]
+
 It needs the Debian package gr-radar.
 """
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Callable
 
+import numpy as np
 import pmt
 from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, fft, gr, radar
@@ -73,12 +77,21 @@ def cpu_seconds(build: Builder, frames: int) -> float:
     return time.process_time() - start
 
 
+def units_a_frame(build: Builder, frames: int) -> float:
+    """Return the CPU time of a frame in U, without that of starting and stopping."""
+    few = frames // 10
+    spent = cpu_seconds(build, few + frames) - cpu_seconds(build, few)
+    return spent / frames / unit_seconds()
+
+
 if __name__ == "__main__":
-    unit = unit_seconds()
-    own, bare, whole = (
-        cpu_seconds(build, frames) / frames / unit
-        for build, frames in ((ours, 1000), (theirs(False), 1000), (theirs(True), 20))
-    )
-    print(f"sensing block: {own:.1f} U a frame")
-    print(f"gr-radar without its CFAR: {bare:.1f} U, {bare / own:.2f} times ours")
-    print(f"gr-radar with os_cfar_2d_vc: {whole:.0f} U, {whole / own:.0f} times ours")
+    cpu_seconds(ours, 1)  # plans the transforms
+    rounds = np.array([[units_a_frame(b, 150) for b in (ours, theirs(False))] for _ in range(3)])
+    own, bare = np.median(rounds, axis=0)
+    low, ratio, high = np.sort(rounds[:, 1] / rounds[:, 0])
+    print(f"  sensing block: {own:.1f} U a frame")
+    print(f"  gr-radar without its CFAR: {bare:.1f} U")
+    print(f"  theirs over ours: {ratio:.2f} ({low:.2f} to {high:.2f})")
+    if "--without-cfar" not in sys.argv:
+        whole = units_a_frame(theirs(True), 20)
+        print(f"  gr-radar with os_cfar_2d_vc: {whole:.0f} U, {whole / own:.0f} times ours")

@@ -1,25 +1,40 @@
 """The speed and memory of the sensing chain. Run it on an idle machine.
 
-Usage: python benchmarks/speed.py [kernels] [profiles] [scaling] [soak]
+Usage: python benchmarks/speed.py [table] [flowgraphs] [scaling] [soak] [--against CHECKOUT]
+
+`table` times streams of different frames. With --against, the other checkout's .venv takes turns
+with this one on the same frames. `flowgraphs` runs the comparisons of whole flowgraphs.
 """
 
 from __future__ import annotations
 
-import concurrent.futures
-import functools
+import argparse
+import contextlib
+import importlib.util
+import json
 import multiprocessing
 import resource
+import subprocess
 import sys
+import tempfile
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+import front_end
+import numpy as np
 from gnuradio import afdm_isac as afdm
 from signals import PAPER, Air, Samples
-from timing import in_units, unit_seconds
+from speed_cases import CASES, Round
+from timing import in_units
+
+HERE = Path(__file__).parent
+ROUNDS = 3
+TWO_THREADS = ", two threads"
 
 
-def frame(waveform: afdm.Waveform) -> tuple[Samples, Samples]:
+def frame(waveform: afdm.Waveform, seed: int = 0) -> tuple[Samples, Samples]:
     """Return a frame with three targets at -10 to -15 dB under leakage at +40 dB."""
-    air = Air(waveform, 0)
+    air = Air(waveform, seed)
     echoes = ((0.4, 0, 40), (40.5, 66e3, -10), (140.3, -9e3, -15), (280.7, -95e3, -12))
     return air.tx, air.noise() + sum(air.echo(*echo) for echo in echoes)
 
@@ -29,40 +44,75 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
-def kernels() -> None:
-    """Time each kernel on the paper's frame."""
-    tx, rx = frame(PAPER)
-    symbols, plain = afdm.random_symbols(PAPER), afdm.Estimator(PAPER)
-    one, other, two = (afdm.Estimator(PAPER, clutter="static", threads=n) for n in (1, 1, 2))
-    assert len(one.detect(tx, rx)) == 3
-    print(f"U = {unit_seconds() * 1e6:.0f} µs")
-    print(f"modulator and prefix: {in_units(lambda: afdm.modulate(PAPER, symbols)):.1f} U")
-    print(f"image: {in_units(lambda: plain.image(tx, rx)):.1f} U")
-    alone, shared = (in_units(lambda e=e: e.detect(tx, rx), 1000) for e in (one, two))
-    print(f"detect, one thread: {alone:.1f} U")
-    print(f"detect, two threads: {shared:.1f} U, {alone / shared:.2f} times one")
-    with concurrent.futures.ThreadPoolExecutor(2) as pool:
-
-        def twenty_frames(estimator: afdm.Estimator) -> None:
-            for _ in range(20):
-                estimator.detect(tx, rx)
-
-        apart = in_units(lambda: list(pool.map(twenty_frames, (one, other))), 20) / 40
-    print(f"detect, two estimators on a frame each: {apart:.1f} U, {alone / apart:.2f} times one")
-    channel = afdm.Channel(PAPER, afdm.Scene([(50, 400), (170, -9), (280, -250)]))
-    print(f"simulator, three targets and noise: {in_units(lambda: channel.process(tx), 50):.1f} U")
+def _store_stream(name: str, folder: Path) -> int:
+    """Return the length of its frames."""
+    if name == "paper":
+        frames = [frame(PAPER, seed) for seed in range(8)]
+    else:
+        radio, movers = front_end.STREAMS["busy" if name == "busy" else "ideal radio"]
+        frames = [(tx, rx) for tx, rx, _ in front_end.stream(radio, movers, 4)]
+    np.save(folder / f"{name}.npy", np.array(frames, np.complex64))
+    return len(frames[0][0])
 
 
-def profiles() -> None:
-    """Compare the time that a frame takes to sense with the time that it lasts."""
-    scene = afdm.Scene([(25, 1.3, -25), (140, -22, -28)], leakage=afdm.Leakage(45))
-    for name in ("n210", "b210", "x310", "x410", "n310"):
-        profile = afdm.load_profile(name)
-        wf, estimator = profile.waveform, afdm.Estimator(profile.waveform, **profile.sensing)
-        tx = afdm.modulate(wf, afdm.random_symbols(wf))
-        units = in_units(functools.partial(estimator.detect, tx, afdm.simulate(wf, scene, tx)), 20)
-        cores = units * unit_seconds() / wf.frame_duration
-        print(f"{name} at {wf.sample_rate / 1e6:g} MS/s: {units:.0f} U, {cores:.2f} of a core")
+@contextlib.contextmanager
+def _timer(python: str, folder: str) -> Iterator[Callable[[str], Round]]:
+    command = [python, str(HERE / "speed_cases.py"), folder]
+    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, text=True) as run:
+
+        def one_round(case: str) -> Round:
+            assert run.stdout is not None
+            print(case, file=run.stdin, flush=True)
+            for line in run.stdout:
+                if line.startswith("{"):  # GNU Radio logs there too
+                    return Round(**json.loads(line))
+            raise SystemExit(f"{python} has failed on: {case}")
+
+        yield one_round
+
+
+def _summary(rounds: list[Round], samples_a_core: float) -> tuple[float, str]:
+    """Return the median in U, and the figures as text."""
+    seconds = np.concatenate([each.seconds for each in rounds])
+    units = np.concatenate([each.units for each in rounds])
+    low, median, high = np.percentile(seconds / units, (25, 50, 75))
+    found = [each.found for each in rounds if each.found is not None]
+    return median, (
+        f"{samples_a_core / np.median(seconds) / 1e6:6.1f} MS/s a core, {median:6.1f} U "
+        f"({low:.1f} to {high:.1f}; U = {np.median(units) * 1e6:.0f} µs)"
+        + (f", {min(found)} found" if found else "")
+    )
+
+
+def table(pythons: dict[str, str], only: str = "") -> None:
+    """Print the median and the quartiles of each case whose name holds `only`."""
+    cases = {name: case for name, case in CASES.items() if only in name}
+    medians: dict[tuple[str, str], float] = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.ExitStack() as stack:
+        streams = {stream for _, stream, _ in cases.values()}
+        lengths = {stream: _store_stream(stream, Path(folder)) for stream in streams}
+        timers = [stack.enter_context(_timer(python, folder)) for python in pythons.values()]
+        for name, (_, stream, threads) in cases.items():
+            print(name)
+            turns = [[one_round(name) for one_round in timers] for _ in range(ROUNDS)]
+            for label, *rounds in zip(pythons, *turns, strict=True):
+                median, text = _summary(rounds, lengths[stream] / threads)
+                if alone := medians.get((name.removesuffix(TWO_THREADS), label)):
+                    text += f", {alone / median:.2f} times one thread"
+                medians[name, label] = median
+                print(f"  {label:12}{text}", flush=True)
+
+
+def flowgraphs(pythons: dict[str, str]) -> None:
+    """Time the USRP flowgraph's blocks over `detect`, and the sensing block against gr-radar."""
+    commands = [["flowgraph.py", "blocks"], ["gr_radar.py", "--without-cfar"]]
+    if importlib.util.find_spec("gnuradio.radar") is None:
+        print("gr-radar is not installed, and is left out")
+        commands.pop()
+    for script, argument in commands:
+        for label, python in pythons.items():
+            print(f"{script}, {label}:", flush=True)
+            subprocess.run([python, HERE / script, argument], check=True)
 
 
 def _cost(n_sym: int, tx: Samples, rx: Samples) -> tuple[float, int]:
@@ -92,6 +142,29 @@ def soak() -> None:
             print(f"after {count} frames: {resident_bytes() / 1e6:.2f} MB", flush=True)
 
 
+def main() -> None:
+    """Run the parts that are named."""
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", default=["table", "flowgraphs"])
+    parser.add_argument("--against", metavar="CHECKOUT", type=Path)
+    parser.add_argument("--only", default="", help="a part of the names of the table's cases")
+    flags = parser.parse_args()
+    pythons = {"this": sys.executable}
+    if flags.against:
+        if not (other := flags.against / ".venv/bin/python").exists():
+            parser.error(f"there is no {other}: build that checkout first")
+        pythons["the other"] = str(other)
+    parts: dict[str, Callable[[], None]] = {
+        "table": lambda: table(pythons, flags.only),
+        "flowgraphs": lambda: flowgraphs(pythons),
+        "scaling": scaling,
+        "soak": soak,
+    }
+    if unknown := [name for name in flags.parts if name not in parts]:
+        parser.error(f"{unknown[0]} is none of {', '.join(parts)}")
+    for name in flags.parts:
+        parts[name]()
+
+
 if __name__ == "__main__":
-    for name in sys.argv[1:] or ("kernels", "profiles", "scaling"):
-        {"kernels": kernels, "profiles": profiles, "scaling": scaling, "soak": soak}[name]()
+    main()

@@ -9,9 +9,9 @@ import numpy as np
 from gnuradio.afdm_isac.afdm_isac_python import time_fft_unit
 
 
-def unit_seconds() -> float:
+def unit_seconds(repeats: int = 50) -> float:
     """Return U, measured now."""
-    return float(np.median([time_fft_unit() for _ in range(50)]))
+    return float(np.median([time_fft_unit() for _ in range(repeats)]))
 
 
 def in_units(work: Callable[[], object], repeats: int = 300) -> float:

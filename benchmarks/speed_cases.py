@@ -1,0 +1,129 @@
+"""The timed work of speed.py. It uses only what version 0.1.0 has, and so runs on any checkout.
+
+As a program it takes the folder of the frames. For the name of each case that it reads, it runs one
+round and prints a line of JSON.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import functools
+import json
+import queue
+import sys
+import time
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from gnuradio import afdm_isac as afdm
+from gnuradio import blocks, gr
+from numpy.typing import NDArray
+from timing import unit_seconds
+
+Frames = NDArray[np.complex64]  # (frames, sent and received, samples)
+ROUND_SAMPLES = 6_000_000
+PAPER = afdm.Waveform()
+
+
+@dataclasses.dataclass
+class Round:
+    """The seconds that each frame took, U beside each, and the fewest targets found."""
+
+    seconds: list[float]
+    units: list[float]
+    found: int | None = None
+
+
+def _settings(stream: str) -> tuple[afdm.Waveform, dict[str, Any]]:
+    if stream == "paper":
+        return PAPER, {"clutter": "static"}
+    profile = afdm.load_profile("b210")
+    return profile.waveform, dict(profile.sensing)
+
+
+def _in_turn(work: Callable[[Frames], object], frames: Frames, clock: Callable[[], float]) -> Round:
+    """Time each frame but the first, which follows the last and so comes out of order."""
+    timed = Round([], [])
+    for _ in range(max(1, ROUND_SAMPLES // frames[:, 0].size)):
+        work(frames[0])
+        for frame in frames[1:]:
+            start = clock()
+            work(frame)
+            timed.seconds.append(clock() - start)
+            timed.units.append(unit_seconds(3))
+    return timed
+
+
+@functools.cache
+def _estimator(stream: str, threads: int) -> afdm.Estimator:
+    waveform, options = _settings(stream)
+    return afdm.Estimator(waveform, **options, threads=threads)
+
+
+def detect(stream: str, frames: Frames, threads: int) -> Round:
+    """Time `detect`: on one thread by its CPU time, and on more by the clock."""
+    estimator, counts = _estimator(stream, threads), []
+    clock = time.thread_time if threads == 1 else time.perf_counter
+    timed = _in_turn(lambda frame: counts.append(len(estimator.detect(*frame))), frames, clock)
+    return dataclasses.replace(timed, found=min(counts))
+
+
+def block(stream: str, frames: Frames, threads: int) -> Round:
+    """Time the sensing block by the clock, from each of its reports to the next."""
+    waveform, options = _settings(stream)
+    sensing = afdm.sensing(waveform, image_every=0, **options, threads=threads)
+    graph, arrivals = gr.top_block(), queue.SimpleQueue[float]()
+    count = 2 + 2 * ROUND_SAMPLES // waveform.frame_len
+    for port in (0, 1):
+        source = blocks.vector_source_c(frames[:2, port].ravel(), True)
+        source.set_min_output_buffer(waveform.frame_len)
+        graph.connect(source, (sensing, port))
+    sink = afdm.blocks.message_callback(lambda _: arrivals.put(time.perf_counter()))
+    graph.msg_connect(sensing, "detections", sink, "in")
+    graph.start()
+    times = [arrivals.get(timeout=60) for _ in range(count)]
+    graph.stop()
+    graph.wait()
+    seconds = np.diff(times[1:]).tolist()
+    return Round(seconds, [unit_seconds()] * len(seconds))
+
+
+def simulator(_stream: str, frames: Frames, _threads: int) -> Round:
+    """Time the channel with three targets and noise."""
+    channel = afdm.Channel(PAPER, afdm.Scene([(50, 400), (170, -9), (280, -250)]))
+    return _in_turn(lambda frame: channel.process(frame[0]), frames, time.thread_time)
+
+
+def image(_stream: str, frames: Frames, _threads: int) -> Round:
+    """Time the image alone, with no clutter removal."""
+    estimator = afdm.Estimator(PAPER)
+    return _in_turn(lambda frame: estimator.image(*frame), frames, time.thread_time)
+
+
+def modulator(_stream: str, frames: Frames, _threads: int) -> Round:
+    """Time the modulator and the prefix."""
+    symbols = afdm.random_symbols(PAPER)
+    return _in_turn(lambda _: afdm.modulate(PAPER, symbols), frames, time.thread_time)
+
+
+CASES = {
+    "detect, the paper's frame": (detect, "paper", 1),
+    "detect, b210, ideal radio": (detect, "ideal", 1),
+    "detect, b210, busy": (detect, "busy", 1),
+    "detect, the paper's frame, two threads": (detect, "paper", 2),
+    "detect, b210, ideal radio, two threads": (detect, "ideal", 2),
+    "sensing block, b210, ideal radio": (block, "ideal", 1),
+    "sensing block, b210, ideal radio, two threads": (block, "ideal", 2),
+    "simulator, the paper's frame": (simulator, "paper", 1),
+    "image, the paper's frame": (image, "paper", 1),
+    "modulator, the paper's frame": (modulator, "paper", 1),
+}
+
+
+if __name__ == "__main__":
+    for line in sys.stdin:
+        timer, name, thread_count = CASES[line.strip()]
+        result = timer(name, np.load(Path(sys.argv[1], f"{name}.npy")), thread_count)
+        print(json.dumps(dataclasses.asdict(result)), flush=True)
