@@ -82,7 +82,7 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
     };
     if (d_search.clutter == clutter_mode::none) {
         d_plain_picture.require_room(out);
-        const levels level = checked_levels(tx, rx);
+        const levels level = checked_levels(tx, rx, false);
         if (!d_plain) {
             d_plain.emplace(d_plain_grid, d_search.channels, d_team);
         }
@@ -127,9 +127,9 @@ void staged_estimator::set_carrier_freq(double carrier_freq)
 void staged_estimator::load(span<const gr_complex> tx, rx_frames rx)
 {
     d_search.deadline.start();
-    d_levels = checked_levels(tx, rx);
-    d_reference.load(tx.data(), d_levels.tx);
-    d_canceller.load(rx, d_levels.rx);
+    d_levels = checked_levels(tx, rx, true);
+    d_reference.describe(d_levels.tx);
+    d_canceller.load(d_levels.rx);
     d_detector.load(d_levels.rx);
 }
 
@@ -138,7 +138,8 @@ image_axes staged_estimator::axes_of_image() const
     return (d_search.clutter == clutter_mode::none ? d_plain_picture : d_picture).axes();
 }
 
-staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx)
+staged_estimator::levels
+staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx, bool is_loading)
 {
     d_left.reset();
     const size_t length = d_search.layout.frame_len;
@@ -149,10 +150,13 @@ staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex>
             " channels of ",
             length,
             " samples");
-    levels level{ checked_power("tx", tx), 0, {} };
+    levels level{ checked_power("tx", tx, is_loading ? d_reference.transform(tx.data()) : NAN),
+                  0,
+                  {} };
     require(level.tx > 0, "tx is all zero: sensing needs the sent samples as its reference");
     for (int channel = 0; channel < rx.channels(); channel++) {
-        level.channels[channel] = checked_power("rx", rx[channel]);
+        const double measured = is_loading ? d_canceller.filter(channel, rx[channel]) : NAN;
+        level.channels[channel] = checked_power("rx", rx[channel], measured);
         level.rx += level.channels[channel] / rx.channels();
     }
     for (int channel = 0; channel < rx.channels(); channel++) {
@@ -164,11 +168,13 @@ staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex>
     return level;
 }
 
-double staged_estimator::checked_power(const char* name, span<const gr_complex> frame)
+// Unless the `measured` energy is finite, it is measured here.
+double
+staged_estimator::checked_power(const char* name, span<const gr_complex> frame, double measured)
 {
     const auto length = int(frame.size());
-    const double total = d_team.sum<double>(
-        length, [&](int first, int end) { return energy(frame.data() + first, end - first); });
+    const auto part = [&](int first, int end) { return energy(frame.data() + first, end - first); };
+    const double total = std::isfinite(measured) ? measured : d_team.sum<double>(length, part);
     if (!std::isfinite(total)) {
         require_finite(name, frame.data(), length);
     }

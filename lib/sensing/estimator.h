@@ -44,8 +44,9 @@ private:
     detections run_passes(residual left, image_buffers clean);
     void write(image_buffers out, const image_stack& images);
     frame_quality worst_quality(const detections& found, rx_frames rx) const;
-    levels checked_levels(span<const gr_complex> tx, rx_frames rx);
-    double checked_power(const char* name, span<const gr_complex> frame);
+    //! If `is_loading`, the stages take the frames, and measure them on their way.
+    levels checked_levels(span<const gr_complex> tx, rx_frames rx, bool is_loading);
+    double checked_power(const char* name, span<const gr_complex> frame, double measured);
 
     search d_search;
     const grid d_plain_grid;

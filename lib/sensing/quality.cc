@@ -69,7 +69,7 @@ frame_quality judge_quality(const search& asked,
                             double rx_power)
 {
     const front_end_report& front_end = cancelled.front_end;
-    const double unit_echo = reference.echo_energy() / reference.psf.filled().length;
+    const double unit_echo = reference.echo_power();
     // The residual was scaled up by 1/retained, as far as the image's floor rose against an echo.
     const double left = front_end.noise.total * (1 - front_end.blanked);
     const double thermal = front_end.noise.thermal * square(front_end.retained) *

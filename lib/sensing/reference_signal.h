@@ -20,12 +20,6 @@ public:
     //! Call next, once the frame has been found to have a usable level.
     void describe(double mean_power);
 
-    void load(const gr_complex* tx, double mean_power)
-    {
-        transform(tx);
-        describe(mean_power);
-    }
-
     const gr_complex* tx() const { return d_tx; }
     double mean_power() const { return d_mean_power; }
 

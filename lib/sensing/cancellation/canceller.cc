@@ -26,15 +26,18 @@ canceller::canceller(const search& asked, reference_signal& reference, thread_te
     }
 }
 
-void canceller::load(channel_view<const gr_complex> rx, double mean_power)
+double canceller::filter(int channel, span<const gr_complex> rx)
+{
+    const gr_complex* window = rx.data() + d_grid.start;
+    return d_filter(d_filtered.data() + ptrdiff_t(channel) * d_grid.width, window, d_grid.width) +
+           energy(rx.data(), d_grid.start) + energy(window + d_grid.width, -d_grid.first_lag);
+}
+
+void canceller::load(double mean_power)
 {
     d_mean_power = mean_power;
     d_is_first_pass = true;
     std::fill(d_reports.begin(), d_reports.end(), channel_report{});
-    const channel_view<gr_complex> filtered(d_filtered, d_search.channels);
-    for (int channel = 0; channel < d_search.channels; channel++) {
-        d_filter(filtered[channel].data(), rx[channel].data() + d_grid.start, d_grid.width);
-    }
     if (d_clutter) {
         d_clutter->prepare();
     }
@@ -146,7 +149,7 @@ known_movers canceller::movers_among(span<const detection> peaks, int channel) c
     known_movers movers;
     for (const detection& peak : peaks) {
         const double mean_power =
-            peak.is_static ? 0 : power(peak.gains[channel]) * d_reference.echo_energy() / length;
+            peak.is_static ? 0 : power(peak.gains[channel]) * d_reference.echo_power();
         const double cells =
             std::abs(peak.delay - d_reports[channel].leakage_delay) / d_reference.psf.cell();
         movers.slow += std::abs(peak.doppler) * length < thresholds::slow_cells ? mean_power : 0;

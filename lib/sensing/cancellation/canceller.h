@@ -23,8 +23,11 @@ class canceller : public cancel_stage
 public:
     canceller(const search& asked, reference_signal& reference, thread_team& team);
 
-    //! Takes a frame. The reference must be loaded.
-    void load(channel_view<const gr_complex> rx, double mean_power);
+    //! Takes one channel's frame, and returns its energy.
+    double filter(int channel, span<const gr_complex> rx);
+
+    //! Call when every channel has been filtered, and the reference described.
+    void load(double mean_power);
 
     residual cancel(const detections& known) override;
 
