@@ -6,6 +6,7 @@
 #include "modem/modem.h"
 #include "sensing/estimator.h"
 #include "simulation/channel.h"
+#include "simulation/random.h"
 #include <boost/test/unit_test.hpp>
 
 using namespace gr::afdm_isac;
