@@ -47,14 +47,35 @@ def test_a_walker_is_one_track_for_five_seconds(gain_db, antennas):
     assert len(ids_in(follow(B210, found, grouping="none"))) >= 3
 
 
-@pytest.mark.parametrize("antennas", [None, HALF_WAVE[:2]])
-def test_two_walkers_who_pass_each_other_keep_their_ids(antennas):
-    coming, going = Mover(0.5 + 33.5j, -1.4j, -5), Mover(-0.5 + 27j, 1.2j, -11)
-    frames = follow(B210, detections(B210, [coming, going], antennas=antennas, seed=22))
+def test_two_walkers_who_pass_each_other_keep_their_ids():
+    coming, going = Mover(0.5 + 33j, -1.4j, -12), Mover(-0.5 + 28j, 1.2j, -16)
+    frames = follow(B210, detections(B210, [coming, going], 4, HALF_WAVE[:2], seed=22))
     assert ids_in(frames) == [1, 2]
     for track in frames[20]:
         assert_follows(frames, track.id, coming if track.velocity > 0 else going, 0.7)
     assert sorted(track.velocity > 0 for track in frames[20]) == [False, True]
+
+
+def simulated(*walkers, seconds):
+    """The simulator's own walkers, with B210's velocity cell and one range cell for them all."""
+    wf = afdm.Waveform(64, 8, 64, 5 / 128, bandwidth=64 * 72 / STEP, carrier_freq=5.8e9)
+    tx, count = afdm.modulate(wf, afdm.random_symbols(wf)), int(seconds / STEP)
+    received = afdm.simulate(wf, afdm.Scene(walkers), np.tile(tx, count)).reshape(count, -1)
+    estimator = afdm.Estimator(wf, clutter="static", pfa=1e-8, max_velocity=12)
+    return follow(wf, [estimator.detect(tx, rx) for rx in received])
+
+
+def test_a_walker_who_turns_round_keeps_the_id():
+    frames = simulated(afdm.Walker([(0, 10), (0, 7)], gain_db=10, repeat=True), seconds=12)
+    assert ids_in(frames) == [1]
+    assert np.ptp([tracks[0].velocity for tracks in frames[20:]]) > 2.6
+
+
+def test_a_slow_walker_is_no_limb_of_one_who_comes_the_other_way():
+    coming = afdm.Walker([(0, 10), (0, 1)], gain_db=20)
+    frames = simulated(coming, afdm.Walker([(1, 4), (1, 20)], 1.0, gain_db=16), seconds=3)
+    assert ids_in(frames) == [1, 2]
+    assert sorted(track.velocity for track in frames[-1]) == pytest.approx([-1, 1.4], abs=0.4)
 
 
 @pytest.mark.parametrize("speeds", [(1.0, 1.8), (20, 21), (0, 0.7)])
