@@ -99,6 +99,14 @@ def test_stored_antennas_go_with_the_channels_that_are_read(flags, angle):
     assert target.get("angle_deg") == pytest.approx(angle, abs=0.3)
 
 
+def test_a_radios_channel_gains_are_not_stored_with_ideal_simulated_channels():
+    Path("s.toml").write_text(f"[[target]]\nrange = {RANGE}\nangle_deg = {ANGLE}\n")
+    flags = f"--scene s.toml --frames 1 {ANTENNAS} --channel-gains 1,1j,-1".split()
+    CliRunner().invoke(main, ["simulate", *map(str, SMALL_FLAGS), *flags])
+    (target,) = last_line("--tx afdm-tx --rx afdm-rx")["targets"]
+    assert target["angle_deg"] == pytest.approx(ANGLE, abs=1)
+
+
 def test_a_limit_in_metres_overrides_a_profiles_in_seconds():
     Path("p.toml").write_text("[sensing]\nmax_delay = 0.3 us\nmax_doppler = 2 kHz\n")
     assert not last_line("--rx rx --profile p.toml")["targets"]

@@ -40,6 +40,9 @@ def profile_for(scene: Scene, profile: Profile) -> Profile:
             f"the scene has {scene.channels} antenna(s) and the profile or --antennas has "
             f"{len(own)}: give them in one place, or as many in both"
         )
+    if profile.sensing.get("channel_gains") and not scene.channel_gains:
+        # They are a real radio's, and would turn the angles of these ideal channels.
+        profile = profile.overridden_by(Profile({"sensing": {"channel_gains": []}}))
     if own or scene.channels == 1:
         return profile
     return profile.overridden_by(Profile({"sensing": {"antennas": list(scene.antennas or ())}}))
