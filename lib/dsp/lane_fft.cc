@@ -133,8 +133,7 @@ void lane_fft::forward(gr_complex* work, zero_padded in, const gr_complex* soon)
     const auto row = int(d_zeros.size());
     std::array<const gr_complex*, largest_first_radix> rows;
     gr_complex* copy = work + size();
-    for (int n = 0; n < d_passes[0].radix; n++) {
-        const int start = n * row - in.first;
+    for (int n = 0, start = -in.first, radix = d_passes[0].radix; n < radix; n++, start += row) {
         if (start >= 0 && start + row <= in.count) {
             rows[n] = in.values + start;
         } else if (start + row <= 0 || start >= in.count) {

@@ -70,16 +70,18 @@ struct packs {
         return shuffled<pick>(a, b, std::make_integer_sequence<int, W>());
     }
 
-    INLINED static pack repeated(gr_complex z)
+    INLINED static pack repeated(float re, float im)
     {
-        return shuffled<alternate>(z.real() - pack{}, z.imag() - pack{});
+        // GCC builds a shuffle of two variables anew in each turn of a loop, lane by lane.
+        const pack ones = 1 - pack{};
+        return shuffled<alternate>(ones, pack{}) * re + shuffled<alternate>(pack{}, ones) * im;
     }
     INLINED static pack reals(pack v) { return shuffled<even>(v, v); } //!< each one twice
     INLINED static pack imags(pack v) { return shuffled<odd>(v, v); }
     INLINED static pack reversed(pack v) { return shuffled<backwards>(v, v); }
     INLINED static pack swapped(pack v) { return shuffled<other>(v, v); } //!< real for imaginary
-    INLINED static pack conjugate(pack v) { return v * repeated({ 1, -1 }); }
-    INLINED static pack times_j(pack v) { return swapped(v) * repeated({ -1, 1 }); }
+    INLINED static pack conjugate(pack v) { return v * repeated(1, -1); }
+    INLINED static pack times_j(pack v) { return swapped(v) * repeated(-1, 1); }
     INLINED static pack product(pack a, pack b) { return a * reals(b) + times_j(a) * imags(b); }
     //! a · conj(b)
     INLINED static pack correlated(pack a, pack b) { return a * reals(b) - times_j(a) * imags(b); }
@@ -249,33 +251,37 @@ private:
 
 using one_value = packs<2>;
 
+// These take the body by reference and copy it into registers. Passed by value it is copied in wide
+// pieces, whose loads wait until every store of the loop before has reached the cache.
+
 #ifdef __x86_64__
 template <typename Body>
-[[gnu::target("avx512f,avx512vl,avx512dq,fma"), gnu::flatten]] auto run_avx512(Body body)
+[[gnu::target("avx512f,avx512vl,avx512dq,fma"), gnu::flatten]] auto run_avx512(const Body& body)
 {
-    return body(packs<16>());
+    return Body(body)(packs<16>());
 }
 
 template <typename Body>
-[[gnu::target("avx2,fma"), gnu::flatten]] auto run_avx2(Body body)
+[[gnu::target("avx2,fma"), gnu::flatten]] auto run_avx2(const Body& body)
 {
-    return body(packs<8>());
+    return Body(body)(packs<8>());
 }
 #endif
 
 template <typename Body>
-[[gnu::flatten, gnu::noinline]] auto run_baseline(Body body)
+[[gnu::flatten, gnu::noinline]] auto run_baseline(const Body& body)
 {
-    return body(packs<4>());
+    return Body(body)(packs<4>());
 }
 
 /*!
  * Returns body(packs<lanes>()), built with the instructions for that width.
  *
- * Let `body` capture by value, or it reloads what it has captured after every store.
+ * Let `body` capture pointers and real numbers, by value. Anything else stays in memory, and is
+ * loaded again after every store.
  */
 template <typename Body>
-auto run(Body body, [[maybe_unused]] int lanes = widest())
+INLINED auto run(const Body& body, [[maybe_unused]] int lanes = widest())
 {
 #ifdef __x86_64__
     if (lanes > 4) {
@@ -287,7 +293,7 @@ auto run(Body body, [[maybe_unused]] int lanes = widest())
 
 //! Calls body(packs, i) along `n` complex values. The last few go one by one, and round the same.
 template <typename Body>
-void for_values(int n, Body body)
+INLINED void for_values(int n, const Body& body)
 {
     run([=](auto p) {
         ptrdiff_t i = 0;

@@ -11,17 +11,22 @@ namespace {
 //! Calls body(packs, m, pack of spectrum[-m mod n]) along a spectrum. Bin 0 is its own mirror
 //! image. It fetches the spectrum that lies behind this one, since a frame's are taken in turn.
 template <typename Body>
-void for_mirrored(const gr_complex* spectrum, int n, Body body)
+void for_mirrored(const gr_complex* spectrum, int n, const Body& body)
 {
     simd::run([=](auto p) {
+        const auto along = [&](auto narrow, ptrdiff_t m) {
+            body(narrow, m, narrow.reversed(narrow.load(spectrum + n - m - (narrow.values - 1))));
+        };
         const simd::one_value one;
-        ptrdiff_t m = 0;
-        for (; m < n && (m == 0 || (n - m) % p.values != 0); m++) {
-            body(one, m, one.load(spectrum + (m == 0 ? 0 : n - m)));
+        body(one, 0, one.load(spectrum));
+        ptrdiff_t m = 1;
+        for (; (n - m) % p.lanes != 0; m++) {
+            along(one, m);
         }
-        for (; m < n; m += p.values) {
-            simd::prefetch<p.values>(spectrum + n + m);
-            body(p, m, p.reversed(p.load(spectrum + n - m - (p.values - 1))));
+        for (; m < n; m += p.lanes) {
+            simd::prefetch<p.lanes>(spectrum + n + m);
+            along(p, m);
+            along(p, m + p.values);
         }
     });
 }
@@ -162,6 +167,7 @@ VECTORISED int find_above(const gr_complex* values, int from, int n, float least
 {
     constexpr int run = 32;
     for (; from + run <= n; from += run) {
+        simd::prefetch<run>(values + from + 8 * run);
         const float* iq = parts(values + from);
         int over = 0;
 #pragma omp simd reduction(| : over)
@@ -183,14 +189,15 @@ void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
     const float re = scale.real(), im = scale.imag();
     simd::for_values(n, [=](auto p, ptrdiff_t i) {
         const auto x = p.load(a + i);
-        p.store(sum + i, p.load(sum + i) + x * re + p.swapped(x) * p.repeated({ -im, im }));
+        p.store(sum + i, p.load(sum + i) + x * re + p.swapped(x) * p.repeated(-im, im));
     });
 }
 
 void subtract(gr_complex* out, const gr_complex* a, const gr_complex* b, gr_complex offset, int n)
 {
+    const float re = offset.real(), im = offset.imag();
     simd::for_values(n, [=](auto p, ptrdiff_t i) {
-        p.store(out + i, p.load(a + i) - p.load(b + i) - p.repeated(offset));
+        p.store(out + i, p.load(a + i) - p.load(b + i) - p.repeated(re, im));
     });
 }
 
