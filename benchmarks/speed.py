@@ -13,6 +13,7 @@ import contextlib
 import importlib.util
 import json
 import multiprocessing
+import os
 import resource
 import subprocess
 import sys
@@ -109,10 +110,11 @@ def flowgraphs(pythons: dict[str, str]) -> None:
     if importlib.util.find_spec("gnuradio.radar") is None:
         print("gr-radar is not installed, and is left out")
         commands.pop()
+    quiet = os.environ | {"GR_CONF_LOG_LOG_LEVEL": "warn"}  # or each buffer's size is logged
     for script, argument in commands:
         for label, python in pythons.items():
             print(f"{script}, {label}:", flush=True)
-            subprocess.run([python, HERE / script, argument], check=True)
+            subprocess.run([python, HERE / script, argument], check=True, env=quiet)
 
 
 def _cost(n_sym: int, tx: Samples, rx: Samples) -> tuple[float, int]:
