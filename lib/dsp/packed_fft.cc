@@ -3,9 +3,9 @@
 #include "dsp/butterflies.h"
 
 // On the stack, so that any thread can use one transform, and all transforms use the same lines.
-#define WORK_AREA             \
-    static_cast<gr_complex*>( \
-        __builtin_alloca_with_align(d_in_lanes.work_size() * sizeof(gr_complex), 512))
+#define WORK_AREA              \
+    (static_cast<gr_complex*>( \
+        __builtin_alloca_with_align(d_in_lanes.work_size() * sizeof(gr_complex), 512)))
 
 namespace gr::afdm_isac::kernel {
 
