@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from .tracking import *  # noqa: F403
     from .waveform import *  # noqa: F403
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 _EXPORTS = {
     "waveform": "Waveform SPEED_OF_LIGHT",
