@@ -1,12 +1,16 @@
-"""The manual's examples and links, and the direction of imports."""
+"""The manual's examples and links, the version, and the direction of imports."""
 
 import ast
+import csv
 import re
+import shlex
 import sys
 from pathlib import Path
 
 import pytest
-from support import ROOT, run
+import yaml
+from gnuradio import afdm_isac as afdm
+from support import COMMAND, ROOT, run
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 PACKAGE = ROOT / "python" / "afdm_isac"
@@ -33,8 +37,25 @@ def test_the_python_examples_run(page):
     run(sys.executable, "example.py")
 
 
+def test_the_tutorials_measurement_finds_its_car():
+    page = (ROOT / "docs" / "tutorial.md").read_text()
+    steps = re.findall(r"^```sh\n(.*?)^```", page, re.M | re.S)
+    run("bash", "-ec", "".join(steps).replace("afdm-isac", shlex.join(COMMAND)))
+    rows = list(csv.DictReader(Path("car.csv").read_text().splitlines()))
+    assert [int(row["frame"]) for row in rows] == [0, 1, 2, 3, 4]
+    for row in rows:
+        assert float(row["range"]) == pytest.approx(60 - 15 * float(row["time"]), abs=1)
+        assert float(row["velocity"]) == pytest.approx(15, abs=0.5)
+
+
+def test_the_version_is_the_same_everywhere():
+    assert f"VERSION {afdm.__version__} " in (ROOT / "CMakeLists.txt").read_text()
+    assert f'\nversion = "{afdm.__version__}"' in (ROOT / "pyproject.toml").read_text()
+    assert yaml.safe_load((ROOT / "CITATION.cff").read_text())["version"] == afdm.__version__
+
+
 def test_links_lead_somewhere_and_the_readme_lists_every_page():
-    for page in PAGES:
+    for page in [*PAGES, ROOT / "CONTRIBUTING.md"]:
         for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
             target = page.parent / name if name else page
             assert target.exists(), f"{page.name}: {name}"
