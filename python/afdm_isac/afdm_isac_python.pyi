@@ -202,25 +202,48 @@ class MessagePort:
     def publish(self, message: object, /) -> None: ...
 
 class modulator(gr.block):
+    """The inverse DAFT: n constellation points in, and n samples out."""
+
     def __init__(self, waveform: Waveform) -> None: ...
 
 class cpp_insert(gr.block):
+    """Adds the chirp-periodic prefix and oversamples: n samples in, and `symbol_len` out.
+
+    The value of a tag with the key `length_tag` grows with the stream. "" changes no value.
+    """
+
     def __init__(self, waveform: Waveform, length_tag: str = "packet_len") -> None: ...
 
 class cpp_remove(gr.block):
+    """Undoes `cpp_insert`: `symbol_len` samples in, and n out. Length tags shrink likewise."""
+
     def __init__(self, waveform: Waveform, length_tag: str = "packet_len") -> None: ...
 
 class demodulator(gr.block):
+    """The DAFT: n samples in, and n constellation points out."""
+
     def __init__(self, waveform: Waveform) -> None: ...
 
 class channel_simulator(gr.block):
+    """Turns sent samples into received ones, with an output for each of the scene's antennas.
+
+    Any thread may call the setters, and each can be sent to the port "command". A change holds
+    from the next frame that is not yet computed. `target` counts the point targets from 0.
+    """
+
     def __init__(self, waveform: Waveform, scene: Scene) -> None: ...
-    def set_scene(self, scene: Scene) -> None: ...
-    def set_snr_db(self, snr_db: float) -> None: ...
-    def set_range(self, range: float, target: int = 0) -> None: ...
-    def set_velocity(self, velocity: float, target: int = 0) -> None: ...
-    def set_angle_deg(self, angle_deg: float, target: int = 0) -> None: ...
-    def set_gain_db(self, gain_db: float, target: int = 0) -> None: ...
+    def set_scene(self, scene: Scene) -> None:
+        """Change to another scene with as many antennas."""
+    def set_snr_db(self, snr_db: float) -> None:
+        """Set the SNR in one sample of a target with gain_db = 0."""
+    def set_range(self, range: float, target: int = 0) -> None:
+        """Move a target to this range, m."""
+    def set_velocity(self, velocity: float, target: int = 0) -> None:
+        """Set a target's velocity, m/s, positive when approaching."""
+    def set_angle_deg(self, angle_deg: float, target: int = 0) -> None:
+        """Set a target's angle from broadside."""
+    def set_gain_db(self, gain_db: float, target: int = 0) -> None:
+        """Set the power of a target's echo."""
 
 class sensing(gr.sync_block):
     def __init__(

@@ -56,7 +56,7 @@ class Estimator:
         return self._image_of(*self._kernel.image(*self._frames(tx, rx)))
 
     def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
-        """Return the targets, and an image of their clean peaks over what is left."""
+        """Return the targets, and an image of them without their data's sidelobes."""
         targets, image, _ = self._detect(tx, rx, True, False)
         return targets, self._image_of(*image)
 
@@ -103,7 +103,7 @@ class Estimator:
 
 
 class Channel:
-    """The simulated air for a stream that comes in pieces. The cuts do not change the result."""
+    """The simulated air for a stream that comes in pieces. Their sizes do not change the result."""
 
     def __init__(self, waveform: Waveform, scene: Scene) -> None:
         self._kernel = native.Channel(waveform, scene)

@@ -49,9 +49,9 @@ class SensingOptions:
         antennas: The RX antennas' positions along a line, m: 2 to 8, one for each channel.
         channel_gains: Each channel's complex gain, if the channels are not calibrated.
         max_range, max_velocity: The search in m and m/s, in place of `max_delay` and
-            `max_doppler`. The estimator's own `options` hold them as those.
+            `max_doppler`. An estimator's `options` hold them converted to s and Hz.
         time_budget: Seconds that a frame may take. When they run out, strong echoes are cancelled
-            less exactly, and the frame's quality says so. The twin takes no notice of it.
+            less exactly, and the frame's quality says so. The NumPy twin ignores it.
     """
 
     max_doppler: float = _option(None, "Hz", "Largest Doppler shift searched.")

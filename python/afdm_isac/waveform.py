@@ -106,7 +106,7 @@ class Waveform:
 
     @classmethod
     def preset(cls, name: str, **parameters: Any) -> Waveform:
-        """Build one of `PRESETS` by name. The parameters that it fixes are ignored."""
+        """Build "afdm", "ofdm", "ocdm", "lfm" or "single_carrier", ignoring what that fixes."""
         fixed = PRESETS[one_of("preset", name, PRESETS)]
         free = {key: value for key, value in parameters.items() if key not in fixed}
         return cls(**free) if name == "afdm" else getattr(cls, name)(**free)

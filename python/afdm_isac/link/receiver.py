@@ -37,7 +37,8 @@ class Receiver:
         on_slot: Is called with each slot that is read, with its equalised cells.
         threads: Share the slots of format 2. With more than one, `receive(more=True)` does not wait
             for them, so a packet may come with a later call.
-        estimator, equaliser: The steps of format 2, for trying others. See `superimposed.steps`.
+        estimator, equaliser: The steps of format 2, for trying others. See `estimate_channel` and
+            `equalise`.
 
     Attributes:
         reports: One for each frame that the latest call completed.

@@ -56,7 +56,8 @@ class LinkReport:
         frame: Counts the frames received, from 0.
         sample: Where the first slot that was read of it starts in the stream.
         snr_db: The power of all paths over that of all else, per sample.
-        evm: The RMS distance of the equalised cells from the nearest point, at unit power.
+        evm: The error vector magnitude: the RMS distance of the equalised cells from the nearest
+            constellation point, at unit power.
         carrier_offset: Hz. It includes the paths' mean Doppler shift, which looks the same.
         clock_offset_ppm: By how much the sender's samples come faster than the receiver's.
         paths: The most that were found in one slot.

@@ -15,7 +15,9 @@ from numpy.typing import ArrayLike
 from ..checks import Reals
 from .arrays import positives, reals, shares
 
-PD, PFA, GAMMA = 0.999, 1e-6, 0.5
+PD = 0.999  # the probability of detection
+PFA = 1e-6  # that of a false alarm in a cell
+GAMMA = 0.5  # that of a cell holding a target
 
 
 def binary_entropy(p: ArrayLike) -> Reals:
@@ -73,8 +75,9 @@ def sensing_efficiency_of_cells(
 def sensing_efficiency(
     max_delay: ArrayLike, max_doppler: ArrayLike, information: ArrayLike
 ) -> Reals:
-    """Return the SSE of cells that are all alike: 2·max_delay·max_doppler·information.
+    """Return the sensing spectral efficiency (SSE) of cells that are all alike.
 
+    That is 2·max_delay·max_doppler·information.
     It is the paper's lower bound when `information` is that at the least `pd` of any cell.
     The limits, in s and Hz, may be AFDM's or OFDM's.
     """
@@ -85,7 +88,7 @@ def sensing_efficiency(
 def communication_efficiency(
     n: ArrayLike, n_cpp: ArrayLike, order: ArrayLike = 4, pilots: ArrayLike = 1
 ) -> Reals:
-    """Return the CSE of AFDM or OFDM: (n − pilots)·log₂(order) / (n + n_cpp).
+    """Return the communication spectral efficiency (CSE): (n − pilots)·log₂(order)/(n + n_cpp).
 
     `pilots` counts a symbol's pilot and guard subcarriers. The paper takes the least, 1.
     """

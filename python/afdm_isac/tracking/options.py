@@ -16,7 +16,7 @@ class TrackerOptions:
 
     Attributes:
         acceleration: The standard deviation of a target's acceleration, m/s².
-        confirm_hits, confirm_frames: A track is confirmed by M hits in N frames.
+        confirm_hits, confirm_frames: A track is confirmed by so many detections in so many frames.
         max_misses: A confirmed track ends when it is missed in more frames in a row than this.
         transmitter: The (x, y) of a distant transmitter, m, as `geometry` lays it out.
         grouping: "limbs" joins neighbouring detections if their velocities swing, and keeps steady

@@ -85,6 +85,7 @@ class SlotObservation:
         spectra: The spectra of those means.
         variances: Of each symbol's cells about their means.
         previous: The channel of the round before, if there was one.
+        search: The Doppler shifts among which the built-in estimator looks.
     """
 
     waveform: Waveform
