@@ -1,6 +1,7 @@
 """Several RX channels, from the virtual USRP to the recordings."""
 
 import json
+import re
 import shutil
 import sys
 from pathlib import Path
@@ -10,6 +11,8 @@ import pytest
 import sigmf
 from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, gr
+from gnuradio.afdm_isac.blocks import messages
+from gnuradio.afdm_isac.io.scenes import scene_to_toml
 from gnuradio.afdm_isac.radio import channel_calibration
 from radio_support import TRUTH, VIRTUAL, WF, WF_FLAGS, Radar
 from support import ROOT, assert_targets, cli, json_lines, refusal, run
@@ -187,19 +190,20 @@ def flags(args):
     return [*WF_FLAGS, "--antennas", f"0,{HALF_WAVE}", "--args", f"{VIRTUAL},{args}", "--json"]
 
 
-@pytest.mark.parametrize("reflector", [[], ["--reflector-range", 300]], ids=["moving", "still"])
-def test_calibrate_gives_right_angles_live_and_in_the_recording(reflector):
-    cli("calibrate", *flags("model=x310,seed=2"), "--angle-deg", -15, "--frames", 4, *reflector)
-    Path("scene.toml").write_text(afdm.io.scenes.scene_to_toml(SCENE))
-    live = cli(
-        "usrp", *flags("model=x310"), "--scene", "scene.toml", "--frames", 2, "--record", "a"
+def test_the_manuals_steps_give_right_angles_live_and_in_the_recording():
+    section = (ROOT / "docs/hardware.md").read_text().split("## Angles")[1].split("\n## ")[0]
+    section = section.replace("type=b200", "type=afdm_virtual")
+    calibrating, sensing = (each.split() for each in re.findall("^ +afdm-isac (.*)", section, re.M))
+    on_mover, on_post = (
+        json.loads(cli(*calibrating, *flags("model=x310,seed=2"), "--frames", 4, *more).stdout)
+        for more in ([], ["--angle-deg", -15, "--reflector-range", 300, "--overwrite"])
     )
-    lines = json_lines(live.stdout)
-    if not reflector:
-        lines += json_lines(cli("sense", "--tx", "a-tx", "--rx", "a-rx", "--json").stdout)
-    assert [angles(each["targets"]) for each in lines] == [pytest.approx(ANGLES, abs=1.5)] * len(
-        lines
-    )
+    assert on_post["gains"][1] == pytest.approx(on_mover["gains"][1], abs=0.02)
+    Path("scene.toml").write_text(scene_to_toml(SCENE))
+    more = ["--scene", "scene.toml", "--frames", 2, "--record", "a"]
+    lines = json_lines(cli(*sensing, *flags("model=x310,seed=4"), *more).stdout)
+    lines += json_lines(cli("sense", "--tx", "a-tx", "--rx", "a-rx", "--json").stdout)
+    assert [angles(each["targets"]) for each in lines] == [pytest.approx(ANGLES, abs=1.5)] * 4
     recording = sigmf.fromfile("a-rx")
     recording.validate()
     assert recording.read_samples().shape == (2 * WF.frame_len, 2)
@@ -233,7 +237,7 @@ def test_a_stored_recording_of_two_channels_replays_with_its_angle():
     graph.msg_connect(radar, "detections", reports, "store")
     graph.run()
     assert reports.num_messages() == 2
-    (target,) = afdm.blocks.messages.to_report(reports.get_message(1)).targets
+    (target,) = messages.to_report(reports.get_message(1)).targets
     assert (target.range, target.angle_deg) == pytest.approx((150, 20), abs=2)
 
 

@@ -20,6 +20,7 @@ from gnuradio.afdm_isac.diagnosis.flowgraph_cost import CostedFlowgraph
 from gnuradio.afdm_isac.io.open_recording import open_recording
 from gnuradio.afdm_isac.io.profiles import Profile
 from gnuradio.afdm_isac.io.reports import FrameReport
+from gnuradio.afdm_isac.io.scenes import scene_to_toml
 from radio_support import SCENE, TRUTH, VIRTUAL, WF, WF_FLAGS, Radar
 from rich.console import Console
 from support import COMMAND, assert_targets
@@ -87,7 +88,7 @@ def test_a_paused_recording_has_a_gap_of_whole_frames():
 
 
 def test_a_terminal_gets_one_table_that_is_redrawn():
-    Path("scene.toml").write_text(afdm.io.scenes.scene_to_toml(SCENE))
+    Path("scene.toml").write_text(scene_to_toml(SCENE))
     words = ["usrp", *WF_FLAGS, "--args", VIRTUAL, "--scene", "scene.toml", "--frames", 20]
     ours, theirs = pty.openpty()
     environment, shown = {**os.environ, "TERM": "xterm"}, b""

@@ -113,6 +113,7 @@ class CostedFlowgraph:
             graph.connect((frames, port), (sensing, port))
         graph.msg_connect(sensing, "detections", tracker, "detections")
         graph.msg_connect(tracker, "tracks", reader, "in")
+        graph.msg_connect(sensing, "status", stock.message_debug(), "store")  # or it logs advice
         return tracker
 
     def seconds_a_frame(self, frames: int) -> dict[str, float]:

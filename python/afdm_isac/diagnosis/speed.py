@@ -13,7 +13,7 @@ from .finding import Finding
 from .flowgraph_cost import CostedFlowgraph
 
 MEASURED_PROFILE = "n210"  # its frames are too long for a cache, and take the least time to make
-MEASURED_FRAMES = {"quiet": 12, "busy": 4}
+MEASURED_FRAMES = {"quiet": 12, "busy": 2}
 SCENES = {
     "quiet": "an ideal radio and two weak movers",
     "busy": "a B210's front end and 20 movers",
@@ -66,7 +66,7 @@ def finding_for(kind: str, rate_a_core: float, cores: int) -> Finding:
     check = f"speed in a {kind} scene"
     if sustained:
         return Finding(check, detail)
-    cure = "usrp will skip frames. Close other programs, or record and run sense afterwards"
+    cure = "usrp will refine less or skip frames: record, and run sense afterwards"
     return Finding(check, detail, "warning", cure)
 
 
