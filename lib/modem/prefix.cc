@@ -7,23 +7,21 @@
 namespace gr::afdm_isac::kernel {
 
 period_resampler::period_resampler(int from, int to)
-    : d_from(from), d_to(to), d_points(std::max(from, to)), d_spectrum(from), d_resized(to)
+    : d_from(from), d_to(to), d_spectrum(from), d_resized(to)
 {
 }
 
 void period_resampler::operator()(gr_complex* out, const gr_complex* in)
 {
-    const int from = d_from.size(), to = d_to.size();
-    const int kept = std::min(from, to), negative = kept / 2;
+    const int from = d_from.size();
+    const int kept = std::min(from, d_to.size()), negative = kept / 2;
     const auto scaled = [scale = 1.0F / float(from)](gr_complex z) { return z * scale; };
-    std::copy_n(in, from, d_points.data());
-    d_from.forward(d_spectrum.data(), d_points.data());
+    d_from.forward(d_spectrum.data(), in);
     std::transform(
         d_spectrum.begin(), d_spectrum.begin() + (kept - negative), d_resized.begin(), scaled);
     std::transform(
         d_spectrum.end() - negative, d_spectrum.end(), d_resized.end() - negative, scaled);
-    d_to.inverse(d_points.data(), d_resized.data());
-    std::copy_n(d_points.data(), to, out);
+    d_to.inverse(out, d_resized.data());
 }
 
 prefix::prefix(const waveform& wf)

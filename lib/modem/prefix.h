@@ -17,7 +17,6 @@ public:
 private:
     fft d_from;
     fft d_to;
-    samples d_points;
     samples d_spectrum;
     samples d_resized;
 };

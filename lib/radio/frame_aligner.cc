@@ -7,7 +7,7 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
-constexpr int blocks_in_piece = 32; // 40 kB a stream at 5/4 oversampling
+constexpr int piece_len = 6 * delay_filter::step; // 46 kB a stream, unless one block is longer
 constexpr float full_scale = 0.999F;
 // Samples. A path this near to no delay is judged where it lies, which saves a second pass. That
 // adds a fortieth of the limit to the noise of a block's gain.
@@ -18,9 +18,10 @@ constexpr double judged_in_place = 0.06;
 frame_aligner::frame_aligner(const waveform& wf, int channels)
     : d_meter(wf), d_sums(channels, path_sums(wf.frame_len(), wf.oversampling))
 {
-    const int longest_piece = d_sums[0].start_of(blocks_in_piece) + 1;
-    d_piece.resize(loopback_meter::before + std::max(d_meter.probe_len(), longest_piece) +
-                   loopback_meter::after);
+    const int longest_block = (wf.frame_len() - 1) / d_sums[0].blocks() + 1;
+    d_blocks_in_piece = std::max(1, piece_len / longest_block);
+    const int longest = std::max({ d_meter.probe_len(), piece_len, longest_block });
+    d_piece.resize(loopback_meter::before + longest + loopback_meter::after);
 }
 
 void frame_aligner::read(int channel, int first, int count)
@@ -41,18 +42,18 @@ std::optional<frame_aligner::direct_path> frame_aligner::measure(const frame_rea
 
 void frame_aligner::write(double delay, bool adds_up)
 {
-    constexpr int taps = 2 * loopback_meter::half_len;
+    static_assert(delay_filter::taps == 2 * loopback_meter::half_len);
     const sinc_kernel::weights weights =
         d_meter.advancing(std::max(delay, -double(loopback_meter::half_len)));
+    d_filter.set(weights);
     const path_sums& grid = d_sums[0];
-    for (int block = 0; block < grid.blocks() && d_is_whole; block += blocks_in_piece) {
-        const int end = std::min(block + blocks_in_piece, grid.blocks());
+    for (int block = 0; block < grid.blocks() && d_is_whole; block += d_blocks_in_piece) {
+        const int end = std::min(block + d_blocks_in_piece, grid.blocks());
         const int first = grid.start_of(block), count = grid.start_of(end) - first;
         d_is_whole = d_source->read_sent(sent() + first, first, count);
         for (int channel = 0; channel < channels(); channel++) {
-            read(channel, first + weights.first, count + taps - 1);
-            filter(
-                received(channel) + first, d_piece.data(), 1, weights.values.data(), taps, count);
+            read(channel, first + weights.first, count + delay_filter::taps - 1);
+            d_filter(received(channel) + first, d_piece.data(), count);
             if (adds_up) {
                 d_sums[channel].add(sent(), received(channel), block, end);
             }

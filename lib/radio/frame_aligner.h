@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "radio/delay_filter.h"
 #include "radio/frame_reader.h"
 #include "radio/loopback_meter.h"
 #include <gnuradio/types.h>
@@ -52,6 +53,8 @@ private:
 
     loopback_meter d_meter;
     std::vector<path_sums> d_sums;
+    delay_filter d_filter;
+    int d_blocks_in_piece;
     samples d_piece;
     gr_vector_void_star d_ports;
     const frame_reader* d_source = nullptr;

@@ -200,7 +200,7 @@ def test_the_manuals_steps_give_right_angles_live_and_in_the_recording():
     )
     assert on_post["gains"][1] == pytest.approx(on_mover["gains"][1], abs=0.02)
     Path("scene.toml").write_text(scene_to_toml(SCENE))
-    more = ["--scene", "scene.toml", "--frames", 2, "--record", "a"]
+    more = ["--max-doppler", "5k", "--scene", "scene.toml", "--frames", 2, "--record", "a"]
     lines = json_lines(cli(*sensing, *flags("model=x310,seed=4"), *more).stdout)
     lines += json_lines(cli("sense", "--tx", "a-tx", "--rx", "a-rx", "--json").stdout)
     assert [angles(each["targets"]) for each in lines] == [pytest.approx(ANGLES, abs=1.5)] * 4
