@@ -5,6 +5,9 @@
 
 namespace gr::afdm_isac::kernel {
 
+//! Value `i` of a Hann window of `n`, centred between its ends.
+inline float hann(int i, int n) { return float(square(std::sin(pi * (i + 0.5) / n))); }
+
 //! The spectrum of a short series, and the frequency of its strongest line.
 class periodogram
 {

@@ -155,6 +155,22 @@ struct packs {
         store(to + values, v.im);
     }
 
+    //! Of W rows of W floats.
+    INLINED static void transpose(pack* rows)
+    {
+        transpose_pieces<W / 2>(rows);
+#pragma GCC unroll 16
+        for (int i = 0; i < W; i += 4) {
+            const split top = unzipped(rows[i], rows[i + 1]);
+            const split bottom = unzipped(rows[i + 2], rows[i + 3]);
+            const split evens = unzipped(top.re, bottom.re), odds = unzipped(top.im, bottom.im);
+            rows[i] = evens.re;
+            rows[i + 1] = odds.re;
+            rows[i + 2] = evens.im;
+            rows[i + 3] = odds.im;
+        }
+    }
+
     //! What `transposed` gives.
     struct square {
         //! Value n of every row.
@@ -198,21 +214,6 @@ private:
                 }
             }
             transpose_pieces<half / 2>(rows);
-        }
-    }
-
-    INLINED static void transpose(pack* rows)
-    {
-        transpose_pieces<W / 2>(rows);
-#pragma GCC unroll 16
-        for (int i = 0; i < W; i += 4) {
-            const split top = unzipped(rows[i], rows[i + 1]);
-            const split bottom = unzipped(rows[i + 2], rows[i + 3]);
-            const split evens = unzipped(top.re, bottom.re), odds = unzipped(top.im, bottom.im);
-            rows[i] = evens.re;
-            rows[i + 1] = odds.re;
-            rows[i + 2] = evens.im;
-            rows[i + 3] = odds.im;
         }
     }
 

@@ -110,6 +110,28 @@ BOOST_AUTO_TEST_CASE(every_part_of_the_canceller_runs_on_threads_and_allocates_n
     BOOST_TEST(estimator.quality().blanked > 0.04);
 }
 
+BOOST_AUTO_TEST_CASE(what_the_canceller_carries_between_frames_allocates_nothing)
+{
+    const waveform wf{ 1024, 64, 32, 9.0 / 2048, 0, 20e6, 5.8e9, 1.25 };
+    scene air = loopback::scene_of({ { 150, 300, 8 }, { 60, -200, -12 } });
+    air.hardware.tx_phase_noise_deg = air.hardware.rx_phase_noise_deg = 1;
+    air.hardware.freq_offset = 1000;
+    air.hardware.distortion_db = -35;
+    air.tones = { { 3.3e6, 10 } };
+    const loopback ideal(wf, {}), first(wf, air, 1), second(wf, air, 2);
+    kernel::staged_estimator estimator(wf, options_for(wf, "static", 3));
+    estimator.detect(ideal.tx, ideal.received());
+
+    const long before = allocations();
+    size_t found = 0;
+    for (const loopback* frame : { &first, &second, &first, &ideal }) {
+        found += estimator.detect(frame->tx, frame->received()).size();
+    }
+    const long after = allocations();
+    BOOST_TEST(after == before);
+    BOOST_TEST(found == 6U);
+}
+
 BOOST_AUTO_TEST_CASE(threads_find_the_targets_in_the_corners_of_the_search)
 {
     const waveform wf{ 640, 96, 32 };

@@ -163,14 +163,14 @@ def test_the_threads_floating_point_mode_is_left_alone():
 
 
 @pytest.mark.parametrize("scale", [1e-7, 1e6])
-def test_neither_the_level_nor_threads_nor_earlier_frames_matter(scale):
+def test_neither_the_level_nor_threads_matter(scale):
     bench, options = Bench(SHORT, 1), {**B210.sensing, "max_doppler": 20e3}
     rx = bench.receive(CONDITIONS["everything"], MOVERS)
     alone, shared = (afdm.Estimator(SHORT, **options, threads=count) for count in (1, 3))
     expected = snr_of(SHORT, alone.detect(bench.tx, rx), MOVERS)
     scaled = shared.detect(bench.tx / scale, rx * scale)
     assert snr_of(SHORT, scaled, MOVERS) == (pytest.approx(expected[0], abs=0.3), 0)
-    assert shared.detect(bench.tx, rx) == alone.detect(bench.tx, rx)
+    assert scaled == afdm.Estimator(SHORT, **options).detect(bench.tx / scale, rx * scale)
 
 
 CLOSE = ((1.0, -13.0, 15.0), (3.0, 80.0, -13.0))

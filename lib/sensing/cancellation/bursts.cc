@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/bursts.h"
+#include "dsp/peak.h"
 #include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
@@ -34,12 +35,10 @@ double burst_blanker::quiet_level(const decomposition& frame,
     d_levels.clear();
     for (const residual_sums& sums : frame.sums) {
         if (sums.count > 0) {
-            d_levels.push_back(level_of(sums));
+            d_levels.push_back(float(level_of(sums)));
         }
     }
-    const auto rank = d_levels.begin() + int(thresholds::quiet_share * double(d_levels.size()));
-    std::nth_element(d_levels.begin(), rank, d_levels.end());
-    return *rank;
+    return ranked(d_levels, int(thresholds::quiet_share * double(d_levels.size())));
 }
 
 // Slow echoes swell and fade too, as they beat with each other or with their static fit.
@@ -114,7 +113,7 @@ double burst_blanker::quiet_power(const decomposition& frame)
     return quiet_level(frame, plain_power);
 }
 
-void burst_blanker::cancel(decomposition& frame)
+void burst_blanker::fit(decomposition& frame, front_end_model& /*model*/)
 {
     for (const int chunk : d_loud_chunks) {
         frame.blanked[chunk] = 1;

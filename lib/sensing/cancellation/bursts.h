@@ -14,7 +14,7 @@ public:
                   const decomposition& frame);
 
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
 
     //! The power of the frame's quieter chunks.
     double quiet_power(const decomposition& frame);
@@ -26,7 +26,7 @@ private:
 
     const search& d_search;
     const reference_signal& d_reference;
-    std::vector<double> d_levels;
+    std::vector<float> d_levels;
     std::vector<int> d_loud_chunks;
 };
 

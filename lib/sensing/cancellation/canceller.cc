@@ -16,21 +16,29 @@ canceller::canceller(const search& asked, reference_signal& reference, thread_te
       d_fluctuating(d_nulled.size()),
       d_static_taps(d_nulled.size()),
       d_reports(asked.channels),
+      d_energies(asked.channels),
       d_echoes(asked, reference, team),
       d_known_static(d_grid.lags),
+      d_echo_mean(d_grid.lags),
       d_unknown(d_grid.lags),
       d_direct_path(reference.psf, asked.max_lag)
 {
     if (asked.clutter != clutter_mode::none) {
-        d_clutter.emplace(asked, reference, d_filter, team);
+        for (int channel = 0; channel < asked.channels; channel++) {
+            d_clutter.emplace_back(asked, reference, d_filter, team);
+        }
+        d_offset.emplace(asked, reference, d_clutter[0].frame(), team);
+        d_without_echoes.reserve(d_grid.width); // mapped only when reached
     }
 }
 
 double canceller::filter(int channel, span<const gr_complex> rx)
 {
     const gr_complex* window = rx.data() + d_grid.start;
-    return d_filter(d_filtered.data() + ptrdiff_t(channel) * d_grid.width, window, d_grid.width) +
-           energy(rx.data(), d_grid.start) + energy(window + d_grid.width, -d_grid.first_lag);
+    return d_energies[channel] =
+               d_filter(
+                   d_filtered.data() + ptrdiff_t(channel) * d_grid.width, window, d_grid.width) +
+               energy(rx.data(), d_grid.start) + energy(window + d_grid.width, -d_grid.first_lag);
 }
 
 void canceller::load(double mean_power)
@@ -38,9 +46,10 @@ void canceller::load(double mean_power)
     d_mean_power = mean_power;
     d_is_first_pass = true;
     std::fill(d_reports.begin(), d_reports.end(), channel_report{});
-    if (d_clutter) {
-        d_clutter->prepare();
+    for (clutter_canceller& each : d_clutter) {
+        each.prepare();
     }
+    d_leading = int(std::max_element(d_energies.begin(), d_energies.end()) - d_energies.begin());
 }
 
 residual canceller::cancel(const detections& known)
@@ -53,61 +62,88 @@ residual canceller::cancel(const detections& known)
     require((!has_echoes || known.echoes.channels() == channels) &&
                 std::all_of(known.peaks.begin(), known.peaks.end(), has_all_gains),
             "give echoes and gains for every channel");
+    const bool has_clutter = !d_clutter.empty();
+    d_is_survey = d_is_first_pass && !has_echoes &&
+                  std::any_of(d_clutter.begin(), d_clutter.end(), [](const auto& each) {
+                      return each.wants_survey();
+                  });
+    if (has_clutter && has_echoes) {
+        d_without_echoes.resize(d_grid.width);
+    }
     double scatter = 0, gain_change = 0, echo_error = 0;
-    for (int channel = 0; channel < channels; channel++) {
+    for (int turn = 0; turn < channels; turn++) {
+        const int channel = (d_leading + turn) % channels;
         const gr_complex* received = d_filtered.data() + ptrdiff_t(channel) * d_grid.width;
         const gr_complex* from = received;
-        gr_complex* to = d_residual.data() + ptrdiff_t(channel) * d_grid.width;
+        gr_complex* to = has_clutter ? d_without_echoes.data()
+                                     : d_residual.data() + ptrdiff_t(channel) * d_grid.width;
         if (has_echoes) {
             echo_error += d_echoes.subtract(
                               to, std::exchange(from, to), known.echoes[channel], known.tolerance) /
                           channels;
         }
         front_end_report& front_end = d_reports[channel].front_end;
-        if (d_clutter) {
+        if (has_clutter) {
             remove_clutter(channel, from, known);
+            describe_clutter(channel, known);
         } else {
             front_end.noise = measure_noise(from, received, true, d_grid.width);
         }
         gain_change = std::max(gain_change, front_end.gain_change);
-        const double least = front_end.fluctuates ? thresholds::tracking_scatter : 0;
+        const double least =
+            front_end.fluctuates && !d_is_survey ? thresholds::tracking_scatter : 0;
         scatter = std::max(
             { scatter,
               least,
               1 - front_end.retained + (thresholds::scatter_per_blanked - 1) * front_end.blanked });
     }
     d_is_first_pass = false;
-    return { channel_view<const gr_complex>(d_clutter || has_echoes ? d_residual : d_filtered,
+    return { channel_view<const gr_complex>(has_clutter || has_echoes ? d_residual : d_filtered,
                                             channels),
              channel_view<const uint8_t>(d_nulled, channels),
              channel_view<const gr_complex>(d_fluctuating, channels),
              scatter,
              gain_change,
              channel_view<const gr_complex>(d_static_taps, channels),
-             echo_error };
+             echo_error,
+             d_is_survey };
 }
 
 void canceller::remove_clutter(int channel, const gr_complex* from, const detections& known)
 {
-    channel_report& report = d_reports[channel];
-    gr_complex* received = d_filtered.data() + ptrdiff_t(channel) * d_grid.width;
-    gr_complex* out = d_residual.data() + ptrdiff_t(channel) * d_grid.width;
+    clutter_canceller& clutter = d_clutter[channel];
     gather_static(known.echoes[channel]);
     if (energy(d_known_static.data(), d_grid.lags) > 0) {
-        d_clutter->add_paths(out, d_known_static); // they belong to the phase reference
+        // They belong to the phase reference.
+        clutter.paths().add_paths(d_without_echoes.data(), d_known_static);
     }
-    d_clutter->remove_static(out, from, d_mean_power);
+    const clutter_canceller::pass now{ d_residual.data() + ptrdiff_t(channel) * d_grid.width,
+                                       from,
+                                       d_filtered.data() + ptrdiff_t(channel) * d_grid.width,
+                                       &d_echo_mean,
+                                       known.echoes.length() > 0,
+                                       d_mean_power,
+                                       movers_among(known.peaks, channel),
+                                       d_is_survey };
+    channel_report& report = d_reports[channel];
     // Echoes are known by their Doppler shift after the offset, so that is settled before any is.
-    if (d_is_first_pass && from == received) {
-        report.offset = d_clutter->remove_offset(received, d_mean_power);
-        if (report.offset.value_or(0) != 0) {
-            d_clutter->remove_static(out, from, d_mean_power);
-        }
+    if (channel == d_leading && d_is_first_pass && !now.has_echoes) {
+        const channel_view<gr_complex> windows(d_filtered, d_search.channels);
+        report.offset = d_offset->remove(windows, clutter, now);
+    } else {
+        report.offset = d_reports[d_leading].offset;
+        clutter.remove_static(now);
     }
-    report.front_end = d_clutter->remove_impairments(
-        received, report.offset.has_value(), movers_among(known.peaks, channel));
+    report.front_end = clutter.remove_impairments(report.offset &&
+                                                  (channel == d_leading || clutter.is_dominant()));
+}
 
-    const samples& taps = d_clutter->channel().taps;
+void canceller::describe_clutter(int channel, const detections& known)
+{
+    clutter_canceller& clutter = d_clutter[channel];
+    channel_report& report = d_reports[channel];
+    gr_complex* out = d_residual.data() + ptrdiff_t(channel) * d_grid.width;
+    const samples& taps = clutter.channel().taps;
     const ptrdiff_t first_row = ptrdiff_t(channel) * d_grid.lags;
     std::transform(taps.begin(),
                    taps.end(),
@@ -115,31 +151,35 @@ void canceller::remove_clutter(int channel, const gr_complex* from, const detect
                    [&](gr_complex tap) { return report.front_end.fluctuates ? tap : 0; });
     gr_complex* removed = d_static_taps.data() + first_row;
     subtract(removed, taps.data(), d_known_static.data(), 0, d_grid.lags);
-    d_direct_path.find(d_clutter->channel());
+    d_direct_path.find(clutter.channel());
     report.leakage_delay = d_direct_path.delay();
     report.leakage_gain =
         d_direct_path.is_clear() ? std::optional(d_direct_path.gain_power()) : std::nullopt;
     if (d_search.clutter == clutter_mode::leakage) {
         // The walls that are not known yet return to the samples, for the detector to find.
-        d_unknown = d_clutter->channel();
+        d_unknown = clutter.channel();
         add_scaled(d_unknown.taps.data(), d_known_static.data(), -1, d_grid.lags);
         d_direct_path.find(d_unknown);
         d_direct_path.remove(
             d_unknown.taps, { d_nulled.data() + first_row, taps.size() }, known.peaks);
-        d_clutter->add_paths(out, d_unknown.taps);
+        clutter.paths().add_paths(out, d_unknown.taps);
         add_scaled(removed, d_unknown.taps.data(), -1, d_grid.lags);
     }
 }
 
-// Adds up the static part of the echoes that are too slow to be movers.
+// Adds up the echoes' means over the frame: of those too slow to be movers, and of the others.
 void canceller::gather_static(span<const echo> echoes)
 {
     std::fill(d_known_static.begin(), d_known_static.end(), 0);
+    std::fill(d_echo_mean.begin(), d_echo_mean.end(), 0);
     for (const echo& e : echoes) {
-        const double cells = std::abs(e.doppler) * d_reference.psf.filled().length;
-        if (e.order == 0 && cells < thresholds::slowest_cells) {
-            add_scaled(d_known_static.data() + e.first, e.taps.data(), float(sinc(cells)), e.count);
-        }
+        const double cells = e.doppler * d_reference.psf.filled().length;
+        const bool is_slow = e.order == 0 && std::abs(cells) < thresholds::slowest_cells;
+        const auto mean = gr_complex(doppler_response(e.order, -cells, phasor(-cells / 2)));
+        add_scaled((is_slow ? d_known_static : d_echo_mean).data() + e.first,
+                   e.taps.data(),
+                   mean,
+                   e.count);
     }
 }
 

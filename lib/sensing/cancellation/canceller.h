@@ -4,7 +4,9 @@
 #include "sensing/cancellation/band_edge_filter.h"
 #include "sensing/cancellation/clutter_canceller.h"
 #include "sensing/cancellation/echo_subtractor.h"
+#include "sensing/cancellation/offset.h"
 #include "sensing/reference_signal.h"
+#include <deque>
 #include <optional>
 
 namespace gr::afdm_isac::kernel {
@@ -37,6 +39,7 @@ private:
     void gather_static(span<const echo> echoes);
     known_movers movers_among(span<const detection> peaks, int channel) const;
     void remove_clutter(int channel, const gr_complex* from, const detections& known);
+    void describe_clutter(int channel, const detections& known);
 
     const search& d_search;
     const grid& d_grid;
@@ -49,12 +52,17 @@ private:
     samples d_fluctuating;
     samples d_static_taps;
     std::vector<channel_report> d_reports;
+    std::vector<double> d_energies;
     double d_mean_power = 0;
     bool d_is_first_pass = true;
+    bool d_is_survey = false;
+    int d_leading = 0; // the strongest channel, which settles the offset
     echo_subtractor d_echoes;
-    samples d_known_static; // taps
+    samples d_without_echoes;            // of one channel
+    samples d_known_static, d_echo_mean; // taps
     static_channel d_unknown;
-    std::optional<clutter_canceller> d_clutter;
+    std::deque<clutter_canceller> d_clutter; // by channel, if clutter is removed
+    std::optional<offset_finder> d_offset;
     direct_path d_direct_path;
 };
 

@@ -1,6 +1,5 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/chunk_sums.h"
-#include "dsp/simd.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -17,44 +16,6 @@ constexpr auto tail_mask = [] {
     }
     return mask;
 }();
-
-template <typename P>
-struct lane_sums {
-    // e·m is e·m* and two more of the same products, so that only those are added up for it.
-    INLINED void add(typename P::split e, typename P::split m)
-    {
-        const auto real_part = e.re * m.re, imag_part = e.im * m.re;
-        const auto re = real_part + e.im * m.im, im = imag_part - e.re * m.im;
-        const auto weight = m.re * m.re + m.im * m.im;
-        residual += e.re * e.re;
-        residual += e.im * e.im;
-        clutter += weight;
-        in_phase += re * re;
-        quadrature += im * im;
-        gain = gain + typename P::split{ re, im };
-        by_real = by_real + typename P::split{ real_part, imag_part };
-        cubic = cubic + typename P::split{ re * weight, im * weight };
-    }
-
-    INLINED residual_sums total(int count) const
-    {
-        const auto powers = P::sums(residual, clutter, in_phase, quadrature);
-        const auto products = P::sums(gain.re, gain.im, cubic.re, cubic.im);
-        const auto mirrored = by_real * 2 - gain;
-        const auto image = P::sums(mirrored.re, mirrored.im, mirrored.re, mirrored.im);
-        return { double(count),
-                 powers[0],
-                 powers[1],
-                 powers[2],
-                 powers[3],
-                 { products[0], products[1] },
-                 { image[0], image[1] },
-                 { products[2], products[3] } };
-    }
-
-    typename P::pack residual, clutter, in_phase, quadrature;
-    typename P::split gain, by_real, cubic;
-};
 
 //! For at least one pack of samples. The sums count as `used` of them.
 residual_sums

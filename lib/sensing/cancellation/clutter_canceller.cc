@@ -4,271 +4,158 @@
 
 namespace gr::afdm_isac::kernel {
 
-namespace {
-
-void rescale(gr_complex* values, double factor, int count)
-{
-    std::for_each(values, values + count, [by = float(factor)](gr_complex& each) { each *= by; });
-}
-
-} // namespace
-
 clutter_canceller::clutter_canceller(const search& asked,
                                      reference_signal& reference,
                                      band_edge_filter& filter,
                                      thread_team& team)
-    : d_grid(asked.layout),
+    : d_search(asked),
       d_reference(reference),
-      d_static(reference, team),
-      d_change(d_grid.lags),
-      d_filter(filter),
-      d_frame(d_grid, team),
-      d_offset(asked, reference, d_static.fit, d_frame),
-      d_bursts(asked, reference, d_frame),
-      d_tones(asked, reference, d_frame),
-      d_far_echoes(asked, reference, d_frame),
-      d_iq_image(reference, d_frame),
-      d_gain(reference, d_frame),
-      d_distortion(reference, d_static.channel, team),
-      d_phase(d_grid, team),
-      d_parts{ { { &d_bursts, true, thresholds::most_runs },
-                 { &d_tones, true, thresholds::most_tones },
-                 { &d_far_echoes, true, thresholds::most_far_echoes },
-                 { &d_iq_image, true, thresholds::most_runs },
-                 { &d_gain, false, thresholds::most_runs },
-                 { &d_distortion, false, thresholds::most_runs } } }
+      d_frame(asked.layout, team),
+      d_clutter(reference, d_frame, team),
+      d_faults(asked, reference, d_frame, d_clutter, filter, team),
+      d_echo_taps(asked.layout.lags)
 {
-    d_untracked.reserve(d_grid.width);
-    d_band_edge.reserve(d_grid.width);
-    d_correction.reserve(d_grid.width + 2 * sinc_kernel::max_half_len);
+    d_probe.reserve(size_t(thresholds::noise_pieces) * thresholds::noise_piece_len);
 }
 
-void clutter_canceller::remove_static(gr_complex* out, const gr_complex* window, double mean_power)
+void clutter_canceller::prepare()
 {
-    d_has_echoes = out == window;
-    d_static.remove(out, window, mean_power, d_frame);
+    d_clutter.paths.prepare();
+    d_begun_under.reset();
 }
 
-std::optional<double> clutter_canceller::remove_offset(gr_complex* window, double mean_power)
+// The power by which the window differs from the one that the model was begun on.
+double clutter_canceller::probed_change() const
 {
-    const double steady = square(thresholds::largest_gain_change / 2) * d_frame.clutter_power;
-    if (!d_reference.measures_doppler() || d_frame.residual_power() <= steady) {
-        return {};
+    double sum = 0;
+    auto before = d_probe.begin();
+    for_each_probed(d_frame.width(), [&](int t) { sum += power(d_pass.window[t] - *before++); });
+    return sum / double(d_probe.size());
+}
+
+double clutter_canceller::echo_power() const
+{
+    double sum = 0;
+    if (d_pass.has_echoes) {
+        for_each_probed(d_frame.width(),
+                        [&](int t) { sum += power(d_pass.received[t] - d_pass.window[t]); });
     }
-    d_untracked.resize(d_grid.width);
-    return d_offset.remove(window, mean_power, d_static.channel, d_untracked.data());
+    return sum / double(d_probe.size());
 }
 
-// Only a frame that needs more than the static fit pays for keeping its parts as samples.
-void clutter_canceller::build_model()
+void clutter_canceller::remove_static(const pass& now)
 {
-    if (!std::exchange(d_report.is_plain, false)) {
+    const bool follows_survey = std::exchange(d_pass, now).is_survey;
+    if (!d_begun_under) {
+        remove_anew(false);
         return;
     }
-    d_frame.clutter.resize(d_grid.width);
-    d_frame.others.resize(d_grid.width);
-    d_static.synthesise(d_static.channel, [&](int first, int count, const gr_complex* paths) {
-        gr_complex* clutter = d_frame.clutter.data() + first;
-        gr_complex* others = d_frame.others.data() + first;
-        std::copy_n(paths, count, clutter);
-        if (d_has_echoes) {
-            subtract(others, d_received + first, clutter, d_static.channel.dc, count);
-            add_scaled(others, d_frame.residual + first, -1, count);
-        } else {
-            std::fill_n(others, count, 0);
+    const bool has_model = d_faults.is_worth_keeping();
+    d_is_resumed = has_model && probed_change() < thresholds::kept_model_share * *d_begun_under;
+    if (d_is_resumed) {
+        follow_echo_taps();
+        return;
+    }
+    // A survey's fit serves on, unless it has taken up too much of all that it was made under.
+    const double misfit = *d_begun_under * d_clutter.absorbed_share();
+    remove_anew(follows_survey && d_was_modelled && !has_model && d_faults.is_nulled() &&
+                misfit < thresholds::least_share * d_floor);
+}
+
+// The static fit held the mean of the echoes that have since been subtracted.
+void clutter_canceller::follow_echo_taps()
+{
+    add_scaled(d_echo_taps.data(), d_pass.echo_taps->data(), -1, int(d_echo_taps.size()));
+    d_clutter.add(d_echo_taps, thresholds::negligible_share * d_floor);
+    d_echo_taps = *d_pass.echo_taps;
+}
+
+void clutter_canceller::remove_anew(bool reuses_taps)
+{
+    d_faults.clear();
+    d_begun_under.reset();
+    d_is_resumed = d_is_reviewed = false;
+    d_has_trace = reuses_taps;
+    d_probe.clear();
+    for_each_probed(d_frame.width(), [&](int t) { d_probe.push_back(d_pass.window[t]); });
+    if (reuses_taps) {
+        d_clutter.reuse(d_pass.out);
+        follow_echo_taps();
+    } else {
+        d_echo_taps = *d_pass.echo_taps;
+        // Only a frame that is likely to need the clutter's samples pays for keeping them.
+        if (!d_was_modelled || d_pass.is_survey) {
+            d_clutter.remove(d_pass.out, d_pass.window);
+            return;
         }
-    });
+        d_clutter.fit(d_pass.out, d_pass.window);
+    }
+    const auto take = [&](int first, int count, const gr_complex* clutter) {
+        d_clutter.take_block(d_pass.window, first, count, clutter);
+    };
+    if (d_faults.distortion.remembers()) {
+        d_faults.recall_distortion(d_pass.window, take);
+        d_clutter.finish_blocks(d_faults.distortion.remembered_power() * d_frame.clutter_power);
+    } else {
+        d_clutter.paths.synthesise(channel(), take);
+        d_clutter.finish_blocks(0);
+    }
+}
+
+// Strong static paths with a steady gain are the leakage without an offset, or else a wall that
+// stands still, which rules one out.
+bool clutter_canceller::may_have_offset()
+{
+    const double steady = thresholds::largest_gain_change / 2;
+    return d_reference.measures_doppler() &&
+           d_frame.residual_power() > square(steady) * d_frame.clutter_power &&
+           !(is_dominant() && d_faults.is_gain_steady(steady));
+}
+
+front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
+{
     // A correction carries the reference's noise, and would magnify it in a stronger echo.
-    const double others = d_has_echoes ? energy(d_frame.others.data(), d_grid.width) : 0;
-    const double clutter = d_frame.clutter_power * d_reference.psf.filled().length;
-    if (others > clutter) {
-        rescale(d_frame.others.data(), clutter / others, d_grid.width);
+    const double echoes = echo_power();
+    const double clutter =
+        d_frame.clutter_power * d_reference.psf.filled().length / d_frame.width();
+    const fault_fitter::conditions now{
+        d_pass.window,  d_pass.received,  float(echoes > clutter ? clutter / echoes : 1),
+        is_direct_path, d_pass.is_survey, d_pass.movers
+    };
+    if (d_is_resumed) {
+        d_faults.resume(now);
+    } else {
+        d_faults.start(now);
     }
+    if (!d_pass.is_survey && !std::exchange(d_is_reviewed, true) && !d_faults.review()) {
+        restart();
+        return remove_impairments(is_direct_path); // with nothing to recall, so only once
+    }
+    d_begun_under = d_begun_under.value_or(d_faults.untracked_power());
+
+    front_end_report report = d_faults.report();
+    report.noise = noise(report.is_plain);
+    if (!d_pass.is_survey) {
+        d_floor = d_frame.residual_power();
+        d_was_modelled = !report.is_plain;
+        d_had_strong_echoes = echoes > thresholds::strong_share * d_floor;
+    }
+    if (report.blanked > 0) {
+        const double kept = 1 - report.blanked;
+        report.noise *= 1 / square(kept);
+        add_scaled(d_pass.out, d_pass.out, float(report.blanked / kept), d_frame.width());
+    }
+    // Blanking would spread a trace along Doppler.
+    const bool may_leave_trace = d_search.clutter == clutter_mode::all_static &&
+                                 report.fluctuates && report.blanked == 0 &&
+                                 d_faults.is_trace_weak();
+    if ((d_has_trace || !d_faults.is_nulled()) && !may_leave_trace) {
+        d_clutter.subtract_refit(1);
+    }
+    return report;
 }
 
-front_end_report clutter_canceller::remove_impairments(const gr_complex* received,
-                                                       bool is_direct_path,
-                                                       const known_movers& movers)
-{
-    d_received = received;
-    d_report = {};
-    d_is_nulled = true;
-    d_gain.reset(d_frame, is_direct_path, movers);
-    for (part& each : d_parts) {
-        each.runs = 0;
-    }
-    cancel_what_matters(false);
-    const double fast_variance = trackable_variance();
-    d_report.is_phase_tracked = fast_variance > 0;
-    if (d_report.is_phase_tracked) {
-        track_phase();
-    }
-    d_report.blanked = d_frame.blanked_share();
-    d_report.interference =
-        std::max(d_report.interference, d_frame.total.residual > 0 ? d_tones.coloured_share() : 0);
-    d_report.noise = noise();
-    if (d_report.blanked > 0) {
-        d_report.retained *= 1 - d_report.blanked;
-        d_report.noise *= 1 / square(1 - d_report.blanked);
-        rescale(d_frame.residual, 1 / (1 - d_report.blanked), d_grid.width);
-    }
-    if (!d_is_nulled) {
-        subtract_refit(1);
-    }
-    d_report.fluctuates = d_report.is_phase_tracked || d_gain.has_seen_sidebands();
-    d_report.phase_variance = fast_variance + d_gain.phase_variance();
-    d_report.gain_change = std::sqrt(d_gain.gain_variance());
-    d_report.drift = d_gain.drift();
-    return d_report;
-}
-
-// Says whether there was anything.
-bool clutter_canceller::cancel_what_matters(bool only_additive)
-{
-    bool any = false;
-    while (d_frame.total.residual > 0) {
-        part* worst = worst_part(only_additive);
-        if (worst == nullptr) {
-            break;
-        }
-        build_model();
-        const double before = d_frame.total.residual;
-        worst->canceller->cancel(d_frame);
-        d_frame.remeasure();
-        const bool has_helped = d_frame.total.residual < (1 - thresholds::least_share / 2) * before;
-        worst->runs = has_helped ? worst->runs + 1 : worst->most_runs;
-        d_report.is_distorted |= worst->canceller == &d_distortion;
-        d_is_nulled = false;
-        any = true;
-        // The static fit has taken up this share of what has just gone.
-        const double misfit = (before - d_frame.total.residual) * 2 * d_grid.lags / d_grid.width;
-        if (misfit > thresholds::least_share * d_frame.total.residual) {
-            refit();
-        }
-    }
-    return any;
-}
-
-clutter_canceller::part* clutter_canceller::worst_part(bool only_additive)
-{
-    // What lies under fast phase noise would be fitted to it, and so waits until that has gone.
-    const double variance = only_additive ? 0 : trackable_variance();
-    const double under_phase = variance * d_frame.clutter_power / d_frame.residual_power();
-    if (variance > 0) {
-        d_gain.assume_sidebands();
-    }
-    part* worst = nullptr;
-    double largest = thresholds::least_share;
-    d_report.interference = 0;
-    for (part& each : d_parts) {
-        const double share =
-            each.is_additive || !only_additive ? each.canceller->share(d_frame) : 0;
-        if (each.runs >= each.most_runs) {
-            d_report.interference += each.is_additive ? share : 0;
-        } else if (share > largest && (!each.is_additive || share > under_phase)) {
-            largest = share;
-            worst = &each;
-        }
-    }
-    return worst;
-}
-
-double clutter_canceller::trackable_variance()
-{
-    if (d_frame.total.residual <= 0 || !d_gain.can_follow(d_frame, false)) {
-        return 0;
-    }
-    const double variance = phase_tracker::variance(d_frame, d_gain.track());
-    return variance < thresholds::most_phase_variance ? variance : 0;
-}
-
-void clutter_canceller::subtract_refit(float scale)
-{
-    d_static.fit(d_change, d_frame.residual);
-    add_scaled(d_static.channel.taps.data(), d_change.taps.data(), scale, d_grid.lags);
-    add_scaled(d_static.channel.image_taps.data(), d_change.image_taps.data(), scale, d_grid.lags);
-    d_static.synthesise(d_change, [&](int first, int count, const gr_complex* change) {
-        add_scaled(d_frame.clutter.data() + first, change, scale, count);
-        gr_complex* residual = d_frame.residual + first;
-        for (int t = 0; t < count; t++) {
-            residual[t] -= scale * (change[t] + d_change.dc);
-        }
-    });
-}
-
-// Fits the static paths again, on the chunks that are not blanked. Says whether that mattered.
-bool clutter_canceller::refit()
-{
-    const double before = d_frame.total.residual;
-    subtract_refit(float(1 / (1 - d_frame.blanked_share())));
-    d_frame.clutter_power =
-        energy(d_frame.clutter.data(), d_grid.width) / d_reference.psf.filled().length;
-    d_frame.remeasure();
-    d_is_nulled = d_frame.blanked_share() == 0; // blanking again brings back a trace
-    return d_frame.total.residual < (1 - thresholds::least_share) * before;
-}
-
-// Weak interference shows only once the phase noise has gone, and so does the error that the phase
-// noise gave the static fit. Both are then taken out of the frame as it was before tracking.
-void clutter_canceller::track_phase()
-{
-    build_model();
-    gr_complex* residual = d_frame.residual;
-    d_untracked.assign(residual, residual + d_grid.width);
-    d_band_edge.clear();
-    for (int round = 1;; round++) {
-        const bool is_unsettled = track_once();
-        if (round == thresholds::most_runs) {
-            break;
-        }
-        add_scaled(d_untracked.data(), residual, -1, d_grid.width);
-        // Until the band's edge has settled, the tracker's own errors would pass for interference.
-        const bool had_more = (round > 1 || !is_unsettled) && cancel_what_matters(true);
-        if (!refit() && !had_more && !is_unsettled) {
-            break;
-        }
-        add_scaled(d_untracked.data(), residual, 1, d_grid.width);
-        std::copy_n(d_untracked.data(), d_grid.width, residual);
-        add_scaled(residual, d_band_edge.data(), 1, int(d_band_edge.size()));
-        d_frame.remeasure();
-    }
-}
-
-// Says whether its estimate of the band's edge is still changing.
-bool clutter_canceller::track_once()
-{
-    const double filled = d_reference.psf.filled().length * (1 - d_frame.blanked_share());
-    d_report.retained = 1 - std::min(0.5, d_phase.cancel(d_frame) / filled);
-    const bool is_wide = 1 - d_report.retained > thresholds::wide_tracking || !d_band_edge.empty();
-    const double change = is_wide ? filter_correction() : 0;
-    rescale(d_frame.residual, 1 / d_report.retained, d_grid.width);
-    d_frame.remeasure();
-    d_is_nulled = false;
-    return change > thresholds::least_share * d_frame.total.residual;
-}
-
-// Wide phase noise spreads the clutter into the band's edge, which has been filtered off. So the
-// tracker's correction is filtered alike, and the part that comes off stands in for the missing one
-// in the next round. Returns the energy by which that part has changed.
-double clutter_canceller::filter_correction()
-{
-    const int width = d_grid.width, margin = sinc_kernel::max_half_len;
-    d_band_edge.resize(width);
-    d_correction.resize(width + 2 * margin);
-    gr_complex* residual = d_frame.residual;
-    gr_complex* correction = d_correction.data() + margin;
-    subtract(correction, d_untracked.data(), residual, 0, width);
-    add_scaled(correction, d_band_edge.data(), 1, width);
-    d_filter(residual, correction, width);
-    add_scaled(correction, residual, -1, width);
-    add_scaled(correction, d_band_edge.data(), -1, width);
-    // The tracker sees only a part of what is missing, so the step is scaled up.
-    add_scaled(d_band_edge.data(), correction, float(1 / d_report.retained), width);
-    subtract(residual, d_untracked.data(), residual, 0, width);
-    return energy(correction, width);
-}
-
-residual_noise clutter_canceller::noise()
+residual_noise clutter_canceller::noise(bool is_plain)
 {
     // The sums already tell if the residual is no stronger where the clutter is.
     const residual_sums& total = d_frame.total;
@@ -276,15 +163,15 @@ residual_noise clutter_canceller::noise()
     const bool is_steady =
         total.in_phase + total.quadrature <= thresholds::steady_noise * mean * total.clutter;
     residual_noise measured{ mean, mean, mean, mean };
-    if (!d_report.is_plain) {
-        measured = measure_noise(d_frame.residual, d_frame.clutter.data(), false, d_grid.width);
-    } else if (d_has_echoes || !is_steady) {
-        measured = measure_noise(d_frame.residual, d_received, true, d_grid.width);
+    if (!is_plain) {
+        measured = measure_noise(d_frame.residual, d_frame.clutter.data(), false, d_frame.width());
+    } else if (d_pass.has_echoes || !is_steady) {
+        measured = measure_noise(d_frame.residual, d_pass.received, true, d_frame.width());
     }
     // The meter looks at few samples, and damage may lie in few chunks.
     measured.total = mean;
     measured.thermal =
-        std::min(measured.thermal, d_bursts.quiet_power(d_frame) / thresholds::quiet_over_mean);
+        std::min(measured.thermal, d_faults.quiet_power() / thresholds::quiet_over_mean);
     return measured;
 }
 

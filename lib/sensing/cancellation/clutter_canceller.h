@@ -1,110 +1,96 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sensing/cancellation/band_edge_filter.h"
-#include "sensing/cancellation/bursts.h"
-#include "sensing/cancellation/distortion.h"
-#include "sensing/cancellation/far_echoes.h"
-#include "sensing/cancellation/gain_tracker.h"
-#include "sensing/cancellation/noise_meter.h"
-#include "sensing/cancellation/offset.h"
-#include "sensing/cancellation/phase_tracker.h"
-#include "sensing/cancellation/static_canceller.h"
-#include "sensing/cancellation/tones.h"
+#include "sensing/cancellation/fault_fitter.h"
 
 namespace gr::afdm_isac::kernel {
 
-//! What a pass over one channel has found and done.
-struct front_end_report {
-    bool is_plain = true;      //!< the static fit was all that it took
-    bool fluctuates = false;   //!< the clutter has sidebands in the image, or had them
-    double retained = 1;       //!< the share of the frame that blanking and tracking have left
-    double blanked = 0;        //!< the share that blanking took
-    double interference = 0;   //!< the share of the residual that tones or far echoes still make
-    double phase_variance = 0; //!< rad²
-    double gain_change = 0;    //!< RMS, as a share of the gain
-    double drift = 0;          //!< of the clutter's phase, in cycles per sample
-    bool is_phase_tracked = false;
-    bool is_distorted = false; //!< distortion has been cancelled
-    residual_noise noise;
-};
-
 /*!
- * Takes the static paths out of a window, and with them all that a real front end does to them.
+ * Takes the static paths out of one channel, and with them all that a real front end does to them.
  *
- * After the static fit, the impairment that explains the largest share of the residual is
- * cancelled, until none matters. Fast phase noise comes last, since its tracker is not linear.
+ * A frame's later passes differ from its first only by the echoes that have become known. If those
+ * were no large part of what the model was fitted under, the model is kept and only corrected.
  */
 class clutter_canceller
 {
 public:
+    //! What a pass works on. All of it must stay as it is until the pass ends.
+    struct pass {
+        gr_complex* out;
+        const gr_complex* window;   //!< without the known echoes; it must not be `out`
+        const gr_complex* received; //!< with them
+        const samples* echo_taps;   //!< of the static path that is the known echoes' mean
+        bool has_echoes;
+        double mean_power;
+        known_movers movers;
+        bool is_survey; //!< cancel only what makes most of the residual; another pass follows
+    };
+
     clutter_canceller(const search& asked,
                       reference_signal& reference,
                       band_edge_filter& filter,
                       thread_team& team);
 
     //! Call after each new reference.
-    void prepare() { d_static.prepare(); }
+    void prepare();
 
-    //! The first step of a pass: writes `window` less its static paths to `out`, which it may be.
-    void remove_static(gr_complex* out, const gr_complex* window, double mean_power);
+    //! Whether the last frame had both faults to cancel and strong movers, which call for two
+    //! passes. The first need then only be a survey.
+    bool wants_survey() const { return d_was_modelled && d_had_strong_echoes; }
 
-    //! If the last window seemed to move as a whole, looks for an offset. See offset_finder.
-    std::optional<double> remove_offset(gr_complex* window, double mean_power);
+    //! The first step of a pass: removes the static paths, unless the last pass's model is kept.
+    void remove_static(const pass& now);
+
+    //! Removes them again from nothing, as when the window has changed.
+    void restart() { remove_anew(false); }
+
+    //! Whether that has left so much that the leakage may have an offset.
+    bool may_have_offset();
+
+    //! Whether the static paths are stronger than all else.
+    bool is_dominant() const { return d_frame.clutter_power > d_frame.residual_power(); }
 
     /*!
      * The second step: cancels what else there is, and scales the residual so that echoes keep
      * their gain.
      *
-     * \param received the window before known echoes were subtracted
+     * If all that is static is to go and the clutter fluctuates, a trace of static paths may stay
+     * in the samples, too weak to raise the floor. The detector takes that out of the image.
+     *
+     * \param is_direct_path the static paths are known to be the leakage
      */
-    front_end_report
-    remove_impairments(const gr_complex* received, bool is_direct_path, const known_movers& movers);
+    front_end_report remove_impairments(bool is_direct_path);
 
-    //! Adds paths with these taps to a window.
-    void add_paths(gr_complex* window, const samples& taps) { d_static.add_paths(window, taps); }
-
-    const static_channel& channel() const { return d_static.channel; }
+    static_canceller& paths() { return d_clutter.paths; }
+    const static_channel& channel() const { return d_clutter.paths.channel; }
+    const decomposition& frame() const { return d_frame; }
 
 private:
-    struct part {
-        impairment* canceller;
-        bool is_additive; //!< it does not follow the clutter's phase
-        int most_runs;
-        int runs = 0;
-    };
+    void remove_anew(bool reuses_taps);
+    void follow_echo_taps();
+    double probed_change() const;
+    double echo_power() const;
+    residual_noise noise(bool is_plain);
 
-    void build_model();
-    bool cancel_what_matters(bool only_additive);
-    part* worst_part(bool only_additive);
-    double trackable_variance();
-    void subtract_refit(float scale);
-    bool refit();
-    void track_phase();
-    bool track_once();
-    double filter_correction();
-    residual_noise noise();
-
-    const grid& d_grid;
-    reference_signal& d_reference;
-    static_canceller d_static;
-    static_channel d_change;
-    band_edge_filter& d_filter;
-    samples d_untracked, d_band_edge, d_correction; // of the phase tracker
+    const search& d_search;
+    const reference_signal& d_reference;
     decomposition d_frame;
-    offset_finder d_offset;
-    burst_blanker d_bursts;
-    tone_canceller d_tones;
-    far_echo_canceller d_far_echoes;
-    iq_image_tracker d_iq_image;
-    gain_tracker d_gain;
-    distortion_canceller d_distortion;
-    phase_tracker d_phase;
-    std::array<part, 6> d_parts;
-    const gr_complex* d_received = nullptr;
-    bool d_has_echoes = false;
-    bool d_is_nulled = true; // the residual holds no trace of a static path
-    front_end_report d_report;
+    stored_clutter d_clutter;
+    fault_fitter d_faults;
+    pass d_pass{};
+
+    // Of this frame:
+    samples d_probe;                     // a few pieces of the window that the model was begun on
+    samples d_echo_taps;                 // those that the static paths allow for
+    std::optional<double> d_begun_under; // the residual's power when the model was first complete
+    bool d_is_resumed = false;
+    bool d_is_reviewed = false;
+    bool d_has_trace = false; // the static paths were not fitted to this window
+
+    // Of the last pass that was no survey, in this frame or the one before:
+    double d_floor = 0; // the residual's power
+    bool d_was_modelled = false;
+    bool d_had_strong_echoes = false;
 };
 
 } // namespace gr::afdm_isac::kernel

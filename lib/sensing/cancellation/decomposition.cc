@@ -8,8 +8,6 @@ namespace {
 
 constexpr double wanted_chunk_len = 128;
 
-float inverse_root(double mean_power) { return mean_power > 1e-60 ? 1 / std::sqrt(mean_power) : 1; }
-
 } // namespace
 
 residual_sums& residual_sums::operator+=(const residual_sums& other)
@@ -31,22 +29,35 @@ decomposition::decomposition(const grid& layout, thread_team& team)
     const int64_t last = (int64_t(layout.width) * d_per_block - 1) / layout.block_len;
     sums.resize(last + 1);
     blanked.resize(sums.size());
-    // An ideal radio never reaches these pages, so they are never mapped.
-    clutter.reserve(layout.width);
-    others.reserve(layout.width);
+    for (int64_t chunk = 0; chunk <= chunks(); chunk++) {
+        d_starts.push_back(
+            int(std::min<int64_t>(chunk * layout.block_len / d_per_block, layout.width)));
+    }
 }
 
-void decomposition::reset(gr_complex* window, double received_power, double static_power)
+void decomposition::reset(gr_complex* window, double static_power)
 {
     residual = window;
-    d_received_power = received_power;
     clutter_power = static_power;
     std::fill(blanked.begin(), blanked.end(), 0);
 }
 
-int decomposition::chunk_start(int chunk) const
+float decomposition::clutter_scale() const
 {
-    return int(std::min<int64_t>(int64_t(chunk) * d_grid.block_len / d_per_block, d_grid.width));
+    return clutter_power > 1e-60 ? float(1 / std::sqrt(clutter_power)) : 1;
+}
+
+void decomposition::turns_at_edges(samples& out, double frequency) const
+{
+    const auto shorter = int(mean_chunk_len()); // but for the last, chunks differ by one sample
+    const std::array steps{ phasor(frequency * shorter), phasor(frequency * (shorter + 1)) };
+    out.resize(chunks() + 1);
+    gr_complexd turn = 1;
+    for (int chunk = 0; chunk < chunks(); chunk++) {
+        out[chunk] = turn;
+        turn *= steps[chunk_len(chunk) > shorter ? 1 : 0];
+    }
+    out.back() = phasor(frequency * width());
 }
 
 void decomposition::for_each_chunk(callback<int, int, int> body)
@@ -60,7 +71,7 @@ void decomposition::for_each_chunk(callback<int, int, int> body)
 
 void decomposition::measure_block(int block, const gr_complex* clutter_block)
 {
-    const float m_scale = inverse_root(clutter_power);
+    const float m_scale = clutter_scale();
     for (int chunk = first_chunk_of(block); chunk < first_chunk_of(block + 1); chunk++) {
         const int first = chunk_start(chunk), count = chunk_len(chunk);
         if (blanked[chunk] != 0) {

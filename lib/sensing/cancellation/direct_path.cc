@@ -66,6 +66,12 @@ void direct_path::subtract_ideal()
     subtract(d_rest.data(), d_profile.data(), d_rest.data(), 0, int(d_rest.size()));
 }
 
+double direct_path::clear_power_at(int lag) const
+{
+    const double seen = power(d_profile[lag - d_psf.layout().first_lag]);
+    return seen > thresholds::first_path_over_floor * d_floor ? seen : 0;
+}
+
 int direct_path::strongest_other_lag()
 {
     subtract_ideal();

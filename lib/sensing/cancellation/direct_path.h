@@ -20,6 +20,9 @@ public:
     double gain_power() const { return power(d_gain); }
     bool is_clear() const { return gain_power() > thresholds::first_path_over_floor * d_floor; }
 
+    //! |gain|² of the static paths at a lag, or 0 if that does not stand clear of the noise.
+    double clear_power_at(int lag) const;
+
     //! The lag of the strongest static path that stands apart from the direct one and its ringing.
     int strongest_other_lag();
 

@@ -2,30 +2,46 @@
 #include "sensing/cancellation/distortion.h"
 #include "dsp/linear_solve.h"
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
+#include "sensing/cancellation/front_end_model.h"
+#include <numeric>
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
 
-// The Laguerre polynomials L_k^(1) of |s|²/power. Times s, they are orthogonal for Gaussian data.
-constexpr float laguerre[4][4] = {
-    { 1, 0, 0, 0 }, { 2, -1, 0, 0 }, { 3, -3, 0.5F, 0 }, { 4, -6, 2, -1.0F / 6 }
-};
+using term_weights = distortion_terms::weights;
 
-//! out += s · Σ c[k]·(|s|²·scale)^k
-VECTORISED
-void add_polynomial(
-    float* out, const float* s, const std::array<gr_complex, 4>& c, float scale, int n)
+//! Re(a^H·b)
+double real_product(const term_weights& a, const term_weights& b)
 {
-#pragma omp simd
-    for (ptrdiff_t t = 0; t < n; t++) {
-        const float a = s[2 * t], b = s[2 * t + 1], x = (a * a + b * b) * scale;
-        const float re = c[0].real() + x * (c[1].real() + x * (c[2].real() + x * c[3].real()));
-        const float im = c[0].imag() + x * (c[1].imag() + x * (c[2].imag() + x * c[3].imag()));
-        out[2 * t] += a * re - b * im;
-        out[2 * t + 1] += a * im + b * re;
+    double sum = 0;
+    for (size_t k = 0; k < a.size(); k++) {
+        sum += (std::conj(a[k]) * b[k]).real();
     }
+    return sum;
+}
+
+void add_weights(term_weights& sum, const term_weights& change, double step)
+{
+    for (size_t k = 0; k < sum.size(); k++) {
+        sum[k] += step * change[k];
+    }
+}
+
+//! Zeroes the column where the residual is blanked. Returns Σ |column·residual·scale|².
+VECTORISED
+float mask_and_weigh(float* column, const float* residual, float scale, int n)
+{
+    float sum = 0;
+#pragma omp simd reduction(+ : sum)
+    for (ptrdiff_t t = 0; t < n; t++) {
+        const float noise = square(residual[2 * t] * scale) + square(residual[2 * t + 1] * scale);
+        const float kept = noise > 0 ? 1 : 0;
+        sum += noise * (square(column[2 * t]) + square(column[2 * t + 1]));
+        column[2 * t] *= kept;
+        column[2 * t + 1] *= kept;
+    }
+    return sum;
 }
 
 } // namespace
@@ -33,27 +49,9 @@ void add_polynomial(
 distortion_canceller::distortion_canceller(reference_signal& reference,
                                            const static_channel& channel,
                                            thread_team& team)
-    : d_reference(reference),
-      d_grid(reference.sent.layout()),
-      d_channel(channel),
-      d_team(team),
-      d_half_advance(d_grid.fft_len),
-      d_band_edge(d_grid.fft_len),
-      d_on_response(d_grid.fft_len),
-      d_between_response(d_grid.fft_len)
+    : d_reference(reference), d_channel(channel), d_terms(reference, team)
 {
-    const samples block(d_grid.fft_len);
-    d_columns.fill(block);
-    d_scratch.assign(team.size(), { block, block, block, block, block });
-    for (int bin = 0, n = d_grid.fft_len; bin < n; bin++) {
-        d_half_advance[bin] = phasor((2 * bin < n ? bin : bin - n) / (2.0 * n));
-    }
-    // Its delay moves a block from behind the margin to where the other terms have theirs.
-    const sinc_kernel& kernel = reference.psf.kernel();
-    const auto weights = kernel.taps(d_grid.lags - 1 - kernel.half_len());
-    std::array<gr_complex, 2 * sinc_kernel::max_half_len> taps;
-    std::copy_n(weights.values.begin(), kernel.size(), taps.begin());
-    reference.sent.tap_spectrum(d_band_edge.data(), taps.data(), weights.first, kernel.size());
+    d_columns.fill(samples(reference.sent.layout().block_len));
 }
 
 double distortion_canceller::share(const decomposition& frame)
@@ -65,123 +63,146 @@ double distortion_canceller::share(const decomposition& frame)
     return seen > by_chance ? seen : 0;
 }
 
-void distortion_canceller::load_block(int block, scratch& work) const
+term_weights distortion_canceller::equations::times(const weights& by) const
 {
-    const int n = d_grid.fft_len, first = block * d_grid.block_len;
-    const int count = std::min(n, d_grid.frame_len - first);
-    std::fill(std::copy_n(d_reference.tx() + first, count, work.on.begin()), work.on.end(), 0);
-    std::fill(work.spectrum.begin(), work.spectrum.end(), 0);
-    add_product(
-        work.spectrum.data(), d_reference.sent.spectrum(block), d_half_advance.data(), 1.0F / n, n);
-    d_reference.sent.transform().inverse(work.between.data(), work.spectrum.data());
-}
-
-distortion_canceller::polynomial
-distortion_canceller::polynomial_of(const term_weights& weights, source of, int lag)
-{
-    polynomial sum{};
-    for (size_t k = 0; k < terms.size(); k++) {
-        for (int i = 0; i < orders && terms[k].of == of && terms[k].lag == lag; i++) {
-            sum[i] += gr_complex(weights[k]) * laguerre[terms[k].order][i];
-        }
-    }
-    return sum;
-}
-
-// The weighted terms of the loaded block as they are received, from the block's first sample.
-const gr_complex* distortion_canceller::replica(const term_weights& weights,
-                                                const decomposition& frame,
-                                                int block,
-                                                scratch& work) const
-{
-    const int n = d_grid.fft_len;
-    const fft& transform = d_reference.sent.transform();
-    const auto scale = float(d_reference.psf.filled().length / d_reference.echo_energy());
-    std::fill(work.sum.begin(), work.sum.end(), 0);
-    for (const source of : { source::on_samples, source::between_samples }) {
-        const bool is_between = of == source::between_samples;
-        std::fill(work.distorted.begin(), work.distorted.end(), 0);
-        bool is_used = false;
-        for (int lag = -1; lag <= 1; lag++) {
-            if (const polynomial sum = polynomial_of(weights, of, lag); sum != polynomial{}) {
-                const gr_complex* from = (is_between ? work.between : work.on).data() + 1 - lag;
-                add_polynomial(parts(work.distorted.data() + 1), parts(from), sum, scale, n - 2);
-                is_used = true;
-            }
-        }
-        if (is_used) {
-            transform.forward(work.spectrum.data(), work.distorted.data());
-            const samples& response = is_between ? d_between_response : d_on_response;
-            add_product(work.sum.data(), work.spectrum.data(), response.data(), 1, n);
-        }
-    }
-    if (const polynomial sum = polynomial_of(weights, source::clutter, 0); sum != polynomial{}) {
-        // The block's transform holds it with the margin that the band-edge filter needs.
-        const int margin = d_reference.psf.kernel().half_len(), first = block * d_grid.block_len;
-        const int from = std::max(0, first - margin);
-        const int to = std::min(d_grid.width, first + d_grid.block_len + margin);
-        std::fill(work.distorted.begin(), work.distorted.end(), 0);
-        add_polynomial(parts(work.distorted.data() + margin + from - first),
-                       parts(frame.clutter.data() + from),
-                       sum,
-                       float(1 / frame.clutter_power),
-                       to - from);
-        transform.forward(work.spectrum.data(), work.distorted.data());
-        add_product(work.sum.data(), work.spectrum.data(), d_band_edge.data(), 1, n);
-    }
-    transform.inverse(work.distorted.data(), work.sum.data());
-    return work.distorted.data() + d_grid.lags - 1;
-}
-
-// Least squares on some evenly spread blocks: the few weights need no more.
-bool distortion_canceller::fit(term_weights& weights, const decomposition& frame)
-{
-    constexpr int size = terms.size();
-    std::array<gr_complexd, size * size> gram{};
-    weights.fill(0);
-    const auto scale = float(1 / std::sqrt(frame.clutter_power));
-    const int stride = std::max(1, frame.width() / thresholds::distortion_samples);
-    for (int block = 0; block < d_grid.blocks; block += stride) {
-        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
-        const gr_complex* residual = frame.residual + first;
-        load_block(block, d_scratch[0]);
-        for (int i = 0; i < size; i++) {
-            term_weights alone{};
-            alone[i] = scale;
-            const gr_complex* column = replica(alone, frame, block, d_scratch[0]);
-            for (int t = 0; t < count; t++) { // blanked samples are zero
-                d_columns[i][t] = residual[t] == gr_complex(0) ? 0 : column[t];
-            }
-            weights[i] += inner_product(residual, d_columns[i].data(), count) * double(scale);
-            for (int j = 0; j <= i; j++) {
-                gram[i * size + j] +=
-                    inner_product(d_columns[j].data(), d_columns[i].data(), count);
-            }
-        }
-    }
-    const double loading = thresholds::distortion_loading * gram[0].real();
+    weights product{};
     for (int i = 0; i < size; i++) {
-        gram[i * size + i] += loading;
+        for (int j = 0; j < size; j++) {
+            product[i] += (j <= i ? gram[i * size + j] : std::conj(gram[j * size + i])) * by[j];
+        }
     }
-    return solve_hermitian(gram.data(), weights.data(), size);
+    return product;
 }
 
-void distortion_canceller::cancel(decomposition& frame)
+// Gives nothing if the blocks were silent or blanked.
+std::optional<term_weights> distortion_canceller::equations::solve(weights wanted,
+                                                                   const selection& used) const
 {
-    d_reference.sent.tap_spectrum(d_on_response.data(), d_channel.taps.data(), 0, d_grid.lags);
-    volk_32fc_x2_multiply_conjugate_32fc(
-        d_between_response.data(), d_on_response.data(), d_half_advance.data(), d_grid.fft_len);
-    term_weights weights;
-    if (!fit(weights, frame)) {
-        return; // the blocks that it looked at were silent or blanked
+    auto loaded = gram;
+    for (int i = 0; i < size; i++) {
+        for (int j = 0; j < i; j++) {
+            loaded[i * size + j] *= used[i] && used[j] ? 1 : 0;
+        }
+        loaded[i * size + i] += thresholds::distortion_loading * gram[0].real();
+        wanted[i] *= used[i] ? 1 : 0;
     }
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
-        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
-        load_block(block, d_scratch[member]);
-        const gr_complex* distortion = replica(weights, frame, block, d_scratch[member]);
-        add_scaled(frame.residual + first, distortion, -1, count);
-        add_scaled(frame.others.data() + first, distortion, 1, count);
+    return solve_hermitian(loaded.data(), wanted.data(), size) ? std::optional(wanted)
+                                                               : std::nullopt;
+}
+
+// On some evenly spread blocks: the few weights need no more. `phase` moves on to other blocks.
+distortion_canceller::equations
+distortion_canceller::gather(const decomposition& frame, int samples_wanted, int phase)
+{
+    const grid& layout = d_reference.sent.layout();
+    const float scale = frame.clutter_scale();
+    const int stride = std::max(1, frame.width() / samples_wanted);
+    d_terms.set_paths(d_channel);
+    equations normal;
+    for (int block = phase % stride; block < layout.blocks; block += stride) {
+        const int count = d_reference.sent.block_size(block);
+        const gr_complex* residual = frame.residual + ptrdiff_t(block) * layout.block_len;
+        d_terms.write_columns(d_columns, frame, block, scale);
+        for (int i = 0; i < size; i++) {
+            gr_complex* column = d_columns[i].data();
+            normal.by_chance[i] += mask_and_weigh(parts(column), parts(residual), scale, count);
+            normal.correlation[i] += inner_product(residual, column, count) * double(scale);
+            for (int j = 0; j <= i; j++) {
+                normal.gram[i * size + j] += inner_product(d_columns[j].data(), column, count);
+            }
+        }
+        normal.residual += energy(residual, count) * square(double(scale));
+        normal.count += count;
+    }
+    // Phase noise is loudest where the terms are, so the residual's mean power would be too low.
+    for (int i = 0; i < size; i++) {
+        const double own = normal.gram[i * size + i].real();
+        normal.by_chance[i] *= own > 0 ? d_reference.psf.cell() / own : 0;
+    }
+    return normal;
+}
+
+// Leaves out each source whose part the others can take on, but for chance or `negligible` energy.
+void distortion_canceller::leave_out_sources(weights& by,
+                                             const equations& normal,
+                                             double negligible)
+{
+    selection used = selection().set();
+    for (const source of : { source::clutter, source::between_samples, source::beside_samples }) {
+        selection others = used;
+        weights own{};
+        double by_chance = 0;
+        for (int k = 0; k < size; k++) {
+            if (distortion_terms::all[k].of == of) {
+                others[k] = false;
+                own[k] = by[k];
+                by_chance += normal.by_chance[k];
+            }
+        }
+        const weights seen = normal.times(own);
+        const auto stand_in = normal.solve(seen, others);
+        const double allowed = std::max(negligible, thresholds::source_over_chance * by_chance);
+        if (stand_in && real_product(own, seen) - real_product(*stand_in, seen) <= allowed) {
+            add_weights(by, own, -1);
+            add_weights(by, *stand_in, 1);
+            used = others;
+        }
+    }
+}
+
+void distortion_canceller::fit(decomposition& frame, front_end_model& model)
+{
+    const equations normal = gather(frame, thresholds::distortion_samples, 0);
+    auto change = normal.solve(normal.correlation, selection().set());
+    if (!change) {
+        return;
+    }
+    leave_out_sources(*change, normal, 0);
+    add_weights(d_fitted, *change, 1);
+    d_terms.add_compression(*change, frame, model);
+    d_terms.synthesise(*change, nullptr, [&](int first, int count, const gr_complex* distortion) {
+        add_scaled(frame.clutter.data() + first, distortion, 1, count);
     });
+}
+
+bool distortion_canceller::recall(decomposition& frame,
+                                  front_end_model& model,
+                                  const gr_complex* window,
+                                  callback<int, int, const gr_complex*> sink)
+{
+    d_fitted = d_remembered.value_or(weights{});
+    d_terms.set_paths(d_channel);
+    d_terms.synthesise(d_fitted, window, sink);
+    d_terms.add_compression(d_fitted, frame, model);
+    return model.has_additive_parts();
+}
+
+bool distortion_canceller::review(const decomposition& frame, bool is_recalled)
+{
+    forget();
+    d_reviews = (d_reviews + 1) % frame.chunks();
+    const equations normal = gather(frame, thresholds::reviewed_samples, d_reviews);
+    const auto change = normal.solve(normal.correlation, selection().set());
+    if (!change || normal.residual <= 0) {
+        return false;
+    }
+    const double explained = real_product(*change, normal.correlation);
+    const double by_chance = std::accumulate(normal.by_chance.begin(), normal.by_chance.end(), 0.0);
+    const double error = explained - by_chance;
+    // The step is larger the more of the change is no chance. Tracking can double it.
+    const double step = error > 0 ? error / explained / 2 : 0;
+    weights better = d_fitted;
+    add_weights(better, *change, std::max(step, thresholds::least_distortion_step));
+    leave_out_sources(better, normal, thresholds::negligible_share * normal.residual);
+    const double cancelled = real_product(better, normal.times(better));
+    if (cancelled > thresholds::least_share * normal.residual) {
+        d_remembered = better;
+        d_power = cancelled / normal.count;
+    }
+    // Under strong phase noise a new fit leaves more than least_share too, and would be no better.
+    const double before = std::exchange(d_error, error / normal.residual);
+    return !is_recalled ||
+           d_error <= std::clamp(before, thresholds::least_share, thresholds::most_inherited_error);
 }
 
 } // namespace gr::afdm_isac::kernel

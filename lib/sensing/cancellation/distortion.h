@@ -1,19 +1,19 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sensing/cancellation/clutter.h"
-#include "sensing/cancellation/decomposition.h"
+#include "sensing/cancellation/distortion_terms.h"
+#include <bitset>
+#include <optional>
 
 namespace gr::afdm_isac::kernel {
 
 /*!
  * Cancels distortion: a polynomial of the sent samples, through the static paths.
  *
- * Digital clipping acts on the samples, and its products alias into the band. An amplifier acts
- * between them too, and its products do not. So there are terms on the samples and terms halfway
- * between, whose mean is free of aliases. The cubic term also has a tap to each side, for an
- * amplifier's memory. The receiver compresses all paths together, so two more terms are of their
- * sum.
+ * Its weights are fitted by least squares, and sources that explain no more than chance are left
+ * out. They belong to the amplifiers and not to the paths, so the next frame starts from them.
+ * Each frame reviews them on a few of its samples, as a block LMS filter would, and fits them anew
+ * if what they leave matters.
  */
 class distortion_canceller : public impairment
 {
@@ -23,54 +23,61 @@ public:
                          thread_team& team);
 
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
+
+    //! Call when the clutter is made anew, without distortion.
+    void forget_fitted() { d_fitted = {}; }
+    bool is_cancelled() const { return d_fitted != weights{}; }
+
+    bool remembers() const { return d_remembered.has_value(); }
+    void forget() { d_remembered.reset(); }
+
+    //! Of the remembered distortion, over the clutter's.
+    double remembered_power() const { return d_power; }
+
+    /*!
+     * Gives `sink` the static paths with the remembered distortion. It must store them as the
+     * frame's clutter, and take them from `window`. Says whether the model got a part too, which
+     * the residual then still holds.
+     */
+    bool recall(decomposition& frame,
+                front_end_model& model,
+                const gr_complex* window,
+                callback<int, int, const gr_complex*> sink);
+
+    //! Remembers better weights from the final residual. Says whether those that it had were good.
+    bool review(const decomposition& frame, bool is_recalled);
 
 private:
-    static constexpr int orders = 4; // 1, 3, 5 and 7
-    using polynomial = std::array<gr_complex, orders>;
+    using weights = distortion_terms::weights;
+    using source = distortion_terms::source;
+    static constexpr int size = distortion_terms::count;
+    using selection = std::bitset<size>;
 
-    enum class source { on_samples, between_samples, clutter };
+    //! The normal equations, with the terms on the scale of the clutter.
+    struct equations {
+        weights times(const weights& by) const;
+        std::optional<weights> solve(weights wanted, const selection& used) const;
 
-    //! One term of the fit: x·L(|x|²) of an order, for a source x at a lag.
-    struct term {
-        int order;
-        source of;
-        int lag;
-    };
-    static constexpr std::array<term, 11> terms{ { { 0, source::on_samples, 0 },
-                                                   { 1, source::on_samples, 0 },
-                                                   { 2, source::on_samples, 0 },
-                                                   { 3, source::on_samples, 0 },
-                                                   { 1, source::between_samples, 0 },
-                                                   { 2, source::between_samples, 0 },
-                                                   { 3, source::between_samples, 0 },
-                                                   { 1, source::on_samples, -1 },
-                                                   { 1, source::on_samples, 1 },
-                                                   { 1, source::clutter, 0 },
-                                                   { 2, source::clutter, 0 } } };
-    using term_weights = std::array<gr_complexd, terms.size()>;
-
-    struct scratch {
-        samples on, between, distorted, sum, spectrum;
+        std::array<gr_complexd, size * size> gram{};
+        weights correlation{};
+        std::array<double, size> by_chance{}; //!< what each term explains of noise
+        double residual = 0;
+        double count = 0;
     };
 
-    void load_block(int block, scratch& work) const;
-    static polynomial polynomial_of(const term_weights& weights, source of, int lag);
-    const gr_complex* replica(const term_weights& weights,
-                              const decomposition& frame,
-                              int block,
-                              scratch& work) const;
-    bool fit(term_weights& weights, const decomposition& frame);
+    equations gather(const decomposition& frame, int samples_wanted, int phase);
+    static void leave_out_sources(weights& by, const equations& normal, double negligible);
 
     reference_signal& d_reference;
-    const grid& d_grid;
     const static_channel& d_channel;
-    thread_team& d_team;
-    samples d_half_advance; // spectrum
-    samples d_band_edge;    // the spectrum of that filter
-    samples d_on_response, d_between_response;
-    std::array<samples, terms.size()> d_columns;
-    std::vector<scratch> d_scratch; // by member
+    distortion_terms d_terms;
+    distortion_terms::columns d_columns;
+    weights d_fitted{}; // all that the frame's clutter and model hold
+    std::optional<weights> d_remembered;
+    double d_power = 0;
+    double d_error = 0; // the share of the last reviewed residual that better weights explained
+    int d_reviews = 0;
 };
 
 } // namespace gr::afdm_isac::kernel

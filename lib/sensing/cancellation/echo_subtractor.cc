@@ -17,6 +17,10 @@ constexpr double steady_cost = 1.8, node_cost = 2.6, echo_cost = 0.04;
 // power then counts as if a whole peak were to stay under one floor, not 2 % of it everywhere.
 constexpr double peak_over_floor_share = 0.02;
 
+// An echo's replica lacks half as much of its gain as it has error in power, and the gain is then
+// overestimated by that. This keeps it under 0.02 dB, however weak the echo is.
+constexpr double most_relative_error = 0.004;
+
 //! A root of the Legendre polynomial of this degree, by Newton's method.
 double gauss_node(int degree, int index)
 {
@@ -112,7 +116,12 @@ echo_subtractor::sweep echo_subtractor::plan(size_t first, size_t end, double to
         part.is_steady = part.is_steady && e.doppler == doppler && e.order == 0 && e.walk == 0;
     }
     if (!part.is_steady) {
-        while ((part.error = blending_error(part)) > tolerance && part.nodes < most_nodes) {
+        const auto is_too_rough = [&](size_t index) {
+            return relative_error(d_echoes[index], part) > most_relative_error;
+        };
+        while (((part.error = blending_error(part)) > tolerance ||
+                std::any_of(d_order.data() + first, d_order.data() + end, is_too_rough)) &&
+               part.nodes < most_nodes) {
             part.nodes++;
         }
         part.cost = part.nodes * (node_cost + echo_cost * double(end - first));
@@ -122,22 +131,27 @@ echo_subtractor::sweep echo_subtractor::plan(size_t first, size_t end, double to
 
 // The first term that the blend leaves out of exp(jφx), for x from -1 to 1, has the RMS value
 // φ^n / (2n - 1)!! / sqrt(2n + 1).
+double echo_subtractor::relative_error(const echo& e, const sweep& part) const
+{
+    // A walk is a shift in proportion to the frequency, whose RMS value is at most 0.29.
+    const double share = d_grid.block_len / d_reference.psf.filled().length;
+    const double shift = std::abs(e.doppler - part.doppler) + 0.29 * std::abs(e.walk);
+    const double angle = pi * shift * d_grid.block_len + 2 * e.order * share;
+    double error = 1;
+    for (int k = 1; k <= part.nodes; k++) {
+        error *= angle / (2 * k - 1);
+    }
+    return square(error) / (2 * part.nodes + 1);
+}
+
 double echo_subtractor::blending_error(const sweep& part) const
 {
     const point_spread& psf = d_reference.psf;
-    const double share = d_grid.block_len / psf.filled().length;
     const bool shows_peaks = 2 * d_search.max_doppler * d_grid.block_len > 1;
     double sum = 0;
     for (size_t place = part.first; place < part.end; place++) {
         const echo& e = echo_at(place);
-        // A walk is a shift in proportion to the frequency, whose RMS value is at most 0.29.
-        const double shift = std::abs(e.doppler - part.doppler) + 0.29 * std::abs(e.walk);
-        const double angle = pi * shift * d_grid.block_len + 2 * e.order * share;
-        double error = 1;
-        for (int k = 1; k <= part.nodes; k++) {
-            error *= angle / (2 * k - 1);
-        }
-        sum += energy(e.taps.data(), e.count) * square(error) / (2 * part.nodes + 1);
+        sum += energy(e.taps.data(), e.count) * relative_error(e, part);
     }
     return sum * (shows_peaks ? peak_over_floor_share : psf.cell() / psf.filled().length);
 }

@@ -49,6 +49,7 @@ private:
     };
 
     sweep plan(size_t first, size_t end, double tolerance) const;
+    double relative_error(const echo& e, const sweep& part) const;
     double blending_error(const sweep& part) const;
     size_t end_of_shift(size_t first) const;
     void tabulate(const sweep& part);

@@ -4,6 +4,7 @@
 #include "dsp/peak.h"
 #include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
+#include "sensing/cancellation/front_end_model.h"
 #include <volk/volk.h>
 
 namespace gr::afdm_isac::kernel {
@@ -124,7 +125,7 @@ void far_echo_canceller::fit_taps()
     }
 }
 
-void far_echo_canceller::cancel(decomposition& frame)
+void far_echo_canceller::fit(decomposition& frame, front_end_model& model)
 {
     fill_phasors(d_rotation, d_echo.doppler);
     // The normal equations are those of the whole frame, which leaves an error for each weight.
@@ -132,7 +133,7 @@ void far_echo_canceller::cancel(decomposition& frame)
         const double before = frame.total.residual;
         correlate(frame);
         fit_taps();
-        subtract_taps(frame);
+        subtract_taps(frame, model.other_paths());
         frame.remeasure();
         const double misfit = (before - frame.total.residual) * echo_orders * most_pulses;
         if (misfit / d_grid.width <= thresholds::least_share * frame.total.residual) {
@@ -141,7 +142,7 @@ void far_echo_canceller::cancel(decomposition& frame)
     }
 }
 
-void far_echo_canceller::subtract_taps(decomposition& frame)
+void far_echo_canceller::subtract_taps(decomposition& frame, gr_complex* other_paths)
 {
     const int n = d_grid.fft_len;
     for (int block = 0; block < d_grid.blocks; block++) {
@@ -157,7 +158,7 @@ void far_echo_canceller::subtract_taps(decomposition& frame)
         volk_32fc_x2_multiply_32fc_u(replica, replica, d_rotation.data(), count);
         const auto turn = gr_complex(phasor(d_echo.doppler * first));
         add_scaled(frame.residual + first, replica, -turn, count);
-        add_scaled(frame.others.data() + first, replica, turn, count);
+        add_scaled(other_paths + first, replica, turn, count);
     }
 }
 

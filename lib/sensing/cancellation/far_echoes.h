@@ -20,7 +20,7 @@ public:
                        const decomposition& frame);
 
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
 
 private:
     static constexpr int most_pulses = 2 * thresholds::far_echo_reach + 1;
@@ -30,7 +30,7 @@ private:
     void correlate(const decomposition& frame);
     int pulses_to_each_side() const;
     void fit_taps();
-    void subtract_taps(decomposition& frame);
+    void subtract_taps(decomposition& frame, gr_complex* other_paths);
 
     const search& d_search;
     const grid& d_grid;

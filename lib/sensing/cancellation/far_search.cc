@@ -10,31 +10,54 @@ doppler_finder::doppler_finder(const reference_signal& reference, const decompos
     : d_reference(reference),
       d_frame(frame),
       d_spectrum(frame.chunks()),
-      d_rotation(decomposition::longest_chunk)
+      d_rotation(decomposition::longest_chunk),
+      d_turns(frame.chunks() + 1)
 {
 }
 
-periodogram::line
-doppler_finder::find(const gr_complex* window, int lag, double near, double least_power)
+namespace {
+// A quarter of a long window doubles the deviation. Runs of chunks keep the prefetcher at work.
+constexpr int sparse_stride = 4, sparse_run = 16, least_sparse_chunks = 4096;
+} // namespace
+
+void doppler_finder::correlate(const gr_complex* window, int lag, double near, int stride)
 {
     if (near != 0) {
         fill_phasors(d_rotation, near);
+        d_frame.turns_at_edges(d_turns, -near);
     }
     const int ahead = d_reference.sent.layout().start - lag; // of the sent sample in an echo
     const double norm = d_reference.echo_energy() * d_reference.psf.filled().length;
     for (int chunk = 0; chunk < d_frame.chunks(); chunk++) {
         const int first = d_frame.chunk_start(chunk), count = d_frame.chunk_len(chunk);
         gr_complexd sum = 0;
-        if (first + ahead >= 0 && near == 0) {
+        const bool is_read = first + ahead >= 0 && chunk / sparse_run % stride == 0;
+        if (is_read && near == 0) {
             sum = inner_product(window + first, d_reference.tx() + first + ahead, count);
-        } else if (first + ahead >= 0) {
+        } else if (is_read) {
             std::array<gr_complex, decomposition::longest_chunk> shifted;
             volk_32fc_x2_multiply_32fc_u(
                 shifted.data(), d_reference.tx() + first + ahead, d_rotation.data(), count);
-            sum = inner_product(window + first, shifted.data(), count) * phasor(-near * first);
+            sum =
+                inner_product(window + first, shifted.data(), count) * gr_complexd(d_turns[chunk]);
         }
-        d_spectrum.values()[chunk] = sum / std::sqrt(norm);
+        d_spectrum.values()[chunk] = sum * (stride / std::sqrt(norm));
     }
+}
+
+periodogram::line
+doppler_finder::find_near(const gr_complex* window, int lag, double known, bool is_sparse)
+{
+    const bool is_long = d_frame.chunks() >= least_sparse_chunks;
+    correlate(window, lag, 0, is_sparse && is_long ? sparse_stride : 1);
+    const periodogram::line line = d_spectrum.refined({ known * d_frame.mean_chunk_len(), 0 });
+    return { line.frequency / d_frame.mean_chunk_len(), line.power };
+}
+
+periodogram::line
+doppler_finder::find(const gr_complex* window, int lag, double near, double least_power)
+{
+    correlate(window, lag, near, 1);
     periodogram::line line = d_spectrum.highest_bin();
     line = line.power >= least_power ? d_spectrum.refined(line) : line;
     return { near + line.frequency / d_frame.mean_chunk_len(), line.power };

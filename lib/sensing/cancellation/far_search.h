@@ -16,11 +16,17 @@ public:
     //! the mean power of its echo in `window`. Under `least_power` it stays on the grid.
     periodogram::line find(const gr_complex* window, int lag, double near, double least_power = 0);
 
+    //! The same within half a cell of `known`. If `is_sparse`, a long window is read only in part.
+    periodogram::line find_near(const gr_complex* window, int lag, double known, bool is_sparse);
+
 private:
+    //! Of every `stride` runs of chunks, it takes the first.
+    void correlate(const gr_complex* window, int lag, double near, int stride);
+
     const reference_signal& d_reference;
     const decomposition& d_frame;
     periodogram d_spectrum;
-    samples d_rotation;
+    samples d_rotation, d_turns;
 };
 
 /*!

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/gain_tracker.h"
 #include "dsp/peak.h"
+#include "sensing/cancellation/front_end_model.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -8,13 +9,13 @@ gain_tracker::gain_tracker(const reference_signal& reference, const decompositio
     : d_reference(reference), d_track(frame), d_spectrum(frame.chunks()), d_taper(frame.chunks())
 {
     for (int i = 0; i < frame.chunks(); i++) {
-        d_taper[i] = float(square(std::sin(pi * (i + 0.5) / frame.chunks()))); // Hann
+        d_taper[i] = hann(i, frame.chunks());
     }
     d_powers.resize(d_spectrum.transform().size());
     d_spread.reserve(thresholds::sideband_floor_bins);
 }
 
-void gain_tracker::reset(const decomposition& frame,
+void gain_tracker::start(const decomposition& frame,
                          bool is_direct_path,
                          const known_movers& movers)
 {
@@ -23,43 +24,45 @@ void gain_tracker::reset(const decomposition& frame,
                      frame.clutter_power > thresholds::least_reference_share * movers.slow;
     d_movers_beside = movers.beside_leakage;
     d_is_direct_path = is_direct_path;
+    d_left_variance = 0;
+}
+
+void gain_tracker::forget()
+{
     d_has_seen_sidebands = false;
-    d_drift = d_phase_variance = d_gain_variance = 0;
+    d_drift = d_phase_variance = d_followed_variance = d_left_variance = 0;
+}
+
+void gain_tracker::measure(const decomposition& frame)
+{
+    d_track.fit(frame, &residual_sums::gain);
+    const double amplitude = std::sqrt(frame.clutter_power);
+    const double lowest = square(thresholds::lowest_gain) * frame.clutter_power;
+    double change = 0, weight = 0;
+    d_stays_high = !d_track.knots().empty();
+    for (const slow_track::knot& each : d_track.knots()) {
+        d_stays_high = d_stays_high && power(amplitude + each.value) > lowest;
+        change += each.weight * power(each.value);
+        weight += each.weight;
+    }
+    d_mean_square = d_stays_high ? change / (weight * frame.clutter_power) : 0;
+}
+
+// Without leakage, the static fit holds a slow mover's mean, whose gain seems to change wildly.
+bool gain_tracker::can_follow(bool allows_large_changes) const
+{
+    return d_is_reference && d_stays_high &&
+           (allows_large_changes || changes_less_than(thresholds::largest_gain_change));
 }
 
 double gain_tracker::share(const decomposition& frame)
 {
-    if (!can_follow(frame, d_is_direct_path) || !(d_has_seen_sidebands || has_sidebands(frame))) {
+    if (!can_follow(d_is_direct_path) || !(d_has_seen_sidebands || has_sidebands(frame))) {
         return 0;
     }
     d_has_seen_sidebands = true;
-    d_gain_variance = std::max(d_gain_variance, mean_square(frame));
+    d_left_variance = d_mean_square;
     return d_track.share(frame, d_reference.psf.cell());
-}
-
-// Without leakage, the static fit holds a slow mover's mean, whose gain seems to change wildly.
-bool gain_tracker::can_follow(const decomposition& frame, bool allows_large_changes)
-{
-    d_track.fit(frame, &residual_sums::gain);
-    const double amplitude = std::sqrt(frame.clutter_power);
-    const auto is_too_low = [=](const slow_track::knot& each) {
-        return std::abs(amplitude + each.value) <= thresholds::lowest_gain * amplitude;
-    };
-    const auto& knots = d_track.knots();
-    return d_is_reference && !knots.empty() &&
-           std::none_of(knots.begin(), knots.end(), is_too_low) &&
-           (allows_large_changes || mean_square(frame) < square(thresholds::largest_gain_change));
-}
-
-// Of the fitted changes, as a share of the gain.
-double gain_tracker::mean_square(const decomposition& frame) const
-{
-    double change = 0, weight = 0;
-    for (const slow_track::knot& each : d_track.knots()) {
-        change += each.weight * power(each.value);
-        weight += each.weight;
-    }
-    return change / (weight * frame.clutter_power);
 }
 
 // A taper keeps a strong mover's sidelobes from passing for a pair, but weakens every sideband and
@@ -133,33 +136,29 @@ bool gain_tracker::has_pair(const decomposition& frame,
     return false;
 }
 
-void gain_tracker::cancel(decomposition& frame)
+void gain_tracker::fit(decomposition& frame, front_end_model& model)
 {
     const double amplitude = std::sqrt(frame.clutter_power);
     for (slow_track::knot& each : d_track.knots()) {
         each.value = 1.0 + each.value / amplitude;
     }
-    note_phase();
+    note_changes(model);
     for (slow_track::knot& each : d_track.knots()) {
-        each.value = 1.0 - 1.0 / each.value; // dividing by the gain takes away this share
+        each.value = 1.0 - 1.0 / each.value;
     }
-    frame.for_each_chunk([&](int, int first, int count) {
-        std::array<gr_complex, decomposition::longest_chunk> whole;
-        for (int t = 0; t < count; t++) {
-            whole[t] =
-                frame.residual[first + t] + frame.clutter[first + t] + frame.others[first + t];
-        }
-        subtract_ramped(frame.residual + first, whole.data(), d_track.over(first, count), count);
-    });
+    model.add_gain(d_track);
 }
 
-// A straight line through the unwrapped phase of the knots.
-void gain_tracker::note_phase()
+// Of the model's gain times the knots': the variance, and a line through the unwrapped phase.
+void gain_tracker::note_changes(const front_end_model& model)
 {
-    double count = 0, t = 0, tt = 0, p = 0, tp = 0, pp = 0, phase = 0;
+    double count = 0, t = 0, tt = 0, p = 0, tp = 0, pp = 0, phase = 0, change = 0, weight = 0;
     gr_complexd before = 1;
     for (const slow_track::knot& each : d_track.knots()) {
-        phase += std::arg(each.value / std::exchange(before, each.value));
+        const gr_complexd gain = each.value * model.gain_at(each.time);
+        change += each.weight * power(gain - 1.0);
+        weight += each.weight;
+        phase += std::arg(gain * std::conj(std::exchange(before, gain)));
         count++;
         t += each.time;
         tt += square(each.time);
@@ -167,10 +166,12 @@ void gain_tracker::note_phase()
         tp += each.time * phase;
         pp += square(phase);
     }
+    d_followed_variance = change / weight;
+    d_left_variance = 0;
     const double covariance = tp - t * p / count, slope = covariance / (tt - t * t / count);
     if (count > 2) {
-        d_drift += slope / (2 * pi);
-        d_phase_variance += std::max(0.0, pp - p * p / count - slope * covariance) / count;
+        d_drift = slope / (2 * pi);
+        d_phase_variance = std::max(0.0, pp - p * p / count - slope * covariance) / count;
     }
 }
 
@@ -188,16 +189,9 @@ double iq_image_tracker::share(const decomposition& frame)
     return d_track.share(frame, d_reference.psf.cell());
 }
 
-void iq_image_tracker::cancel(decomposition& frame)
+void iq_image_tracker::fit(decomposition& /*frame*/, front_end_model& model)
 {
-    const auto scale = float(1 / std::sqrt(frame.clutter_power));
-    frame.for_each_chunk([&](int, int first, int count) {
-        std::array<gr_complex, decomposition::longest_chunk> image;
-        for (int t = 0; t < count; t++) {
-            image[t] = std::conj(frame.clutter[first + t]) * scale;
-        }
-        subtract_ramped(frame.residual + first, image.data(), d_track.over(first, count), count);
-    });
+    model.add_iq_image(d_track);
 }
 
 } // namespace gr::afdm_isac::kernel

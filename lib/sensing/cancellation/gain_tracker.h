@@ -24,17 +24,29 @@ public:
     gain_tracker(const reference_signal& reference, const decomposition& frame);
 
     //! Starts a pass. Only the direct path is followed through large changes.
-    void reset(const decomposition& frame, bool is_direct_path, const known_movers& movers);
+    void start(const decomposition& frame, bool is_direct_path, const known_movers& movers);
+
+    //! Call when the model has lost its gain.
+    void forget();
+
+    //! Fits `track`. Call it after each change of the sums, before the others.
+    void measure(const decomposition& frame);
 
     //! Phase noise is there, so the sidebands will be projected out of the image in any case.
     void assume_sidebands() { d_has_seen_sidebands = true; }
 
-    //! Whether the clutter is steady enough to be the phase reference. It fits `track`.
-    bool can_follow(const decomposition& frame, bool allows_large_changes);
+    //! Whether the clutter is steady enough to be the phase reference.
+    bool can_follow(bool allows_large_changes) const;
     const slow_track& track() const { return d_track; }
 
+    //! Whether its changes have less than this RMS, as a share of its gain.
+    bool changes_less_than(double share) const
+    {
+        return d_stays_high && d_mean_square < square(share);
+    }
+
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
 
     //! Whether the clutter has sidebands that could pass for targets, followed or not.
     bool has_seen_sidebands() const { return d_has_seen_sidebands; }
@@ -42,8 +54,10 @@ public:
     //! What has been corrected: the phase's mean slope in cycles per sample, and its variance about
     //! that slope in rad².
     double drift() const { return d_drift; }
-    double gain_variance() const { return d_gain_variance; } //!< of the complex gain
     double phase_variance() const { return d_phase_variance; }
+
+    //! Of the complex gain, corrected or not.
+    double gain_variance() const { return d_followed_variance + d_left_variance; }
 
 private:
     struct spectrum_levels {
@@ -52,11 +66,10 @@ private:
         double mover; //!< where the known movers beside the leakage would peak
     };
 
-    double mean_square(const decomposition& frame) const;
     bool has_sidebands(const decomposition& frame);
     spectrum_levels transform(const decomposition& frame, bool is_tapered);
     bool has_pair(const decomposition& frame, double nearest, double least, double mover) const;
-    void note_phase();
+    void note_changes(const front_end_model& model);
 
     const reference_signal& d_reference;
     slow_track d_track;
@@ -65,10 +78,13 @@ private:
     std::vector<float> d_powers, d_spread;
     bool d_is_reference = false;
     bool d_is_direct_path = false;
+    bool d_stays_high = false;
+    double d_mean_square = 0; // of the track, as a share of the gain
     bool d_has_seen_sidebands = false;
     double d_movers_beside = 0;
     double d_drift = 0;
-    double d_gain_variance = 0;
+    double d_followed_variance = 0;
+    double d_left_variance = 0;
     double d_phase_variance = 0;
 };
 
@@ -79,7 +95,7 @@ public:
     iq_image_tracker(const reference_signal& reference, const decomposition& frame);
 
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
 
 private:
     const reference_signal& d_reference;

@@ -1,24 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/noise_meter.h"
-#include "sensing/thresholds.h"
 
 namespace gr::afdm_isac::kernel {
 
 residual_noise
 measure_noise(const gr_complex* residual, const gr_complex* paths, bool holds_residual, int count)
 {
-    constexpr int pieces = thresholds::noise_pieces;
-    const int length = std::min(thresholds::noise_piece_len, count / pieces);
     const auto for_each_sample = [&](const auto& take) {
-        for (int64_t piece = 0; piece < pieces; piece++) {
-            const int64_t first = (count - length) * piece / (pieces - 1);
-            for (int64_t t = first; t < first + length; t++) {
-                const gr_complexd e = residual[t];
-                if (power(e) > 0) {
-                    take(e, gr_complexd(holds_residual ? paths[t] - residual[t] : paths[t]));
-                }
+        for_each_probed(count, [&](int t) {
+            const gr_complexd e = residual[t];
+            if (power(e) > 0) {
+                take(e, gr_complexd(holds_residual ? paths[t] - residual[t] : paths[t]));
             }
-        }
+        });
     };
     double samples_seen = 0, total = 0, path_energy = 0;
     for_each_sample([&](gr_complexd e, gr_complexd m) {

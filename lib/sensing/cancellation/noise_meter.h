@@ -2,8 +2,24 @@
 #pragma once
 
 #include "dsp/common.h"
+#include "sensing/thresholds.h"
+#include <algorithm>
 
 namespace gr::afdm_isac::kernel {
+
+//! Calls take(index) for a few thousand of `count` samples, in evenly spread pieces.
+template <typename Take>
+void for_each_probed(int count, const Take& take)
+{
+    constexpr int pieces = thresholds::noise_pieces;
+    const int length = std::min(thresholds::noise_piece_len, count / pieces);
+    for (int64_t piece = 0; piece < pieces; piece++) {
+        const auto first = int((count - length) * piece / (pieces - 1));
+        for (int t = first; t < first + length; t++) {
+            take(t);
+        }
+    }
+}
 
 //! How a residual's power depends on the paths that were subtracted to leave it.
 struct residual_noise {
@@ -22,7 +38,7 @@ struct residual_noise {
 };
 
 /*!
- * Measures it on a few thousand evenly spread samples, leaving out those that are blanked.
+ * Measures it on the probed samples, leaving out those that are blanked.
  *
  * Phase noise and distortion vanish where the paths' envelope does, and phase noise has no part in
  * phase with them. That part at those moments is the thermal noise.

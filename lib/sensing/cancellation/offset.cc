@@ -5,51 +5,121 @@
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+VECTORISED
+void turn_block(gr_complex* to, const gr_complex* from, const gr_complex* by, gr_complex all, int n)
+{
+#pragma omp simd
+    for (int t = 0; t < n; t++) {
+        to[t] = from[t] * (by[t] * all);
+    }
+}
+
+} // namespace
+
 offset_finder::offset_finder(const search& asked,
                              reference_signal& reference,
-                             static_fit& fit,
-                             const decomposition& frame)
+                             const decomposition& frame,
+                             thread_team& team)
     : d_search(asked),
       d_reference(reference),
-      d_fit(fit),
+      d_team(team),
       d_doppler(reference, frame),
       d_before(reference.psf, asked.max_lag),
       d_after(reference.psf, asked.max_lag),
       d_turned(asked.layout.lags),
       d_rotation(asked.layout.block_len),
-      d_taps_spectrum(asked.layout.fft_len)
+      d_direct_taps(asked.layout.lags)
 {
 }
 
-std::optional<double> offset_finder::remove(gr_complex* window,
-                                            double mean_power,
-                                            const static_channel& as_received,
-                                            gr_complex* scratch)
+std::optional<double> offset_finder::remove(channel_view<gr_complex> windows,
+                                            clutter_canceller& clutter,
+                                            const clutter_canceller::pass& first)
+{
+    std::optional<moving_path> path = find_again(first);
+    if (path) {
+        turn_back(windows, path->line.frequency);
+    }
+    clutter.remove_static(first);
+    if (path) {
+        if (has_same_wall(clutter.channel())) {
+            remember(*path, clutter.channel());
+            return path->line.frequency;
+        }
+        turn_back(windows, -path->line.frequency);
+        clutter.restart();
+    }
+    d_known.reset();
+    path = clutter.may_have_offset() ? find(first) : std::nullopt;
+    if (!path || is_negligible(*path)) {
+        return path ? std::optional(0.0) : std::nullopt;
+    }
+    const double offset = path->line.frequency;
+    turn_back(first.out, first.window, offset);
+    if (!is_leakage(offset, clutter.paths(), first.out)) {
+        clutter.restart();
+        return {};
+    }
+    turn_back(windows, offset);
+    clutter.restart();
+    remember(*path, clutter.channel());
+    return offset;
+}
+
+std::optional<offset_finder::moving_path> offset_finder::find(const clutter_canceller::pass& first)
 {
     const double cell = d_reference.psf.cell();
     const int last = std::min(nearest(thresholds::leakage_cells * cell), d_search.max_lag);
-    periodogram::line best{ 0, thresholds::least_leakage_share * mean_power };
-    bool is_found = false;
+    std::optional<moving_path> best;
+    double least = thresholds::least_leakage_share * first.mean_power;
     for (int lag = 0; lag <= last; lag += std::max(1, int(cell))) {
-        const periodogram::line line = d_doppler.find(window, lag, 0, best.power);
-        if (line.power > best.power) {
-            best = line;
-            is_found = true;
+        const periodogram::line line = d_doppler.find(first.window, lag, 0, least);
+        if (line.power > least) {
+            best = { lag, line };
+            least = line.power;
         }
     }
-    if (!is_found) {
+    return best;
+}
+
+// The last frame's leakage, if it is there with the same strength and nearly the same offset.
+std::optional<offset_finder::moving_path>
+offset_finder::find_again(const clutter_canceller::pass& first)
+{
+    if (!d_known || !d_reference.measures_doppler()) {
         return {};
     }
-    if (std::abs(best.frequency) * d_reference.psf.filled().length <
-        thresholds::least_offset_cells) {
-        return 0.0;
-    }
-    turn_back(scratch, window, best.frequency);
-    if (!is_leakage(best.frequency, as_received, scratch)) {
-        return {};
-    }
-    turn_back(window, window, best.frequency);
-    return best.frequency;
+    const moving_path& old = d_known->path;
+    const bool is_dominant = old.line.power > thresholds::dominant_share * first.mean_power;
+    const moving_path now{
+        old.lag, d_doppler.find_near(first.window, old.lag, old.line.frequency, is_dominant)
+    };
+    const double change = std::abs(now.line.frequency - old.line.frequency);
+    const bool is_same = is_alike(now.line.power, old.line.power) &&
+                         change * d_reference.psf.filled().length < thresholds::slowest_cells;
+    return is_same && !is_negligible(now) ? std::optional(now) : std::nullopt;
+}
+
+bool offset_finder::is_negligible(const moving_path& path) const
+{
+    return std::abs(path.line.frequency) * d_reference.psf.filled().length <
+           thresholds::least_offset_cells;
+}
+
+bool offset_finder::has_same_wall(const static_channel& turned)
+{
+    d_after.find(turned);
+    return d_known && (d_known->wall_power == 0 ||
+                       is_alike(d_after.clear_power_at(d_known->wall_lag), d_known->wall_power));
+}
+
+void offset_finder::remember(const moving_path& path, const static_channel& turned)
+{
+    d_after.find(turned);
+    const int wall = d_after.strongest_other_lag();
+    d_known = { path, wall, d_after.clear_power_at(wall) };
 }
 
 // The phase at the burst's centre stays as it is.
@@ -58,25 +128,35 @@ void offset_finder::turn_back(gr_complex* to, const gr_complex* from, double fre
     const grid& layout = d_search.layout;
     fill_phasors(d_rotation, -frequency);
     const double centre = (layout.width - 1) / 2.0 + d_reference.psf.filled().offset;
-    for (int block = 0; block < layout.blocks; block++) {
-        const int first = block * layout.block_len;
+    d_team.for_each(layout.blocks, [&](int block, int) {
+        const int first = block * layout.block_len, count = d_reference.sent.block_size(block);
         const auto turn = gr_complex(phasor(-frequency * (first - centre)));
-        for (int t = 0, count = d_reference.sent.block_size(block); t < count; t++) {
-            to[first + t] = from[first + t] * d_rotation[t] * turn;
-        }
+        turn_block(to + first, from + first, d_rotation.data(), turn, count);
+    });
+}
+
+void offset_finder::turn_back(channel_view<gr_complex> windows, double frequency)
+{
+    for (int channel = 0; channel < windows.channels(); channel++) {
+        turn_back(windows[channel].data(), windows[channel].data(), frequency);
     }
 }
 
-bool offset_finder::is_leakage(double offset, const static_channel& as_received, gr_complex* turned)
+bool offset_finder::is_leakage(double offset, static_canceller& paths, gr_complex* turned)
 {
     const double cell = d_reference.psf.cell(), length = d_reference.psf.filled().length;
-    d_fit(d_turned, turned);
+    paths.fit(d_turned, turned);
     d_after.find(d_turned);
     if (d_after.delay() > thresholds::leakage_cells * cell) {
         return false;
     }
-    d_before.find(as_received, d_after.delay());
-    subtract_direct_path(turned);
+    d_before.find(paths.channel, d_after.delay());
+
+    // The direct path's sidelobes would bear witness for it.
+    const echo direct = d_after.ideal();
+    std::fill(d_direct_taps.begin(), d_direct_taps.end(), 0);
+    add_scaled(d_direct_taps.data() + direct.first, direct.taps.data(), -1, direct.count);
+    paths.add_paths(turned, d_direct_taps);
 
     // The best wall of either frame bears witness, by the Doppler shift that it really has.
     const double rest = energy(turned, d_search.layout.width), floor = rest * cell / square(length);
@@ -98,21 +178,6 @@ bool offset_finder::is_leakage(double offset, const static_channel& as_received,
     const double over_rest = d_after.gain_power() * d_reference.echo_energy() / rest;
     return has_witness ||
            (d_after.delay() <= antennas && over_rest > thresholds::lone_leakage_ratio);
-}
-
-// Its sidelobes would bear witness for it.
-void offset_finder::subtract_direct_path(gr_complex* turned)
-{
-    const grid& layout = d_search.layout;
-    sent_frame& sent = d_reference.sent;
-    const echo direct = d_after.ideal();
-    sent.tap_spectrum(d_taps_spectrum.data(), direct.taps.data(), direct.first, direct.count);
-    for (int block = 0; block < layout.blocks; block++) {
-        add_scaled(turned + ptrdiff_t(block) * layout.block_len,
-                   sent.filter_block(block, 0, d_taps_spectrum.data(), nullptr),
-                   -1,
-                   sent.block_size(block));
-    }
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/phase_tracker.h"
-#include <numeric>
+#include "dsp/simd.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -8,84 +8,167 @@ namespace {
 
 // Variances count in that of one measurement at the clutter's mean power.
 constexpr float unknown_phase = 1e3;
-constexpr int side_by_side = 8;
-using lane_values = std::array<float, side_by_side>;
+constexpr int step_rungs = 8;
 
-//! The filter. Leaves each lane's phase and variance, and adds up its squared prediction errors.
-VECTORISED
-void filter_phase(float* phases,
-                  float* variances,
-                  lane_values& mispredicted,
-                  const float* errors,
-                  const float* weights,
-                  const lane_values& steps,
-                  int length)
+using phase_tile = phase_tracker::tile;
+
+//! One pack for each few of a tile's lanes.
+template <typename P>
+using lane_packs = std::array<typename P::pack, phase_tracker::lanes / P::lanes>;
+
+int padded_length(const phase_tile& work)
 {
-    lane_values phase{}, variance, sum{};
-    variance.fill(unknown_phase);
-    for (ptrdiff_t t = 0; t < length * side_by_side; t += side_by_side) {
-#pragma omp simd
-        for (int lane = 0; lane < side_by_side; lane++) {
-            const float prior = variance[lane] + steps[lane];
-            const float innovation = errors[t + lane] - weights[t + lane] * phase[lane];
-            variance[lane] = prior / (1 + prior * weights[t + lane]);
-            phase[lane] += variance[lane] * innovation;
-            sum[lane] += innovation * innovation;
-            phases[t + lane] = phase[lane];
-            variances[t + lane] = variance[lane];
-        }
+    int longest = 1;
+    for (const segment& each : work.segments) {
+        longest = std::max(longest, each.count);
     }
-    for (int lane = 0; lane < side_by_side; lane++) {
-        mispredicted[lane] += sum[lane];
-    }
+    return (longest + planar::padding - 1) / planar::padding * planar::padding;
 }
 
-//! The Rauch-Tung-Striebel pass. Returns the real dimensions that the smoother has fitted.
-VECTORISED
-float smooth_phase(
-    float* phases, const float* variances, const float* weights, float step, int length)
+//! Each sample's weight |m|², and Im(e·m*), which is the phase times that weight plus noise.
+void measure_phase(phase_tile& tile, float scale)
 {
-    lane_values phase, variance, fitted{};
-    const ptrdiff_t last = ptrdiff_t(length - 1) * side_by_side;
-    for (int lane = 0; lane < side_by_side; lane++) {
-        phase[lane] = phases[last + lane];
-        variance[lane] = variances[last + lane] + step;
-    }
-    for (ptrdiff_t t = last; t >= 0; t -= side_by_side) {
-#pragma omp simd
-        for (int lane = 0; lane < side_by_side; lane++) {
-            const float own = variances[t + lane], pull = own / (own + step);
-            phase[lane] = phases[t + lane] + pull * (phase[lane] - phases[t + lane]);
-            variance[lane] = pull * (step + pull * variance[lane]);
-            fitted[lane] += weights[t + lane] * variance[lane];
-            phases[t + lane] = phase[lane];
+    simd::run([work = &tile, length = padded_length(tile), scale](auto packs) {
+        using P = decltype(packs);
+        for (int lane = 0; lane < phase_tracker::lanes; lane += P::lanes) {
+            for (int t = 0; t < length; t += P::lanes) {
+                std::array<typename P::pack, P::lanes> errors, weights;
+#pragma GCC unroll 16
+                for (int i = 0; i < P::lanes; i++) {
+                    const segment& from = work->segments[lane + i];
+                    const auto a = P::load(&from.residual.re[t]), b = P::load(&from.residual.im[t]);
+                    const auto c = P::load(&from.clutter.re[t]), d = P::load(&from.clutter.im[t]);
+                    errors[i] = (b * c - a * d) * scale;
+                    weights[i] = c * c + d * d;
+                }
+                P::transpose(errors.data());
+                P::transpose(weights.data());
+#pragma GCC unroll 16
+                for (int i = 0; i < P::lanes; i++) {
+                    P::store(&work->error[t + i][lane], errors[i]);
+                    P::store(&work->weight[t + i][lane], weights[i]);
+                }
+            }
         }
-    }
-    return std::accumulate(fitted.begin(), fitted.end(), 0.0F);
+    });
 }
 
-//! residual += (residual + clutter + others) · (exp(-j·phase) - 1), exact to -75 dB at 10°
-VECTORISED
-void turn_back(
-    float* residual, const float* clutter, const float* others, const float* phases, int n)
+template <typename P>
+INLINED float sum_of_lanes(const lane_packs<P>& values)
 {
-#pragma omp simd
-    for (ptrdiff_t t = 0; t < n; t++) {
-        const float x = phases[t * side_by_side], re = -x * x / 2, im = -x * (1 + re / 3);
-        const float a = residual[2 * t] + clutter[2 * t] + others[2 * t];
-        const float b = residual[2 * t + 1] + clutter[2 * t + 1] + others[2 * t + 1];
-        residual[2 * t] += a * re - b * im;
-        residual[2 * t + 1] += a * im + b * re;
+    float sum = 0;
+    for (const auto& each : values) {
+        sum += P::sum(each);
     }
+    return sum;
+}
+
+//! The Kalman filter. Leaves phases and variances, and returns its squared prediction errors.
+float filter_phase(phase_tile& tile, float step)
+{
+    return simd::run([work = &tile, length = padded_length(tile), step](auto packs) {
+        using P = decltype(packs);
+        lane_packs<P> phase{}, variance, mispredicted{};
+        variance.fill(unknown_phase + typename P::pack{});
+        for (int t = 0; t < length; t++) {
+#pragma GCC unroll 16
+            for (size_t i = 0; i < phase.size(); i++) {
+                const auto weight = P::load(&work->weight[t][i * P::lanes]);
+                const auto innovation = P::load(&work->error[t][i * P::lanes]) - weight * phase[i];
+                variance[i] = (variance[i] + step) / (1 + step * weight + variance[i] * weight);
+                phase[i] += variance[i] * innovation;
+                mispredicted[i] += innovation * innovation;
+                P::store(&work->phase[t][i * P::lanes], phase[i]);
+                P::store(&work->variance[t][i * P::lanes], variance[i]);
+            }
+        }
+        return sum_of_lanes<P>(mispredicted);
+    });
+}
+
+struct smoother_sums {
+    double fitted = 0; //!< real dimensions
+    double weight = 0;
+};
+
+//! The Rauch-Tung-Striebel pass. The sums are made only if they are wanted.
+template <bool with_sums>
+smoother_sums smooth_phase(phase_tile& tile, float step)
+{
+    return simd::run([work = &tile, last = padded_length(tile) - 1, step](auto packs) {
+        using P = decltype(packs);
+        lane_packs<P> phase, variance, fitted{}, weights{};
+        for (size_t i = 0; i < phase.size(); i++) {
+            phase[i] = P::load(&work->phase[last][i * P::lanes]);
+            variance[i] = P::load(&work->variance[last][i * P::lanes]) + step;
+        }
+        for (int t = last; t >= 0; t--) {
+#pragma GCC unroll 16
+            for (size_t i = 0; i < phase.size(); i++) {
+                const auto own = P::load(&work->variance[t][i * P::lanes]);
+                const auto filtered = P::load(&work->phase[t][i * P::lanes]);
+                const auto pull = own / (own + step);
+                phase[i] = filtered + pull * (phase[i] - filtered);
+                P::store(&work->phase[t][i * P::lanes], phase[i]);
+                if constexpr (with_sums) {
+                    const auto weight = P::load(&work->weight[t][i * P::lanes]);
+                    variance[i] = pull * (step + pull * variance[i]);
+                    fitted[i] += weight * variance[i];
+                    weights[i] += weight;
+                }
+            }
+        }
+        return smoother_sums{ sum_of_lanes<P>(fitted), sum_of_lanes<P>(weights) };
+    });
+}
+
+//! whole *= exp(-j·phase) - 1, exact to -75 dB at 10°, and residual += whole
+void turn_by_phase(phase_tile& tile)
+{
+    simd::run([work = &tile, length = padded_length(tile)](auto packs) {
+        using P = decltype(packs);
+        for (int lane = 0; lane < phase_tracker::lanes; lane += P::lanes) {
+            for (int t = 0; t < length; t += P::lanes) {
+                std::array<typename P::pack, P::lanes> phases;
+#pragma GCC unroll 16
+                for (int i = 0; i < P::lanes; i++) {
+                    phases[i] = P::load(&work->phase[t + i][lane]);
+                }
+                P::transpose(phases.data());
+#pragma GCC unroll 16
+                for (int i = 0; i < P::lanes; i++) {
+                    segment& to = work->segments[lane + i];
+                    const auto x = phases[i], re = x * x * -0.5F, im = x * (re * (-1 / 3.0F) - 1);
+                    const typename P::split whole{ P::load(&to.whole.re[t]),
+                                                   P::load(&to.whole.im[t]) };
+                    const auto added = whole.times(re, im);
+                    P::store(&to.whole.re[t], added.re);
+                    P::store(&to.whole.im[t], added.im);
+                    P::store(&to.residual.re[t], P::load(&to.residual.re[t]) + added.re);
+                    P::store(&to.residual.im[t], P::load(&to.residual.im[t]) + added.im);
+                }
+            }
+        }
+    });
+}
+
+float step_at(double rung)
+{
+    return float(thresholds::least_phase_step * std::pow(thresholds::phase_step_ratio, rung));
+}
+
+//! Where a parabola through the lowest value and its neighbours has its vertex.
+double lowest_rung(const std::array<double, step_rungs>& values)
+{
+    const auto best = int(std::min_element(values.begin(), values.end()) - values.begin());
+    if (best == 0 || best == step_rungs - 1) {
+        return best;
+    }
+    const double before = values[best - 1], after = values[best + 1];
+    return best + (before - after) / (2 * (before + after - 2 * values[best]));
 }
 
 } // namespace
-
-phase_tracker::phase_tracker(const grid& layout, thread_team& team)
-    : d_team(team), d_tiles(team.size()), d_absorbed((layout.width + tile_len - 1) / tile_len)
-{
-    static_assert(lanes == side_by_side);
-}
 
 double phase_tracker::variance(const decomposition& frame, const slow_track& slow)
 {
@@ -102,86 +185,38 @@ double phase_tracker::variance(const decomposition& frame, const slow_track& slo
     return std::min(fast, excess) > least ? excess / frame.clutter_power : 0;
 }
 
-void phase_tracker::gather(tile& to, int lane, const decomposition& frame, int first)
+void phase_tracker::tune(tile& work, int tiles, callback<int> load, float clutter_scale)
 {
-    const int count = std::clamp(frame.width() - first, 0, segment_len);
-    const auto scale = float(1 / std::sqrt(frame.clutter_power));
-    for (int t = 0; t < count; t++) {
-        const gr_complex m = frame.clutter[first + t] * scale,
-                         e = frame.residual[first + t] * scale;
-        to.error[t * lanes + lane] = e.imag() * m.real() - e.real() * m.imag();
-        to.weight[t * lanes + lane] = power(e) > 0 ? power(m) : 0; // blanked samples are zero
+    d_error_scale = clutter_scale;
+    std::array<double, step_rungs> mispredicted{};
+    for (int index = 0; index < tiles; index++) {
+        load(index);
+        measure_phase(work, d_error_scale);
+        for (int rung = 0; rung < step_rungs; rung++) {
+            mispredicted[rung] += filter_phase(work, step_at(rung));
+        }
     }
-    for (int t = count; t < segment_len; t++) {
-        to.error[t * lanes + lane] = to.weight[t * lanes + lane] = 0;
+    d_step = step_at(lowest_rung(mispredicted));
+
+    // The clutter has unit mean power, so its weights count the samples that echoes fill.
+    smoother_sums total;
+    for (int index = 0; index < tiles; index++) {
+        load(index);
+        measure_phase(work, d_error_scale);
+        filter_phase(work, d_step);
+        const smoother_sums sums = smooth_phase<true>(work, d_step);
+        total.fitted += sums.fitted;
+        total.weight += sums.weight;
     }
+    d_retained = total.weight > 0 ? 1 - std::min(0.5, total.fitted / (2 * total.weight)) : 1;
 }
 
-// Tries a ladder of step sizes, one in each lane, on a few segments.
-double phase_tracker::best_step(const decomposition& frame)
+void phase_tracker::track(tile& work) const
 {
-    tile& work = d_tiles[0];
-    const auto rung = [](double index) {
-        return thresholds::least_phase_step * std::pow(thresholds::phase_step_ratio, index);
-    };
-    lane_values steps, mispredicted{};
-    for (int lane = 0; lane < lanes; lane++) {
-        steps[lane] = float(rung(lane));
-    }
-    const int64_t room = std::max(0, frame.width() - segment_len);
-    for (int trial = 0; trial < thresholds::phase_trials; trial++) {
-        gather(work, 0, frame, int(room * (2 * trial + 1) / (2 * thresholds::phase_trials)));
-        for (int t = 0; t < tile_len; t += lanes) {
-            std::fill_n(&work.error[t + 1], lanes - 1, work.error[t]);
-            std::fill_n(&work.weight[t + 1], lanes - 1, work.weight[t]);
-        }
-        filter_phase(work.phase.data(),
-                     work.variance.data(),
-                     mispredicted,
-                     work.error.data(),
-                     work.weight.data(),
-                     steps,
-                     segment_len);
-    }
-    const auto best =
-        int(std::min_element(mispredicted.begin(), mispredicted.end()) - mispredicted.begin());
-    if (best == 0 || best == lanes - 1) {
-        return rung(best);
-    }
-    const double before = mispredicted[best - 1], after = mispredicted[best + 1];
-    return rung(best + (before - after) / (2 * (before + after - 2.0 * mispredicted[best])));
-}
-
-double phase_tracker::cancel(decomposition& frame)
-{
-    lane_values steps;
-    steps.fill(float(best_step(frame)));
-    d_team.for_each(int(d_absorbed.size()), [&](int index, int member) {
-        tile& work = d_tiles[member];
-        const auto start_of = [&](int lane) { return index * tile_len + lane * segment_len; };
-        for (int lane = 0; lane < lanes; lane++) {
-            gather(work, lane, frame, start_of(lane));
-        }
-        lane_values unused{};
-        filter_phase(work.phase.data(),
-                     work.variance.data(),
-                     unused,
-                     work.error.data(),
-                     work.weight.data(),
-                     steps,
-                     segment_len);
-        d_absorbed[index] = smooth_phase(
-            work.phase.data(), work.variance.data(), work.weight.data(), steps[0], segment_len);
-        for (int lane = 0; lane < lanes && start_of(lane) < frame.width(); lane++) {
-            const int first = start_of(lane);
-            turn_back(parts(frame.residual + first),
-                      parts(frame.clutter.data() + first),
-                      parts(frame.others.data() + first),
-                      work.phase.data() + lane,
-                      std::min(segment_len, frame.width() - first));
-        }
-    });
-    return std::accumulate(d_absorbed.begin(), d_absorbed.end(), 0.0) / 2;
+    measure_phase(work, d_error_scale);
+    filter_phase(work, d_step);
+    smooth_phase<false>(work, d_step);
+    turn_by_phase(work);
 }
 
 } // namespace gr::afdm_isac::kernel

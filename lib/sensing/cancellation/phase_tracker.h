@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include "sensing/cancellation/segment.h"
 #include "sensing/cancellation/slow_track.h"
 
 namespace gr::afdm_isac::kernel {
@@ -18,31 +19,36 @@ namespace gr::afdm_isac::kernel {
 class phase_tracker
 {
 public:
-    phase_tracker(const grid& layout, thread_team& team);
+    //! The recursion is serial, so this many segments run side by side in the lanes of vectors.
+    static constexpr int lanes = 16;
+
+    struct tile {
+        std::array<segment, lanes> segments;
+        alignas(64) std::array<std::array<float, lanes>, planar::longest> error, weight, phase,
+            variance;
+    };
 
     //! The phase's variance in rad², from the excess in quadrature; 0 if it does not matter.
     //! What the `slow` gain explains is left out, since a slow mover has such an excess too.
     static double variance(const decomposition& frame, const slow_track& slow);
 
-    //! Turns the frame back by the phase. Returns the dimensions, as complex samples, that it took.
-    double cancel(decomposition& frame);
+    /*!
+     * Chooses the step size on a few tiles, which load(index) puts into `work`.
+     *
+     * \param clutter_scale what has brought the segments' clutter to unit power
+     */
+    void tune(tile& work, int tiles, callback<int> load, float clutter_scale);
+
+    //! The share of the noise and of every echo that tracking leaves.
+    double retained() const { return d_retained; }
+
+    //! Turns each segment's residual back by the phase. `whole` becomes what that has added to it.
+    void track(tile& work) const;
 
 private:
-    // The recursion is serial, so segments run side by side in the lanes of a vector.
-    static constexpr int lanes = 8;
-    static constexpr int segment_len = thresholds::phase_segment;
-    static constexpr int tile_len = lanes * segment_len;
-
-    struct alignas(64) tile {
-        std::array<float, tile_len> error, weight, phase, variance; // [time][lane]
-    };
-
-    static void gather(tile& to, int lane, const decomposition& frame, int first);
-    double best_step(const decomposition& frame);
-
-    thread_team& d_team;
-    std::vector<tile> d_tiles; // by member
-    std::vector<double> d_absorbed;
+    float d_step = 0;
+    float d_error_scale = 0;
+    double d_retained = 1;
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -53,37 +53,17 @@ double slow_track::share(const decomposition& frame, double samples_per_cell) co
     return std::max(0.0, explained - by_chance) / frame.total.residual;
 }
 
-gr_complexd slow_track::at(double time) const
+void slow_track::read_edges(samples& out, const decomposition& frame) const
 {
-    const auto after = std::partition_point(
-        d_knots.begin(), d_knots.end(), [=](const knot& each) { return each.time <= time; });
-    if (after == d_knots.begin() || after == d_knots.end()) {
-        return d_knots.empty() ? 0 : (after == d_knots.end() ? d_knots.back() : *after).value;
-    }
-    const knot& before = after[-1];
-    return before.value +
-           (after->value - before.value) * ((time - before.time) / (after->time - before.time));
-}
-
-slow_track::ramp slow_track::over(int first, int count) const
-{
-    const gr_complexd start = at(first);
-    return { gr_complex(start),
-             gr_complex((at(first + count) - start) / double(std::max(count, 1))) };
-}
-
-VECTORISED
-void subtract_ramped(gr_complex* values, const gr_complex* signal, slow_track::ramp weight, int n)
-{
-    float* out = parts(values);
-    const float* in = parts(signal);
-#pragma omp simd
-    for (int t = 0; t < n; t++) {
-        const float re = weight.start.real() + weight.slope.real() * float(t);
-        const float im = weight.start.imag() + weight.slope.imag() * float(t);
-        const float a = in[2 * ptrdiff_t(t)], b = in[2 * ptrdiff_t(t) + 1];
-        out[2 * ptrdiff_t(t)] -= re * a - im * b;
-        out[2 * ptrdiff_t(t) + 1] -= re * b + im * a;
+    out.assign(frame.chunks() + 1, d_knots.empty() ? 0 : gr_complex(d_knots.back().value));
+    int edge = 0;
+    for (size_t index = 0; index < d_knots.size(); index++) {
+        const knot &after = d_knots[index], &before = d_knots[index > 0 ? index - 1 : 0];
+        const gr_complexd slope =
+            index > 0 ? (after.value - before.value) / (after.time - before.time) : 0;
+        for (; frame.chunk_start(edge) < after.time; edge++) {
+            out[edge] = before.value + slope * (frame.chunk_start(edge) - before.time);
+        }
     }
 }
 

@@ -15,12 +15,6 @@ namespace gr::afdm_isac::kernel {
 class slow_track
 {
 public:
-    //! The weight at a chunk's first sample, and its change with each sample.
-    struct ramp {
-        gr_complex start;
-        gr_complex slope;
-    };
-
     struct knot {
         double time; //!< samples
         gr_complexd value;
@@ -38,8 +32,10 @@ public:
     //! The share of the residual that the fit explains, beyond what noise of this bandwidth would.
     double share(const decomposition& frame, double samples_per_cell) const;
 
-    gr_complexd at(double time) const;
-    ramp over(int first, int count) const;
+    //! Writes the weight at each chunk's first sample, and at the window's end.
+    void read_edges(samples& out, const decomposition& frame) const;
+
+    int chunks_per_knot() const { return d_chunks_per_knot; }
     const std::vector<knot>& knots() const { return d_knots; }
     std::vector<knot>& knots() { return d_knots; }
 
@@ -50,8 +46,5 @@ private:
     const int d_chunks_per_knot;
     std::vector<knot> d_knots;
 };
-
-//! values -= weight · signal
-void subtract_ramped(gr_complex* values, const gr_complex* signal, slow_track::ramp weight, int n);
 
 } // namespace gr::afdm_isac::kernel

@@ -15,12 +15,9 @@ static_canceller::static_canceller(reference_signal& reference, thread_team& tea
 {
 }
 
-void static_canceller::remove(gr_complex* out,
-                              const gr_complex* window,
-                              double mean_power,
-                              decomposition& frame)
+void static_canceller::remove(gr_complex* out, const gr_complex* window, decomposition& frame)
 {
-    frame.reset(out, mean_power, fit(channel, window) / d_reference.psf.filled().length);
+    frame.reset(out, fit(channel, window) / d_reference.psf.filled().length);
     synthesise(channel.taps,
                &channel.image_taps,
                window,

@@ -23,7 +23,7 @@ public:
      *
      * `frame` starts anew on `out`, with the sums of every chunk.
      */
-    void remove(gr_complex* out, const gr_complex* window, double mean_power, decomposition& frame);
+    void remove(gr_complex* out, const gr_complex* window, decomposition& frame);
 
     //! Gives `sink` what these paths deliver, without their DC, in whole blocks of the grid.
     void synthesise(const static_channel& paths, piece_sink sink);

@@ -2,6 +2,7 @@
 #include "sensing/cancellation/tones.h"
 #include "dsp/phasors.h"
 #include "dsp/vector_ops.h"
+#include "sensing/cancellation/front_end_model.h"
 #include <functional>
 #include <numeric>
 
@@ -30,13 +31,16 @@ tone_canceller::tone_canceller(const search& asked,
       d_time(d_fft.size()),
       d_spectrum(d_fft.size()),
       d_rotation(decomposition::longest_chunk),
+      d_turns(frame.chunks() + 1),
       d_shares(d_fft.size()),
       d_sent_shares(d_fft.size()),
       d_track(frame),
-      d_fine_spectrum(frame.chunks())
+      d_fine_spectrum((frame.chunks() - 1) / d_track.chunks_per_knot() + 1)
 {
+    d_fitted.reserve(thresholds::most_tones);
+    d_remembered.reserve(thresholds::most_tones);
     for (int i = 0; i < d_fft.size(); i++) {
-        d_taper[i] = float(square(std::sin(pi * (i + 0.5) / d_fft.size())) / d_fft.size()); // Hann
+        d_taper[i] = hann(i, d_fft.size()) / float(d_fft.size());
     }
 }
 
@@ -150,46 +154,79 @@ void tone_canceller::measure_surroundings()
 
 // The static fit has taken up a narrow band of noise around a strong tone. A track would follow
 // that too, and hide it from the next fit; a steady tone leaves it.
-void tone_canceller::prefer_steady(const decomposition& frame)
+std::optional<tone_canceller::steady_tone> tone_canceller::prefer_steady(const decomposition& frame,
+                                                                         double near)
 {
     const double scale = 1 / std::sqrt(frame.total.residual * frame.total.count);
-    for (int chunk = 0; chunk < frame.chunks(); chunk++) {
-        d_fine_spectrum.values()[chunk] =
-            frame.blanked[chunk] == 0 ? d_track.correlation[chunk] * scale : 0;
+    const int per_knot = d_track.chunks_per_knot();
+    for (int first = 0; first < frame.chunks(); first += per_knot) {
+        gr_complexd sum = 0;
+        for (int chunk = first; chunk < std::min(first + per_knot, frame.chunks()); chunk++) {
+            sum += frame.blanked[chunk] == 0 ? d_track.correlation[chunk] : 0;
+        }
+        d_fine_spectrum.values()[first / per_knot] = sum * scale;
     }
     const periodogram::line line = d_fine_spectrum.refined(d_fine_spectrum.highest_bin());
     if (line.power < thresholds::steady_tone * d_track.share(frame, 1)) {
-        return;
+        return {};
     }
-    const double frequency = line.frequency / frame.mean_chunk_len();
+    const double frequency = line.frequency / (frame.mean_chunk_len() * per_knot);
     gr_complexd sum = 0;
     double weight = 0;
-    for (const slow_track::knot& each : d_track.knots()) {
-        sum += each.weight * each.value * phasor(-frequency * each.time);
+    for (slow_track::knot& each : d_track.knots()) {
+        const gr_complexd turn = phasor(frequency * each.time);
+        sum += each.weight * std::exchange(each.value, turn) * std::conj(turn);
         weight += each.weight;
     }
     for (slow_track::knot& each : d_track.knots()) {
-        each.value = sum / weight * phasor(frequency * each.time);
+        each.value *= sum / weight;
     }
+    return steady_tone{ near + frequency, power(sum / weight) };
 }
 
-void tone_canceller::cancel(decomposition& frame)
+void tone_canceller::follow(decomposition& frame, double frequency)
 {
-    fill_phasors(d_rotation, d_frequency);
+    fill_phasors(d_rotation, frequency);
+    frame.turns_at_edges(d_turns, -frequency);
     frame.for_each_chunk([&](int chunk, int first, int count) {
         d_track.correlation[chunk] =
             inner_product(frame.residual + first, d_rotation.data(), count) *
-            phasor(-d_frequency * first);
+            gr_complexd(d_turns[chunk]);
         d_track.energies[chunk] = count;
     });
     d_track.fit(frame);
-    prefer_steady(frame);
-    frame.for_each_chunk([&](int, int first, int count) {
-        const auto turn = gr_complex(phasor(d_frequency * first));
-        const auto [start, slope] = d_track.over(first, count);
-        subtract_ramped(
-            frame.residual + first, d_rotation.data(), { start * turn, slope * turn }, count);
-    });
+}
+
+void tone_canceller::fit(decomposition& frame, front_end_model& model)
+{
+    follow(frame, d_frequency);
+    if (const auto steady = prefer_steady(frame, d_frequency)) {
+        d_fitted.push_back(*steady);
+    }
+    model.add_tone(d_frequency, d_track);
+}
+
+bool tone_canceller::recall(decomposition& frame, front_end_model& model)
+{
+    const double by_chance =
+        square(thresholds::chance_sigmas) * frame.residual_power() / frame.total.count;
+    const double notch = 1 / (frame.mean_chunk_len() * d_track.chunks_per_knot());
+    for (const steady_tone& old : d_remembered) {
+        // All are fitted to one residual, so none may lie in the band that another's track takes.
+        const auto is_near = [&](const steady_tone& other) {
+            return std::abs(std::remainder(other.frequency - old.frequency, 1)) < notch;
+        };
+        if (std::any_of(d_fitted.begin(), d_fitted.end(), is_near)) {
+            continue;
+        }
+        follow(frame, old.frequency);
+        const auto now = prefer_steady(frame, old.frequency);
+        if (now && now->power > by_chance && is_alike(now->power, old.power)) {
+            d_fitted.push_back(*now);
+            model.add_tone(old.frequency, d_track);
+        }
+    }
+    return !d_fitted.empty();
 }
 
 } // namespace gr::afdm_isac::kernel

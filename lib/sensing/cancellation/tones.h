@@ -3,6 +3,7 @@
 
 #include "dsp/periodogram.h"
 #include "sensing/cancellation/slow_track.h"
+#include <optional>
 
 namespace gr::afdm_isac::kernel {
 
@@ -20,7 +21,16 @@ public:
                    const decomposition& frame);
 
     double share(const decomposition& frame) override;
-    void cancel(decomposition& frame) override;
+    void fit(decomposition& frame, front_end_model& model) override;
+
+    //! Call when the model has lost its tones.
+    void forget_fitted() { d_fitted.clear(); }
+
+    //! Call at the end of a frame: its steady tones are those that `recall` looks for.
+    void remember() { d_remembered = d_fitted; }
+
+    //! Fits the remembered tones that are still there, as steady and as strong. Says if any is.
+    bool recall(decomposition& frame, front_end_model& model);
 
     //! The share of the last residual that stands over the rest of the occupied band, if much does.
     double coloured_share();
@@ -28,21 +38,28 @@ public:
 private:
     static constexpr int bands = thresholds::tone_bands;
 
+    struct steady_tone {
+        double frequency; //!< cycles per sample
+        double power;
+    };
+
     //! Writes each bin's share of the power of a window.
     void average_spectrum(std::vector<float>& shares, const gr_complex* window);
     void measure_surroundings();
-    void prefer_steady(const decomposition& frame);
+    void follow(decomposition& frame, double frequency);
+    std::optional<steady_tone> prefer_steady(const decomposition& frame, double near);
     bool is_in_reference(int bin, double bin_share);
 
     const search& d_search;
     const reference_signal& d_reference;
     const fft d_fft;
     std::vector<float> d_taper;
-    samples d_time, d_spectrum, d_rotation;
+    samples d_time, d_spectrum, d_rotation, d_turns;
     std::vector<float> d_shares, d_sent_shares;
     std::array<float, bands> d_surroundings{};
     slow_track d_track;
     periodogram d_fine_spectrum;
+    std::vector<steady_tone> d_fitted, d_remembered;
     double d_frequency = 0; // cycles per sample
 };
 

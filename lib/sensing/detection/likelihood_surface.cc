@@ -35,7 +35,7 @@ void likelihood_surface::follow_reference(bool measures_doppler)
 void likelihood_surface::set_images(gr_complex* values, const residual& imaged, double least_floor)
 {
     d_image.look_at(values);
-    null_rows(imaged.nulled_rows);
+    null_rows(imaged);
     for (int channel = 0; channel < d_image.channels; channel++) {
         d_clutter[channel].project(
             d_image.row(0, channel), imaged.fluctuating_taps[channel], d_spread);
@@ -46,15 +46,23 @@ void likelihood_surface::set_images(gr_complex* values, const residual& imaged, 
 }
 
 // A row that has lost its static part in one channel loses it in all, so that one fit serves them.
-void likelihood_surface::null_rows(channel_view<const uint8_t> nulled_rows)
+// Where all rows have, fluctuating clutter may have left a trace, which goes in the same way.
+void likelihood_surface::null_rows(const residual& imaged)
 {
+    const channel_view<const uint8_t> nulled_rows = imaged.nulled_rows;
+    std::array<bool, max_channels> has_trace{};
+    for (int channel = 0; channel < d_image.channels; channel++) {
+        const span<const uint8_t> rows = nulled_rows[channel];
+        has_trace[channel] = std::count(rows.begin(), rows.end(), 0) == 0 &&
+                             energy(imaged.fluctuating_taps[channel].data(), d_grid.lags) > 0;
+    }
     for (int row = 0; row < d_grid.lags; row++) {
         d_nulled[row] = 0;
         for (int channel = 0; channel < d_image.channels; channel++) {
             d_nulled[row] |= nulled_rows[channel][row];
         }
         for (int channel = 0; channel < d_image.channels; channel++) {
-            if (d_nulled[row] != 0 && nulled_rows[channel][row] == 0) {
+            if (has_trace[channel] || (d_nulled[row] != 0 && nulled_rows[channel][row] == 0)) {
                 gr_complex* values = d_image.row(row, channel);
                 const gr_complex still = values[d_grid.zero_column];
                 for (int column = 0; column < d_grid.columns; column++) {

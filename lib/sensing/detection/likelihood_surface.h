@@ -105,7 +105,7 @@ public:
 
 private:
     channel_values values(const sinc_kernel& kernel, double delay, double doppler) const;
-    void null_rows(channel_view<const uint8_t> nulled_rows);
+    void null_rows(const residual& imaged);
     void add_shape(const echo& e, const channel_values& gains, bool peak_only);
     void
     add_rows(int channel, gr_complex scale, const samples& profile, int first_row, int end_row);

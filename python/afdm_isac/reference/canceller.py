@@ -13,7 +13,7 @@ from ..sensing_options import SensingOptions
 from .cancellation.clutter_canceller import ClutterCanceller, FrontEndReport
 from .cancellation.gain_tracker import KnownMovers
 from .cancellation.noise_meter import measure_noise
-from .cancellation.offset import remove_offset
+from .cancellation.offset import find_offset, turned_back
 from .clutter import DirectPath, StaticFit, direct_path
 from .pulse import Echo
 from .reference_signal import Reference
@@ -53,8 +53,7 @@ class Canceller:
         self.leakage_gain: float | None = None
         self.leakage_delay = 0.0
         self.offset: float | None = None
-        if self._fit and not reference.coupling:
-            self._settle_offset(self._fit)
+        self._is_leading = False
 
     def cancel(
         self, echoes: list[Echo], static_targets: list[float], movers: list[Path]
@@ -72,8 +71,10 @@ class Canceller:
         known = known - scipy.signal.oaconvolve(tx, static_taps, "valid")  # they are the reference
         clutter = ClutterCanceller(reference, self._fit, self._filtered, known)
         max_doppler = self._options.max_doppler / reference.waveform.sample_rate
+        is_dominant = clutter.frame.clutter_power * clutter.frame.count > clutter.frame.energy
+        is_direct_path = self.offset is not None and (self._is_leading or is_dominant)
         report = self.report = clutter.remove_impairments(
-            max_doppler, self.offset is not None, self._movers_among(movers)
+            max_doppler, is_direct_path, self._movers_among(movers)
         )
         samples, taps = clutter.frame.residual, clutter.channel.taps
         removed = taps - static_taps
@@ -98,6 +99,22 @@ class Canceller:
             report.gain_change,
         )
 
+    def lead(self) -> float | None:
+        """Return the offset for all channels, in cycles per sample, if there is leakage."""
+        self._is_leading, fit, window = True, self._fit, self._filtered
+        if fit is None or self._reference.coupling:
+            return None
+        static = ClutterCanceller(self._reference, fit, window, 0 * window)
+        steady = (thresholds.largest_gain_change / 2) ** 2 * static.frame.clutter_power
+        if static.frame.energy <= steady * static.frame.count:
+            return None
+        return find_offset(self._reference, fit, window, self.mean_power, static.channel)
+
+    def turn_back(self, offset: float | None) -> None:
+        """Take the offset out. Call it before the first pass."""
+        self.offset = offset
+        self._filtered = turned_back(self._reference, self._filtered, offset or 0)
+
     def _static_part(self, echoes: list[Echo]) -> Complexes:
         """Return the static taps of the echoes that are too slow to be movers."""
         taps = np.zeros(self._reference.grid.lags, complex)
@@ -114,11 +131,11 @@ class Canceller:
         gains = (sum(abs(path.gain) ** 2 for path in paths) for paths in (slow, beside))
         return KnownMovers(*(each * span.energy / span.length for each in gains))
 
-    def _settle_offset(self, fit: StaticFit) -> None:
-        static = ClutterCanceller(self._reference, fit, self._filtered, 0 * self._filtered)
-        steady = (thresholds.largest_gain_change / 2) ** 2 * static.frame.clutter_power
-        if static.frame.energy > steady * static.frame.count:
-            turned = remove_offset(
-                self._reference, fit, self._filtered, self.mean_power, static.channel
-            )
-            self._filtered, self.offset = turned or (self._filtered, None)
+
+def cancellers_of(reference: Reference, rx: Complexes, options: SensingOptions) -> list[Canceller]:
+    """Return one for each channel. The strongest channel settles the offset of all."""
+    cancellers = [Canceller(reference, channel, options) for channel in rx]
+    offset = max(cancellers, key=lambda each: each.mean_power).lead()
+    for each in cancellers:
+        each.turn_back(offset)
+    return cancellers

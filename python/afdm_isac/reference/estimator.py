@@ -17,7 +17,7 @@ from ..waveform import SPEED_OF_LIGHT, Waveform
 from . import cfar
 from .algorithm1 import Algorithm1
 from .ambiguity import Grid, cross_ambiguity
-from .canceller import Canceller
+from .canceller import cancellers_of
 from .channel_mix import ChannelMix
 from .detector import Detector
 from .direction import find_direction
@@ -230,7 +230,7 @@ class _Frame:
 
     def __init__(self, reference: Reference, rx: Complexes, options: SensingOptions) -> None:
         self.reference, self._options = reference, options
-        self.cancellers = [Canceller(reference, channel, options) for channel in rx]
+        self.cancellers = cancellers_of(reference, rx, options)
         self.cancelled: list[list[Echo]] = [[] for _ in rx]
         self.left = [each.cancel([], [], []) for each in self.cancellers]
 

@@ -1,7 +1,11 @@
-"""The static paths, and all that a front end does to them. Twin of clutter_canceller.h."""
+"""The static paths, and all that a front end does to them. Twin of clutter_canceller.h.
+
+It has none of the short cuts: every pass fits everything anew, and no frame knows of another.
+"""
 
 from __future__ import annotations
 
+import copy
 import dataclasses
 
 import numpy as np
@@ -40,10 +44,15 @@ class _Part:
     canceller: Impairment
     is_additive: bool  # it does not follow the clutter's phase
     runs_left: int
+    share: float = 0.0
 
 
 class ClutterCanceller:
-    """One pass: the static fit, then whichever impairment matters most, and last the fast phase."""
+    """One pass: the static fit, then whichever impairment matters most, and last the fast phase.
+
+    Attributes:
+        frame: As it now stands, which is with the fast phase tracked once that has begun.
+    """
 
     def __init__(
         self, reference: Reference, fit: StaticFit, received: Complexes, echoes: Complexes
@@ -61,13 +70,16 @@ class ClutterCanceller:
         self._echoes, self.frame.others = echoes, echoes / max(1, stronger)
         self._report = FrontEndReport()
         self._is_plain = self._is_nulled = True
+        self._untracked, self._fitted_energy = self.frame, self.frame.energy
+        self._band_edge = np.zeros_like(received)
+        self._fast_variance, self._is_unsettled = 0.0, False
 
     def remove_impairments(
         self, max_doppler: float, is_direct_path: bool, movers: KnownMovers
     ) -> FrontEndReport:
         """Cancel what else there is, and scale the residual so that echoes keep their gain."""
-        reference, frame, report = self._reference, self.frame, self._report
-        gain = self._gain = GainTracker(reference, frame, is_direct_path, movers)
+        reference, report = self._reference, self._report
+        gain = self._gain = GainTracker(reference, self.frame, is_direct_path, movers)
         tones = ToneCanceller(reference, max_doppler)
         self._parts = [
             _Part(BurstBlanker(reference), True, thresholds.most_runs),
@@ -77,102 +89,125 @@ class ClutterCanceller:
             _Part(gain, False, thresholds.most_runs),
             _Part(DistortionCanceller(reference, self.channel), False, thresholds.most_runs),
         ]
-        self._cancel_what_matters(only_additive=False)
-        fast_variance = self._trackable_variance()
-        report.is_phase_tracked = fast_variance > 0
-        if report.is_phase_tracked:
-            self._track_phase()
+        self._cancel_what_matters()
+        if self._fast_variance:
+            self._begin_tracking()
+            self._cancel_what_matters()
+        frame = self.frame
         report.blanked = frame.blanked_share
         report.retained *= 1 - report.blanked
         frame.residual = frame.residual / (1 - report.blanked)
         report.noise = self._noise()
-        report.interference = max(report.interference, tones.coloured_share(frame))
+        left = sum(part.share for part in self._parts if part.is_additive and not part.runs_left)
+        report.interference = max(left, tones.coloured_share(frame))
         if not self._is_nulled:
             self._subtract_refit(1.0)
         report.fluctuates = report.is_phase_tracked or gain.has_seen_sidebands
-        report.phase_variance, report.drift = fast_variance + gain.phase_variance, gain.drift
+        report.phase_variance, report.drift = self._fast_variance + gain.phase_variance, gain.drift
         report.gain_change = gain.gain_change
         return report
 
-    def _cancel_what_matters(self, only_additive: bool) -> bool:
-        """Return whether there was anything."""
-        frame, did_any = self.frame, False
-        while (before := frame.energy) and (worst := self._worst_part(only_additive)):
-            worst.canceller.cancel(frame)
-            has_helped = frame.energy < (1 - thresholds.least_share / 2) * before
+    def _cancel_what_matters(self) -> None:
+        while True:
+            if self._refit_if_needed() and self._report.is_phase_tracked:
+                self._track()
+            if not (self.frame.energy and (worst := self._worst_part())):
+                return
+            before = self._seen_by(worst).energy
+            self._run(worst)
+            has_helped = self._seen_by(worst).energy < (1 - thresholds.least_share / 2) * before
             worst.runs_left = worst.runs_left - 1 if has_helped else 0
-            self._is_plain = self._is_nulled = False
-            self._report.is_distorted |= isinstance(worst.canceller, DistortionCanceller)
-            did_any = True
-            # The static fit has taken up this share of what has just gone.
-            misfit = (before - frame.energy) * 2 * len(self.channel.taps) / len(frame.residual)
-            if misfit > thresholds.least_share * frame.energy:
-                self._refit()
-        return did_any
 
-    def _worst_part(self, only_additive: bool) -> _Part | None:
-        # What lies under fast phase noise would be fitted to it, and so waits until that has gone.
-        frame, variance = self.frame, 0 if only_additive else self._trackable_variance()
-        under_phase = variance * frame.clutter_power * frame.count / frame.energy
+    def _seen_by(self, part: _Part) -> Decomposition:
+        return self.frame if part.is_additive else self._untracked
+
+    def _run(self, part: _Part) -> None:
+        frame = self._seen_by(part)
+        before = frame.residual
+        part.canceller.cancel(frame)
+        self._is_plain = self._is_nulled = False
+        self._report.is_distorted |= isinstance(part.canceller, DistortionCanceller)
+        if frame is not self._untracked:
+            self._untracked.subtract(before - frame.residual)
+            self._untracked.others = frame.others
+        if self._report.is_phase_tracked:
+            self._track()
+
+    def _worst_part(self) -> _Part | None:
+        is_tracked, frame = self._report.is_phase_tracked, self.frame
+        variance = self._fast_variance = self._trackable_variance()
         self._gain.has_seen_sidebands |= variance > 0  # they are projected out in any case
-        worst, largest, self._report.interference = None, thresholds.least_share, 0.0
+        # What lies under fast phase noise would be fitted to it, and so waits until that has gone.
+        under_phase = variance * frame.clutter_power * frame.count / frame.energy * (not is_tracked)
         for part in self._parts:
-            share = part.canceller.share(frame) if part.is_additive or not only_additive else 0.0
-            if not part.runs_left:
-                self._report.interference += share * part.is_additive
-            elif share > largest and (not part.is_additive or share > under_phase):
-                worst, largest = part, share
-        return worst
+            part.share = part.canceller.share(self._seen_by(part))
+        wanted = [
+            part
+            for part in self._parts
+            if part.runs_left
+            and part.share > max(thresholds.least_share, under_phase * part.is_additive)
+            and not (is_tracked and isinstance(part.canceller, DistortionCanceller))
+        ]
+        return max(wanted, key=lambda part: part.share, default=None)
 
     def _trackable_variance(self) -> float:
-        if not (self.frame.energy and self._gain.can_follow(self.frame, False)):
+        if not self._gain.can_follow(self._untracked, False):
             return 0.0
-        variance = phase_variance(self.frame, self._gain.track)
+        variance = phase_variance(self._untracked, self._gain.track)
         return variance if variance < thresholds.most_phase_variance else 0.0
 
     def _subtract_refit(self, scale: float) -> None:
-        frame, change = self.frame, self._fit(scale * self.frame.residual)
+        change = self._fit(scale * self.frame.residual)
         self.channel.taps += change.taps
         self.channel.image_taps += change.image_taps
         static = change.samples(self._reference.tx)
-        frame.residual, frame.clutter = frame.residual - static, frame.clutter + static - change.dc
+        for frame in {self.frame, self._untracked}:
+            frame.residual = frame.residual - static
+            frame.clutter = frame.clutter + static - change.dc
 
-    def _refit(self) -> bool:
-        """Fit the static paths again, on the chunks that are kept. Return whether it mattered."""
-        frame, before = self.frame, self.frame.energy
+    def _refit_if_needed(self) -> bool:
+        """Fit the static paths again if their fit has taken up too much of what has gone since."""
+        frame, left = self.frame, self.frame.energy
+        misfit = (self._fitted_energy - left) * 2 * len(self.channel.taps) / len(frame.residual)
+        if not 0 < thresholds.least_share * left < misfit:
+            return False
+        self._fitted_energy = left
         self._subtract_refit(1 / (1 - frame.blanked_share))
         frame.residual = frame.residual * frame.is_kept
+        self._untracked.residual = self._untracked.residual * frame.is_kept
         self._is_nulled = not frame.blanked_share  # blanking again brings back a trace
-        return bool(frame.energy < (1 - thresholds.least_share) * before)
+        return True
 
-    def _track_phase(self) -> None:
-        """Track in rounds, since weak interference shows only once the phase noise has gone."""
-        frame, report = self.frame, self._report
-        untracked, band_edge = frame.residual, np.zeros_like(frame.residual)
-        self._is_plain = False
-        for rounds in range(1, thresholds.most_runs + 1):
-            frame.residual = (untracked + band_edge) * frame.is_kept
-            absorbed = min(0.5, track_phase(frame) / (frame.duration * (1 - frame.blanked_share)))
-            report.retained, change = 1 - absorbed, np.zeros_like(band_edge)
-            if absorbed > thresholds.wide_tracking or band_edge.any():
-                # The phase noise has lost the band's edge. The correction is filtered alike, and
-                # what comes off stands in for the missing part in the next round.
-                correction = untracked + band_edge - frame.residual
-                filtered = self._reference.without_band_edge(correction)
-                change = correction - filtered - band_edge
-                band_edge, frame.residual = (
-                    band_edge + change / report.retained,
-                    untracked - filtered,
-                )
-            tracked = frame.residual = frame.residual * frame.is_kept / report.retained
-            self._is_nulled = False
-            if rounds == thresholds.most_runs:
-                break
-            is_unsettled = np.vdot(change, change).real > thresholds.least_share * frame.energy
-            had_more = (rounds > 1 or not is_unsettled) and self._cancel_what_matters(True)
-            if not (self._refit() or had_more or is_unsettled):
-                break
-            untracked = untracked + frame.residual - tracked
+    def _begin_tracking(self) -> None:
+        """Until the band's edge has settled, the tracker's errors would pass for interference."""
+        self._report.is_phase_tracked = True
+        self._track()
+        for _ in range(1, thresholds.most_runs):
+            if not self._is_unsettled:
+                return
+            self._refit_if_needed()
+            self._track()
+
+    def _track(self) -> None:
+        """Make `frame` from the untracked one."""
+        untracked, band_edge = self._untracked.residual, self._band_edge
+        frame = self.frame = copy.copy(self._untracked)
+        frame.residual = (untracked + band_edge) * frame.is_kept
+        absorbed = track_phase(frame)
+        retained, change = 1 - absorbed, np.zeros_like(band_edge)
+        if absorbed > thresholds.wide_tracking or band_edge.any():
+            # The phase noise has lost the band's edge. The correction is filtered alike, and what
+            # comes off stands in for the missing part in the next round.
+            correction = (untracked + band_edge - frame.residual) * frame.is_kept
+            filtered = self._reference.without_band_edge(correction)
+            change = correction - filtered - band_edge
+            self._band_edge, frame.residual = band_edge + change / retained, untracked - filtered
+        frame.residual = frame.residual * frame.is_kept / retained
+        self._is_unsettled = (
+            np.vdot(change, change).real > thresholds.negligible_share * frame.energy
+        )
+        self._report.retained = retained
+        self._is_plain = self._is_nulled = False
 
     def _noise(self) -> ResidualNoise:
         frame = self.frame

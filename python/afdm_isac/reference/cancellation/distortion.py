@@ -21,6 +21,8 @@ TERMS = (
     *((1, 0.0, lag) for lag in (-1, 1)),
 )
 RECEIVER_ORDERS = (1, 2)  # of the clutter itself
+# The terms that may be left out: the receiver's, those between the samples, and those beside them.
+SOURCES = ([9, 10], [4, 5, 6], [7, 8])
 
 
 def _delayed(signal: Complexes, delay: float) -> Complexes:
@@ -55,12 +57,31 @@ class DistortionCanceller:
         terms = np.array([*(self._term(*term) for term in TERMS), *received])
         stride = max(1, grid.width // thresholds.distortion_samples)
         is_used = frame.is_kept & (np.arange(grid.width) // grid.block_len % stride == 0)
-        used = terms[:, is_used]
-        gram = used.conj() @ used.T
-        gram += thresholds.distortion_loading * gram[0, 0].real * np.eye(len(terms))
-        distortion = np.linalg.lstsq(gram, used.conj() @ frame.residual[is_used], None)[0] @ terms
-        frame.subtract(distortion)
-        frame.others = frame.others + distortion
+        weights = self._fit(terms[:, is_used], frame.residual[is_used])
+        frame.subtract(weights @ terms)
+        frame.clutter = frame.clutter + weights[: len(TERMS)] @ terms[: len(TERMS)]
+        frame.others = frame.others + weights[len(TERMS) :] @ terms[len(TERMS) :]
+
+    def _fit(self, terms: Complexes, residual: Complexes) -> Complexes:
+        """Least squares, without the sources that explain no more than chance."""
+        gram, wanted = terms.conj() @ terms.T, terms.conj() @ residual
+        energies = np.maximum(gram.diagonal().real, np.finfo(float).tiny)
+        by_chance = np.abs(terms * residual) ** 2 @ np.ones(len(residual)) / energies
+        gram += thresholds.distortion_loading * energies[0] * np.eye(len(terms))
+
+        def solved(kept: list[int]) -> Complexes:
+            weights = np.zeros(len(terms), complex)
+            weights[kept] = np.linalg.lstsq(gram[np.ix_(kept, kept)], wanted[kept], None)[0]
+            return weights
+
+        kept = list(range(len(terms)))
+        for source in SOURCES:
+            others = [term for term in kept if term not in source]
+            loss = np.vdot(solved(kept) - solved(others), wanted).real / self._reference.pulse.cell
+            kept = (
+                others if loss <= thresholds.source_over_chance * by_chance[source].sum() else kept
+            )
+        return solved(kept)
 
     def _term(self, order: int, ahead: float, lag: int) -> Complexes:
         span, sent = self._reference.pulse.span, _delayed(self._reference.tx, -ahead)

@@ -12,6 +12,7 @@ from ..ambiguity import fast_length
 from ..reference_signal import Reference
 from ..thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
+from .periodogram import hann
 
 
 class KnownMovers(NamedTuple):
@@ -79,7 +80,7 @@ class GainTracker:
         # A taper keeps a strong mover's sidelobes from passing for a pair, but weakens every
         # sideband. Without it, only a pair that is the highest thing in the spectrum counts.
         count = len(frame.chunks.starts)
-        powers, least = _gain_spectrum(frame, np.sin(np.pi * (np.arange(count) + 0.5) / count) ** 2)
+        powers, least = _gain_spectrum(frame, hann(count))
         if _has_pair(
             frame, powers, thresholds.nearest_sideband_cells, least, self._movers.beside_leakage
         ):

@@ -9,7 +9,7 @@ from ...checks import Complexes, Reals
 from ..reference_signal import Reference
 from ..thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
-from .periodogram import strongest_line
+from .periodogram import hann, strongest_line
 
 
 def _quiet(frame: Decomposition, levels: Reals) -> float:
@@ -126,6 +126,6 @@ class ToneCanceller:
         """Return each bin's share of the power."""
         segments, time = thresholds.tone_segments, np.arange(self._size)
         firsts = (len(window) - self._size) * (2 * np.arange(segments) + 1) // (2 * segments)
-        hann = np.sin(np.pi * (time + 0.5) / self._size) ** 2
-        powers = np.sum(np.abs(np.fft.fft(window[firsts[:, None] + time] * hann)) ** 2, axis=0)
+        pieces = window[firsts[:, None] + time] * hann(self._size)
+        powers = np.sum(np.abs(np.fft.fft(pieces)) ** 2, axis=0)
         return powers / (powers.sum() or 1)

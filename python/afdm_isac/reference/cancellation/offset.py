@@ -15,14 +15,20 @@ from ..thresholds import thresholds
 from .far_echoes import strongest_doppler
 
 
-def remove_offset(
+def turned_back(reference: Reference, window: Complexes, offset: float) -> Complexes:
+    """Return the window without an offset. The phase at the burst's centre stays as it is."""
+    time = np.arange(len(window)) - (len(window) - 1) / 2 - reference.pulse.span.offset
+    return window * np.exp(-2j * np.pi * offset * time) if offset else window
+
+
+def find_offset(
     reference: Reference,
     fit: StaticFit,
     window: Complexes,
     mean_power: float,
     as_received: StaticChannel,
-) -> tuple[Complexes, float] | None:
-    """Return the window turned back by the leakage's offset, and that in cycles per sample."""
+) -> float | None:
+    """Return the leakage's offset in cycles per sample, or None if there is no leakage."""
     pulse = reference.pulse
     last = min(math.floor(thresholds.leakage_cells * pulse.cell + 0.5), reference.max_lag)
     offset, highest = None, thresholds.least_leakage_share * mean_power
@@ -33,9 +39,8 @@ def remove_offset(
     if offset is None:
         return None
     if abs(offset) * pulse.span.length < thresholds.least_offset_cells:
-        return window, 0.0
-    time = np.arange(len(window)) - (len(window) - 1) / 2 - pulse.span.offset
-    turned = window * np.exp(-2j * np.pi * offset * time)
+        return 0.0
+    turned = turned_back(reference, window, offset)
     after = DirectPath(pulse, fit(turned), reference.max_lag)
     if after.delay > thresholds.leakage_cells * pulse.cell:
         return None
@@ -48,7 +53,7 @@ def remove_offset(
     over_rest = abs(after.gain) ** 2 * pulse.span.energy / np.vdot(rest, rest).real
     is_at_antennas = after.delay <= antennas and over_rest > thresholds.lone_leakage_ratio
     is_leakage = False not in verdicts and (True in verdicts or is_at_antennas)
-    return (turned, offset) if is_leakage else None
+    return offset if is_leakage else None
 
 
 def _verdict(reference: Reference, turned: Complexes, lag: int, offset: float) -> bool | None:

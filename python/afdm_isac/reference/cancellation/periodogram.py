@@ -4,9 +4,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from ...checks import Complexes
+from ...checks import Complexes, Reals
 from ..ambiguity import fast_length
 from ..peak import STEPS, climb
+
+
+def hann(length: int) -> Reals:
+    """Return a Hann window that is centred between its ends."""
+    return np.square(np.sin(np.pi * (np.arange(length) + 0.5) / length))
 
 
 def strongest_line(series: Complexes, least_power: float = 0.0) -> tuple[float, float]:

@@ -41,13 +41,10 @@ def _filter(errors: Reals, weights: Reals, steps: Reals) -> tuple[Reals, Reals, 
     return phases, variances, innovations**2
 
 
-def _best_step(errors: Reals, weights: Reals, width: int) -> float:
-    """Return the step of the random walk that best predicts a few segments."""
-    length, trials = thresholds.phase_segment, thresholds.phase_trials
-    firsts = max(0, width - length) * (2 * np.arange(trials) + 1) // (2 * trials)
-    index = (np.arange(length)[:, None] + firsts)[..., None]
+def _best_step(errors: Reals, weights: Reals) -> float:
+    """Return the step of the random walk that best predicts these segments."""
     steps = thresholds.least_phase_step * thresholds.phase_step_ratio ** np.arange(RUNGS)
-    mispredicted = _filter(errors[index], weights[index], steps)[2].sum(axis=(0, 1))
+    mispredicted = _filter(errors[..., None], weights[..., None], steps)[2].sum(axis=(0, 1))
     best, between = int(np.argmin(mispredicted)), 0.0
     if 0 < best < RUNGS - 1:
         before, here, after = mispredicted[best - 1 : best + 2]
@@ -56,17 +53,24 @@ def _best_step(errors: Reals, weights: Reals, width: int) -> float:
 
 
 def track_phase(frame: Decomposition) -> float:
-    """Turn the frame back by the phase. Return the dimensions, as complex samples, that it took."""
-    width, length, clutter = len(frame.residual), thresholds.phase_segment, frame.unit_clutter
-    errors = (frame.residual * clutter.conj()).imag / math.sqrt(frame.clutter_power)
-    errors, weights = (np.pad(x, (0, -width % length)) for x in (errors, np.abs(clutter) ** 2))
-    step = _best_step(errors, weights, width)
-    errors, weights = errors.reshape(-1, length).T, weights.reshape(-1, length).T
+    """Turn the frame back by the phase. Return the share of the noise that this has taken."""
+    chunks, clutter = frame.chunks, frame.unit_clutter
+    firsts = chunks.starts[:: int(thresholds.phase_segment / chunks.mean_len)]
+    lengths = np.diff(firsts, append=len(clutter))
+    is_within = np.arange(lengths.max())[:, None] < lengths  # a segment to each column
+    errors, weights = np.zeros((2, *is_within.shape))
+    errors.T[is_within.T] = (frame.residual * clutter.conj()).imag / math.sqrt(frame.clutter_power)
+    weights.T[is_within.T] = np.abs(clutter) ** 2
+    trials = min(thresholds.phase_trials, len(firsts))
+    tried = len(firsts) * (2 * np.arange(trials) + 1) // (2 * trials)
+    step = _best_step(errors[:, tried], weights[:, tried])
     phases, variances, _ = _filter(errors, weights, np.array(step))
-    for t in range(length - 2, -1, -1):  # the Rauch-Tung-Striebel pass
+    for t in range(len(phases) - 2, -1, -1):  # the Rauch-Tung-Striebel pass
         pull = variances[t] / (variances[t] + step)
         phases[t] += pull * (phases[t + 1] - phases[t])
         variances[t] = pull * (step + pull * variances[t + 1])
-    turn = np.exp(-1j * phases.T.ravel()[:width])
+    turn = np.exp(-1j * phases.T[is_within.T])
     frame.residual = frame.residual + (turn - 1) * (frame.residual + frame.clutter + frame.others)
-    return float(np.sum(weights * variances)) / 2
+    # The clutter has unit mean power, so its weights count the samples that echoes fill.
+    fitted = np.sum((weights * variances)[:, tried]) / (2 * weights[:, tried].sum() or 1)
+    return min(0.5, float(fitted))
