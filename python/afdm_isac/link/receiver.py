@@ -15,6 +15,7 @@ from .packets import Deframer
 from .reports import LinkReport, ReceivedSlot
 from .superimposed.layout import SuperimposedLayout
 from .superimposed.per_thread import MOST_THREADS
+from .superimposed.quality import MEASURED_EVERY
 from .superimposed.reader import SlotReader
 from .superimposed.steps import ChannelEstimator, Equaliser, checked_steps
 from .superimposed.tracker import SlotTracker
@@ -39,6 +40,8 @@ class Receiver:
             for them, so a packet may come with a later call.
         estimator, equaliser: The steps of format 2, for trying others. See `estimate_channel` and
             `equalise`.
+        measured_every: Slots of format 2 from one measurement of SNR and EVM to the next, while
+            the noise is steady. Each costs half as much as reading a slot.
 
     Attributes:
         reports: One for each frame that the latest call completed.
@@ -55,6 +58,7 @@ class Receiver:
         threads: int = 1,
         estimator: ChannelEstimator | None = None,
         equaliser: Equaliser | None = None,
+        measured_every: int = MEASURED_EVERY,
     ) -> None:
         self.waveform = waveform
         self.layout = layout_for(waveform, pilot, max_delay)
@@ -70,7 +74,8 @@ class Receiver:
         second = SuperimposedLayout(waveform) if isinstance(self.layout, Layout) else self.layout
         self.layouts: dict[int, SlotPlan] = {first.version: first, second.version: second}
         steps = checked_steps(estimator, equaliser)
-        reader = SlotReader(second, self.max_doppler / spacing, *steps)
+        every = whole_number("measured_every", measured_every, 1)
+        reader = SlotReader(second, self.max_doppler / spacing, *steps, every)
         tracker = SlotTracker(reader, whole_number("threads", threads, 1, MOST_THREADS))
         self._synchroniser = Synchroniser(first, self.max_doppler / spacing, tracker)
         self._deframer = Deframer()

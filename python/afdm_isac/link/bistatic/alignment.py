@@ -23,8 +23,8 @@ from .frames import HeardFrame
 from .gaps import GapCutter, keep_densest
 from .timing import Flags, Indices, NotSensed, Pieces, Timing, median
 
-# One piece in four is measured. The drift's error then holds two floors of the image in each term.
-MOST_STRIDE = 4
+# Up to one piece in six is measured. Each term of the drift's error then holds three image floors.
+MOST_STRIDE = 6
 ENOUGH_PIECES = 64
 MOST_ROUNDS = 5
 FOLLOWING_ROUNDS = 2  # from the timing of the frame before, which is otherwise given up

@@ -27,6 +27,7 @@ from .alignment import AlignedFrame, DirectPath, FrameAligner
 from .frames import FrameCollector, HeardFrame
 from .timing import NotSensed, Pieces
 
+MEASURED_EVERY = 64  # slots. Sensing measures the noise of every frame, so the link seldom need.
 NO_SIGNAL = (
     "no frame of this waveform is heard. Check that the sender is on and sends packet frames, and "
     "that both ends have the same frequency and waveform"
@@ -47,7 +48,7 @@ class BistaticReport(FrameReport):
         missing_slots: The slots that are not in the reference, or only in part.
         failure: Why the frame was not sensed, or None. There are then no targets.
         direct_path: None if the frame was not sensed.
-        link: What the data receiver measured.
+        link: What the data receiver measured. Its SNR and EVM may be 64 slots old.
         image, impulse_responses: As `Estimator` gives them, if they were asked for.
     """
 
@@ -118,7 +119,14 @@ class BistaticReceiver:
                 "transmitter=(x, y), and no channel_gains"
             )
         threads = min(chosen.threads, MOST_THREADS)
-        self.link = Receiver(waveform, chosen.max_doppler, pilot, guarded_delay, threads=threads)
+        self.link = Receiver(
+            waveform,
+            chosen.max_doppler,
+            pilot,
+            guarded_delay,
+            threads=threads,
+            measured_every=MEASURED_EVERY,
+        )
         pieces = _checked_pieces(self.link)
         self.collector = FrameCollector(self.link, self.channels, threads, 3 * pieces.reach)
         self._aligner = FrameAligner(waveform, pieces, self.channels, self.link.rebuild)

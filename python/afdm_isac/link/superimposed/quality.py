@@ -45,15 +45,20 @@ def measure(
     channel: SlotChannel,
     search: DopplerSearch,
     last: Quality | None,
+    every: int = MEASURED_EVERY,
 ) -> Quality:
-    """Measure a slot. `channel` is the built-in estimator's, and `last` of a slot just before."""
+    """Measure a slot. `channel` is the built-in estimator's, and `last` of a slot just before.
+
+    The fewer slots are due, one in `every`, the more the noise may change between them.
+    """
     assert channel.profile
     power, cells = channel.profile.power, decoded.cells
     coarse = None
     if decoded.contents and decoded.contents.crc_passed:
         coarse = power / channel.profile.inner_noise
-        is_due = decoded.header.sequence % MEASURED_EVERY == 0
-        if last and last.coarse and not is_due and 1 / STEADY < coarse / last.coarse < STEADY:
+        is_due = decoded.header.sequence % every == 0
+        steady = 1 + (STEADY - 1) * every / MEASURED_EVERY
+        if last and last.coarse and not is_due and 1 / steady < coarse / last.coarse < steady:
             return last
         slot = _known_part(layout, decoded, search)
         count = len(slot.windows)

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...checks import Samples
 from .layout import SuperimposedLayout
-from .quality import Quality, measure
+from .quality import MEASURED_EVERY, Quality, measure
 from .steps import (
     ChannelEstimator,
     ChannelProfile,
@@ -81,8 +81,9 @@ class SlotReader:
         max_doppler: float,
         estimator: ChannelEstimator,
         equaliser: Equaliser,
+        measured_every: int = MEASURED_EVERY,
     ) -> None:
-        self.layout = layout
+        self.layout, self._measured_every = layout, measured_every
         self._turbo = TurboDecoder(layout, estimator, equaliser)
         # The search finds any one path, to a quarter subcarrier, and the others lie on either side.
         reach = min(2 * max_doppler + 0.5, MOST_REACH, layout.waveform.n / 8)
@@ -142,7 +143,7 @@ class SlotReader:
         profile = _profile_of(channel)
         search = self._search_for(profile, 0, track.symbols, LEAST_ERROR)
         last = track.quality if track.sequence == decoded.header.sequence else None
-        quality = measure(self.layout, decoded, channel, search, last)
+        quality = measure(self.layout, decoded, channel, search, last, self._measured_every)
         centred = dataclasses.replace(self._centred(track, profile), quality=quality)
         return Reading(decoded, track, centred, profile, quality)
 
