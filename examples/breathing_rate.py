@@ -22,7 +22,7 @@ rx = afdm.simulate(wf, scene, tx.ravel()).reshape(tx.shape)
 
 estimator = afdm.Estimator(wf, clutter="static")
 responses = np.array([estimator.impulse_responses(*pair) for pair in zip(tx, rx, strict=True)])
-profiles = (responses / responses[..., :1]).mean(axis=1)  # against the leakage, one for each frame
+profiles = responses.mean(axis=1)  # one for each frame
 echo = profiles[:, profiles.var(axis=0).argmax()]
 
 # The echo moves to and fro on a short arc about the static paths: take the motion along it.
@@ -32,7 +32,7 @@ rates, power = scipy.signal.periodogram(motion, 1 / wf.frame_duration, "hann", n
 rate = rates[np.argmax(power * (rates > 0.08))]
 
 figure = Figure(figsize=(8, 4.5), constrained_layout=True)
-above = figure.add_subplot(211, xlabel="Time (s)", ylabel="Echo over leakage")
+above = figure.add_subplot(211, xlabel="Time (s)", ylabel="Echo")
 above.plot(np.arange(frames) * wf.frame_duration, motion)
 below = figure.add_subplot(
     212, xlabel="Per minute", ylabel="Power (dB)", xlim=(0, 90), ylim=(-60, 3)

@@ -14,7 +14,7 @@ staged_estimator::staged_estimator(const waveform& wf, const sensing_options& op
       d_imager(d_search, d_reference, d_team),
       d_detector(d_search, d_reference, d_team),
       d_locator(d_search, d_reference, extraction::max_paths),
-      d_phase(d_search),
+      d_phase(d_search, d_reference.psf),
       d_picture(d_search, d_search.layout, d_team),
       d_plain_picture(d_search, d_plain_grid, d_team)
 {
@@ -39,7 +39,8 @@ detections staged_estimator::run_passes(residual left, image_buffers clean)
         const detections found = d_detector.detect(images, left);
         if (found.is_final) {
             d_left = left;
-            d_phase.follow(d_canceller, left);
+            d_phase.follow(
+                d_canceller, left, channel_view<const echo>(d_cancelled, d_search.channels));
             if (!clean.power.empty() || !clean.values.empty()) {
                 d_detector.restore_peaks();
                 write(clean, images);
@@ -100,7 +101,7 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
         run_passes(left, out);
         return;
     }
-    d_phase.follow(d_canceller, left);
+    d_phase.follow(d_canceller, left, {});
     const image_stack images = d_imager.image(left.samples);
     const point_spread& psf = d_reference.psf;
     d_picture.refocus(images.values.all().data(),

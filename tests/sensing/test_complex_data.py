@@ -81,6 +81,16 @@ def test_an_offset_between_tx_and_rx_leaves_no_step_between_frames(kind, offset)
     assert np.ptp(np.angle(mover / mover[0])) < 0.1
 
 
+@pytest.mark.parametrize("cells", [0.1, 0.6, 1.5])
+def test_nor_does_a_slow_echo_in_the_leakages_own_cell(cells):
+    wf = WAVEFORM.replace(bandwidth=1e5, oversampling=1.25)
+    paths = [(0, 0.0, 100.0), (1, cells / wf.frame_duration, 2.0), (20, 0.0, 10.0)]
+    tx, rx = stream(paths, 8, offset=0.01 / wf.frame_duration, wf=wf)
+    wall = responses_of(afdm.Estimator(wf, clutter="static"), tx, rx)[:, 20]
+    # The offset alone would turn the wall by 0.5 rad, and the echo is 0.02 of the leakage.
+    assert np.ptp(np.angle(wall / wall[0])) < 0.04
+
+
 @both
 def test_a_slow_echo_with_no_leakage_beside_it_keeps_its_own_phase(kind):
     tx, rx = stream([(5, 4.0, 1.0)], 4)

@@ -4,14 +4,35 @@
 
 namespace gr::afdm_isac::kernel {
 
-phase_reference::phase_reference(const search& asked)
-    : d_search(asked), d_taps(size_t(asked.channels) * asked.layout.lags)
+phase_reference::phase_reference(const search& asked, const point_spread& psf)
+    : d_search(asked),
+      d_psf(psf),
+      d_taps(size_t(asked.channels) * asked.layout.lags),
+      d_before(d_taps)
 {
 }
 
-void phase_reference::follow(const canceller& cancelled, const residual& left)
+// A slow echo and the static paths share what is static between them anew in each frame.
+void phase_reference::average_channel(const residual& left, channel_view<const echo> echoes)
 {
-    const double reach = 2 * thresholds::leakage_range / speed_of_light * d_search.wf.sample_rate();
+    std::copy(left.static_taps.all().begin(), left.static_taps.all().end(), d_taps.begin());
+    for (int channel = 0; channel < echoes.channels(); channel++) {
+        gr_complex* taps = d_taps.data() + ptrdiff_t(channel) * d_search.layout.lags;
+        for (const echo& e : echoes[channel]) {
+            const double cells = -e.doppler * d_psf.filled().length;
+            const gr_complexd mean = doppler_response(e.order, cells, phasor(cells / 2));
+            add_scaled(taps + e.first, e.taps.data(), gr_complex(mean), e.count);
+        }
+    }
+}
+
+void phase_reference::follow(const canceller& cancelled,
+                             const residual& left,
+                             channel_view<const echo> echoes)
+{
+    const double reach =
+        std::max(2 * thresholds::leakage_range / speed_of_light * d_search.wf.sample_rate(),
+                 thresholds::leakage_error_cells * d_psf.cell());
     bool has_leakage = false, is_unsteady = false;
     for (int channel = 0; channel < d_search.channels; channel++) {
         const channel_report& report = cancelled.report(channel);
@@ -19,16 +40,16 @@ void phase_reference::follow(const canceller& cancelled, const residual& left)
         is_unsteady |= report.offset.value_or(0) != 0 || report.front_end.fluctuates ||
                        report.front_end.gain_change > 0;
     }
-    const gr_complex* taps = left.static_taps.all().data();
+    std::swap(d_taps, d_before);
+    average_channel(left, echoes);
     const auto count = int(d_taps.size());
-    const gr_complexd match = inner_product(d_taps.data(), taps, count);
-    const double most = energy(d_taps.data(), count) * energy(taps, count);
+    const gr_complexd match = inner_product(d_before.data(), d_taps.data(), count);
+    const double most = energy(d_before.data(), count) * energy(d_taps.data(), count);
     if (!has_leakage || power(match) <= square(thresholds::same_scene) * most) {
         d_turn = 1;
     } else if (is_unsteady) {
         d_turn *= match / std::abs(match);
     }
-    std::copy_n(taps, count, d_taps.begin());
     const channel_report& first = cancelled.report(0);
     d_drift = has_leakage ? 0 : first.offset.value_or(0) + first.front_end.drift;
 }

@@ -16,16 +16,21 @@ namespace gr::afdm_isac::kernel {
 class phase_reference
 {
 public:
-    explicit phase_reference(const search& asked);
+    phase_reference(const search& asked, const point_spread& psf);
 
-    void follow(const canceller& cancelled, const residual& left);
+    //! \param echoes those that `left` lacks
+    void follow(const canceller& cancelled, const residual& left, channel_view<const echo> echoes);
 
     gr_complexd turn() const { return d_turn; }
     double drift() const { return d_drift; } //!< to put back, in cycles per sample
 
 private:
+    void average_channel(const residual& left, channel_view<const echo> echoes);
+
     const search& d_search;
-    samples d_taps; // of the last frame
+    const point_spread& d_psf;
+    samples d_taps;   // by channel, in the mean over the frame
+    samples d_before; // those of the last frame
     gr_complexd d_turn = 1;
     double d_drift = 0;
 };

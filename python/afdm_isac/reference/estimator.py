@@ -61,7 +61,7 @@ class Estimator:
                 "max_delay"
             )
         self._gains = np.array(self.options.channel_gains or [1] * self.options.channels, complex)
-        self._phase = PhaseReference(waveform.sample_rate)
+        self._phase = PhaseReference()
 
     def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
         """Return the range-Doppler image of one frame, after clutter removal."""
@@ -80,7 +80,7 @@ class Estimator:
         else:
             images = frame.images()
             self._refocus(self._grid, images, pulse.cell, pulse.span.length)
-        self._phase.follow(frame.cancellers, frame.left)
+        self._phase.follow(frame.reference, frame.cancellers, frame.left, frame.cancelled)
         return self._cropped(self._grid, images * self._phase.turn, pulse.span.offset)
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
@@ -120,7 +120,7 @@ class Estimator:
     def _detect(self, tx: Complexes, rx: Complexes) -> tuple[list[Target], Image, _Frame]:
         frame = _Frame(self._reference(tx), rx, self.options)
         detector, reference = frame.run_passes(), frame.reference
-        self._phase.follow(frame.cancellers, frame.left)
+        self._phase.follow(frame.reference, frame.cancellers, frame.left, frame.cancelled)
         self.quality = max(
             (
                 judge_quality(self.options, reference, canceller, detector, channel, rx[channel])

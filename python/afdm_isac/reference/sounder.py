@@ -11,7 +11,7 @@ from ..checks import Complexes
 from ..waveform import range_to_delay
 from .canceller import Canceller, Residual
 from .interpolation import SincKernel
-from .pulse import Echo
+from .pulse import Echo, doppler_response
 from .reference_signal import Reference
 from .thresholds import thresholds
 
@@ -24,19 +24,32 @@ class PhaseReference:
         drift: To put back, in cycles per sample, where there is no leakage to go by.
     """
 
-    def __init__(self, sample_rate: float) -> None:
-        self._reach = range_to_delay(thresholds.leakage_range) * sample_rate
+    def __init__(self) -> None:
         self._taps: Complexes | None = None
         self.turn = 1 + 0j
         self.drift = 0.0
 
-    def follow(self, cancellers: Sequence[Canceller], left: Sequence[Residual]) -> None:
-        """Take the next frame's channels."""
+    def follow(
+        self,
+        reference: Reference,
+        cancellers: Sequence[Canceller],
+        left: Sequence[Residual],
+        cancelled: Sequence[Sequence[Echo]],
+    ) -> None:
+        """Take the next frame: each channel's residual, and the echoes that it lacks."""
+        pulse = reference.pulse
+        reach = max(
+            range_to_delay(thresholds.leakage_range) * reference.waveform.sample_rate,
+            thresholds.leakage_error_cells * pulse.cell,
+        )
+        # A slow echo and the static paths share what is static between them anew in each frame.
         taps = np.array([each.static_taps for each in left])
+        for row, echoes in zip(taps, cancelled, strict=True):
+            for echo in echoes:
+                row += echo.taps * doppler_response(echo.order, -echo.doppler * pulse.span.length)
         before, self._taps = 0 * taps if self._taps is None else self._taps, taps
         has_leakage = any(
-            each.leakage_gain is not None and each.leakage_delay <= self._reach
-            for each in cancellers
+            each.leakage_gain is not None and each.leakage_delay <= reach for each in cancellers
         )
         match = complex(np.vdot(taps, before))
         most = np.linalg.norm(taps) * np.linalg.norm(before)
