@@ -2,8 +2,9 @@
 
 python benchmarks/flowgraph.py [blocks] [profiles] [--against PYTHON]
 
-`blocks` gives the CPU time of each block on b210 over that of `detect`. With --against, it does so
-too for the version that another Python has installed. `profiles` gives the cores that each needs.
+`blocks` gives the CPU time of each block on b210 over that of `detect`: with a running modulator,
+and with the loop that `afdm-isac usrp` sends. With --against, it does so too for the version that
+another Python has installed. `profiles` gives the cores that `usrp` needs with each profile.
 """
 
 from __future__ import annotations
@@ -21,7 +22,7 @@ from gnuradio import afdm_isac as afdm
 from timing import unit_seconds
 
 SOURCE = Path(__file__).parents[1] / "python/afdm_isac/diagnosis/flowgraph_cost.py"
-ROUNDS, FRAMES = 3, 12
+ROUNDS, FRAMES = 3, 10
 IDEAL = afdm.Scene(
     [(25, 1.3, -25), (140, -22, -28), (60, 0, 20), (110, 0, 15)],
     leakage=afdm.Leakage(45, 0.4),
@@ -51,20 +52,27 @@ def detect_seconds(estimator: afdm.Estimator, graph: Any, length: int) -> float:
 
 
 def blocks() -> None:
-    """Time the blocks and `detect` in turn."""
+    """Time the flowgraph with each of the two sources."""
     profile = afdm.load_profile("b210")
     graph = flowgraph_class()(profile, IDEAL)
     estimator = afdm.Estimator(profile.waveform, **profile.sensing)
+    for modulates in (True, False):
+        print(f"{Path(afdm.__file__).parent}, {'modulating' if modulates else 'sending a loop'}")
+        compare(graph, modulates, estimator, profile.waveform.frame_len)
+
+
+def compare(graph: Any, modulates: bool, estimator: afdm.Estimator, length: int) -> None:
+    """Time the blocks and `detect` in turn."""
     rounds, ratios = [], []
     for _ in range(ROUNDS):
-        spent, unit = graph.seconds_a_frame(FRAMES), unit_seconds()
+        spent, unit = graph.seconds_a_frame(FRAMES, modulates), unit_seconds()
         assert graph.targets == 2
-        detect = detect_seconds(estimator, graph, profile.waveform.frame_len)
+        detect = detect_seconds(estimator, graph, length)
         ours = sum(seconds for name, seconds in spent.items() if name.startswith("afdm"))
         totals = {"all our blocks": ours, "detect alone": detect}
         rounds.append({name: seconds / unit for name, seconds in (spent | totals).items()})
         ratios.append(ours / detect)
-    print(f"{Path(afdm.__file__).parent}, U = {unit * 1e6:.0f} µs")
+    print(f"  U = {unit * 1e6:.0f} µs")
     for name in rounds[0]:
         if (units := np.median([each.get(name, 0) for each in rounds])) >= 0.5:
             print(f"  {name:20}{units:7.0f} U a frame")

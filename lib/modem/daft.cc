@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "modem/daft.h"
-#include <volk/volk.h>
+#include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -24,22 +24,20 @@ daft::daft(const waveform& wf)
     }
 }
 
-// The unaligned kernels are named so that results do not depend on where a buffer starts.
-
 void daft::modulate(gr_complex* body, const gr_complex* symbols)
 {
     const int n = d_fft.size();
-    volk_32fc_x2_multiply_32fc_u(d_before.data(), symbols, d_subcarrier_chirp.data(), n);
-    d_fft.inverse(d_after.data(), d_before.data());
-    volk_32fc_x2_multiply_32fc_u(body, d_after.data(), d_time_chirp.data(), n);
+    multiply(d_before.data(), symbols, d_subcarrier_chirp.data(), n);
+    d_fft.inverse(d_after.data(), d_before.data(), body);
+    multiply(body, d_after.data(), d_time_chirp.data(), n);
 }
 
 void daft::demodulate(gr_complex* symbols, const gr_complex* body)
 {
     const int n = d_fft.size();
-    volk_32fc_x2_multiply_conjugate_32fc_u(d_before.data(), body, d_time_chirp.data(), n);
+    multiply_conjugate(d_before.data(), body, d_time_chirp.data(), n);
     d_fft.forward(d_after.data(), d_before.data());
-    volk_32fc_x2_multiply_conjugate_32fc_u(symbols, d_after.data(), d_subcarrier_chirp.data(), n);
+    multiply_conjugate(symbols, d_after.data(), d_subcarrier_chirp.data(), n);
 }
 
 } // namespace gr::afdm_isac::kernel

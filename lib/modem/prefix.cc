@@ -16,7 +16,7 @@ void period_resampler::operator()(gr_complex* out, const gr_complex* in)
     const int from = d_from.size();
     const int kept = std::min(from, d_to.size()), negative = kept / 2;
     const auto scaled = [scale = 1.0F / float(from)](gr_complex z) { return z * scale; };
-    d_from.forward(d_spectrum.data(), in);
+    d_from.forward(d_spectrum.data(), in, out);
     std::transform(
         d_spectrum.begin(), d_spectrum.begin() + (kept - negative), d_resized.begin(), scaled);
     std::transform(

@@ -1,25 +1,32 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "radio/path_sums.h"
+#include "dsp/simd.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
 
-// In blocks this short, VOLK's calls would cost more than their sums.
-VECTORISED void
-add_block(double& sent, gr_complexd& cross, const float* tx, const float* rx, int count)
+//! One pass for both sums, where `energy` and `inner_product` would take two.
+void add_block(
+    double& sent, gr_complexd& cross, const gr_complex* tx, const gr_complex* rx, int count)
 {
-    float energy = 0, real = 0, imag = 0;
-#pragma omp simd reduction(+ : energy, real, imag)
-    for (ptrdiff_t i = 0; i < count; i++) {
-        const float a = tx[2 * i], b = tx[2 * i + 1], c = rx[2 * i], d = rx[2 * i + 1];
-        energy += a * a + b * b;
-        real += c * a + d * b;
-        imag += d * a - c * b;
-    }
-    sent += energy;
-    cross += gr_complexd(real, imag);
+    simd::run([&sent, &cross, tx, rx, count](auto p) {
+        typename decltype(p)::pack energy{}, along{}, across{};
+        int i = 0;
+        for (; i + p.values <= count; i += p.values) {
+            const auto x = p.load(rx + i), y = p.load(tx + i);
+            energy += y * y;
+            along += x * y;
+            across += p.swapped(x) * y;
+        }
+        sent += p.sum(energy);
+        cross += gr_complexd(p.sum(along), p.sum(p.conjugate(across)));
+        for (; i < count; i++) {
+            sent += power(tx[i]);
+            cross += rx[i] * std::conj(tx[i]);
+        }
+    });
 }
 
 } // namespace
@@ -38,8 +45,8 @@ void path_sums::add(const gr_complex* tx, const gr_complex* rx, int first, int e
         const int until = start_of(block + 1);
         add_block(d_sent[block + 1] = d_sent[block],
                   d_cross[block + 1] = d_cross[block],
-                  parts(tx + from),
-                  parts(rx + from),
+                  tx + from,
+                  rx + from,
                   until - from);
         from = until;
     }

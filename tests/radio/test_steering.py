@@ -123,7 +123,7 @@ def test_the_table_fits_a_low_terminal_and_keeps_the_strongest():
 def test_the_timed_flowgraph_senses_its_scene_and_counts_every_block():
     profile = Profile.of(WF, clutter="static", pfa=1e-12)
     graph = CostedFlowgraph(profile, SCENE.replace(leakage=afdm.Leakage(40)))
-    spent = graph.seconds_a_frame(60)
+    spent = graph.seconds_a_frame(60, modulates=True)
     assert graph.targets == 2
     assert {"afdm_modul", "afdm_frame", "afdm_sensi", "afdm_track"} <= set(spent)
     assert "stand_in" not in spent

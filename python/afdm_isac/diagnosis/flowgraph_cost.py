@@ -32,7 +32,7 @@ WARM_UP_FRAMES = 3  # in which buffers are first touched
 RADIO_LAG = 1024 + 46  # samples: the silence that TX begins with, and a B210's delay
 RADIO_BUFFER = 0.03  # s, as the transceiver gives the UHD blocks
 RX_LEVEL = 0.1  # RMS, of full scale
-DATA_BUFFER = 2**17  # symbols, as afdm-isac usrp gives the stock blocks
+SOURCE_BUFFER = 2**17  # items, as afdm-isac usrp gives its source
 STAND_IN = "stand_in"
 READER = "afdm_messa"  # the block that reads the clocks
 NAME_LEN = 10  # Linux cuts a thread's name short, and the block's number takes some of the rest
@@ -73,7 +73,7 @@ def _thread_times() -> collections.Counter[str]:
 
 
 class CostedFlowgraph:
-    """Data, modulator, aligner, sensing and tracker, around a stand-in that plays back a scene.
+    """A source, the aligner, sensing and the tracker, around a stand-in that plays back a scene.
 
     Attributes:
         sent, received: The looped frames. The latter has a row for each channel.
@@ -89,16 +89,23 @@ class CostedFlowgraph:
         self.received *= np.float32(RX_LEVEL / self.received[0, : wf.symbol_len].std())
         self.targets = 0
 
-    def _connect_radio(self, graph: gr.top_block, aligner: Aligner) -> _stand_in:
+    def _source(self, modulates: bool) -> list[gr.block]:
         wf = self._profile.waveform
-        source = stock.vector_source_b(self._data.ravel().tolist(), True)
-        mapper = digital.chunks_to_symbols_bc(QPSK.tolist())
+        if modulates:
+            data = stock.vector_source_b(self._data.ravel().tolist(), True)
+            chain = [data, digital.chunks_to_symbols_bc(QPSK.tolist())]
+        else:
+            chain = [stock.vector_source_c(self.sent, True)]
+        for block in chain:
+            block.set_min_output_buffer(0, SOURCE_BUFFER)
+        return [*chain, blocks.modulator(wf), blocks.cpp_insert(wf)] if modulates else chain
+
+    def _connect_radio(self, graph: gr.top_block, aligner: Aligner, modulates: bool) -> _stand_in:
+        wf = self._profile.waveform
         sent, received = aligner.make_sent_tap(), aligner.make_received_tap()
         radio, buffer_len = _stand_in(wf, self.received), int(RADIO_BUFFER * wf.sample_rate)
-        for block in (source, mapper):
-            block.set_min_output_buffer(0, DATA_BUFFER)
         sent.set_min_output_buffer(0, buffer_len)
-        graph.connect(source, mapper, blocks.modulator(wf), blocks.cpp_insert(wf), sent, radio)
+        graph.connect(*self._source(modulates), sent, radio)
         for port in range(len(self.received)):
             radio.set_min_output_buffer(port, buffer_len)
             graph.connect((radio, port), (received, port))
@@ -116,14 +123,20 @@ class CostedFlowgraph:
         graph.msg_connect(sensing, "status", stock.message_debug(), "store")  # or it logs advice
         return tracker
 
-    def seconds_a_frame(self, frames: int) -> dict[str, float]:
-        """Run, and return each block's mean CPU time by its thread's name, without the stand-in."""
+    def seconds_a_frame(self, frames: int, modulates: bool = False) -> dict[str, float]:
+        """Run, and return each block's mean CPU time by its thread's name, without the stand-in.
+
+        It sends a loop, as afdm-isac usrp does, unless it `modulates` all the time, as a link must.
+        """
         arrived: queue.Queue[tuple[messages.Pmt, collections.Counter[str]]] = queue.Queue()
         several: dict[str, Any] = {"channels": len(self.received)} if len(self.received) > 1 else {}
         aligner = Aligner(self._profile.waveform, 0, 14, 0, None, False, False, **several)
         reader = blocks.message_callback(lambda pdu: arrived.put((pdu, _thread_times())))
         graph = gr.top_block()
-        _kept = self._connect_radio(graph, aligner), self._connect_radar(graph, aligner, reader)
+        _kept = (
+            self._connect_radio(graph, aligner, modulates),
+            self._connect_radar(graph, aligner, reader),
+        )
         graph.start()
         try:
             aligner.start_at(1, 0.0)

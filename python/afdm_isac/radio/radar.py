@@ -2,18 +2,21 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from gnuradio import blocks as stock
-from gnuradio import digital, gr
+from gnuradio import gr
 
 from .. import blocks
 from ..blocks import messages
 from ..blocks.recording import recorder
 from ..io.profiles import Profile
 from ..io.reports import FrameReport
+from ..kernels import modulate, random_symbols
+from ..waveform import Waveform
 from . import buffers, channels
 from .graph import BUDGET_SHARE, RadioGraph
 from .supervisor import with_remedy
@@ -21,8 +24,21 @@ from .transceiver import usrp_transceiver
 
 MOST_FRAMES_WITHOUT_PATH = 20  # and at least a second's worth, before any good frame
 PATH_CAUSES = ("no_direct_path", "unsteady_path", "ambiguous_path")
-DATA_PERIOD = 1_000_003  # a prime, so that the data falls on other subcarriers in each round
-DATA_BUFFER = 2**17  # symbols; with less, waking the stock blocks costs more than their work
+# The sent stream repeats after this many frames. With the golden ratio, it is longest until a frame
+# begins where an earlier one did, and so has the same data sidelobes.
+LOOP_FRAMES = 1.618
+SHORTEST_LOOP = 2**18  # samples
+SOURCE_BUFFER = 2**17  # samples; with less, waking the blocks costs more than their work
+
+
+def _random_source(waveform: Waveform) -> gr.basic_block:
+    """Return a source of modulated QPSK. Nobody reads this data, so it is modulated only once."""
+    symbols = math.ceil(max(LOOP_FRAMES * waveform.n_sym, SHORTEST_LOOP / waveform.symbol_len))
+    seeds = range(math.ceil(symbols / waveform.n_sym))
+    frames = [modulate(waveform, random_symbols(waveform, seed)) for seed in seeds]
+    source = stock.vector_source_c(np.concatenate(frames)[: symbols * waveform.symbol_len], True)
+    buffers.enlarge_outputs(source, SOURCE_BUFFER)
+    return source
 
 
 class UsrpRadar(RadioGraph):
@@ -51,20 +67,7 @@ class UsrpRadar(RadioGraph):
         self.radio = usrp_transceiver(profile.waveform, **settings)
         self.waveform = self.radio.waveform
 
-        # GNU Radio's random source would cost as much as the modulator.
-        data = stock.vector_source_b(
-            np.random.default_rng(1).integers(4, size=DATA_PERIOD).tolist(), True
-        )
-        mapper = digital.chunks_to_symbols_bc([1, 1j, -1j, -1])
-        for block in (data, mapper):
-            buffers.enlarge_outputs(block, DATA_BUFFER)
-        self.connect(
-            data,
-            mapper,
-            blocks.modulator(profile.waveform),
-            blocks.cpp_insert(profile.waveform),
-            self.radio,
-        )
+        self.connect(_random_source(profile.waveform), self.radio)
         ports = range(1 + self.radio.settings.rx_channels)
         self._streams: list[Any] = [(self.radio, port) for port in ports]
         for port in ports:
