@@ -21,7 +21,8 @@ templates:
   imports: from gnuradio import afdm_isac
   make: afdm_isac.channel_simulator(${waveform}, ${scene})
   callbacks:
-  - set_scene(${scene})
+  # GRC takes scene.replace for one name, and would not see the variable in it.
+  - set_scene(${ str(scene).replace('.replace(', ' .replace(') })
 
 documentation: |-
   The simulated air of an AFDM Scene: point targets, walkers, drones and cars, leakage, clutter, noise and the faults of a radio. It has one output for each of the scene's antennas.

@@ -11,12 +11,18 @@ inputs:
 - {id: detections, domain: message, optional: true}
 - {id: image, domain: message, optional: true}
 - {id: status, domain: message, optional: true}
+- {id: impulse_responses, domain: message, optional: true}
+- {id: spectrum, domain: message, optional: true}
+outputs:
+- {id: command, domain: message, optional: true}
 
 asserts:
 - ${ waterfall_range is None or waterfall_range >= 0 }
 
 templates:
-  imports: from gnuradio import afdm_isac
+  imports: |-
+    from gnuradio import afdm_isac
+    from gnuradio.afdm_isac.gui.display import explain_missing_display; explain_missing_display()
   make: |-
     <% win = 'self._%s_win' % id %>\
     afdm_isac.live_view(${waterfall_range})
@@ -24,9 +30,11 @@ templates:
     ${gui_hint() % win}
 
 documentation: |-
-  The range-velocity image with detections and tracks, a table of targets, a micro-Doppler waterfall, and the fault counters. A slow display never slows the stream.
+  The radar's front panel: range and velocity, a plan view when there are angles, a micro-Doppler waterfall, the spectrum and level, the frame's quality, the faults, and controls. A slow display never slows the stream.
 
-  detections takes the sensing block's detections, or the tracker's tracks. status takes any number of status ports.
+  detections takes the sensing block's detections, or the tracker's tracks. status takes any number of status ports. impulse_responses lets the waterfall resolve a walker's limbs. spectrum takes an AFDM RX Monitor.
+
+  command: wire it to the radio for gains and frequency, to sensing for the threshold and the clutter mode, to a recorder to start and stop it, and to AFDM Real Time to pause the stream. Only the controls that are wired are shown.
 
   Waterfall at: None follows the strongest target. Drag the dashed line to choose another range.
 

@@ -132,5 +132,5 @@ def test_real_time_is_never_early_and_loses_nothing():
     pace = commanded(real_time(WF), speed=0.05)
     passed, _ = output_of(blocks.vector_source_c(samples), pace)
     assert np.array_equal(passed, samples)
-    # The last frame goes when it begins, and the first tenth of a second is given at once.
+    # The last piece goes before it is over, and the first tenth of a second is given at once.
     assert time.monotonic() - began >= 2 * WF.frame_duration / 0.05 - 0.1

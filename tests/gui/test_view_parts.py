@@ -54,6 +54,15 @@ def test_frames_with_gaps_between_them_are_shown_one_by_one():
     assert velocities[np.argmax(power, axis=1)] == pytest.approx(1.3, abs=0.3)
 
 
+def test_a_gate_that_moves_leaves_no_stripe():
+    noise = np.random.default_rng(0).standard_normal((20, 1, 128, 6)).view(complex)
+    frames, maker = noise + np.array([1000, 300, -100]), MicroDoppler(STEP, CARRIER)
+    pieces = [maker.push(k * 128 * STEP, frame, 1 + k // 10) for k, frame in enumerate(frames)]
+    power = np.concatenate([columns.power for piece in pieces for columns in piece])
+    assert len(power) > 30
+    assert power.max() < 20  # 13 dB, which noise passes in one of 5e8 cells
+
+
 def monitored(*channels):
     graph, spectra = gr.top_block(), []
     monitor = rx_monitor(SMALL.replace(bandwidth=2**18), len(channels))

@@ -15,14 +15,13 @@ if sys.argv[2] == "afdm-isac":
 from gnuradio.afdm_isac.gui.panel import RadarPanel
 
 frames, sys.argv = int(sys.argv[1]), sys.argv[2:]
-show_images, shown = RadarPanel.show_images, []
+show_report, shown = RadarPanel.show_report, []
 
 
-def watch(panel, images):
-    show_images(panel, images)
-    before = len(shown)
-    shown.extend(time for time, _ in images)
-    if before < frames <= len(shown):
+def watch(panel, report):
+    show_report(panel, report)
+    if report.frame + 1 >= frames and not shown:
+        shown.append(report.frame)
         table = panel.table
         rows = [[table.item(r, c).text() for c in range(4)] for r in range(table.rowCount())]
         counters = {name: int(label.text()) for name, label in panel.counters.items()}
@@ -34,7 +33,7 @@ def watch(panel, images):
         os.kill(os.getpid(), signal.SIGINT)
 
 
-RadarPanel.show_images = watch
+RadarPanel.show_report = watch
 if sys.argv[0] == "afdm-isac":
     main()
 runpy.run_path(sys.argv[0], run_name="__main__")

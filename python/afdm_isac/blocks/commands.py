@@ -97,7 +97,8 @@ def apply(block: Any, settings: Mapping[str, Any]) -> None:
                 if earlier in before:
                     getattr(block, f"set_{earlier}")(before[earlier])
             kept = "".join(f"; {each} has changed" for each in changed if each not in before)
-            raise ValueError(f"{name}: {error}{kept}") from error
+            cause = str(error) if name in str(error) else f"{name}: {error}"
+            raise ValueError(cause + kept) from error
         changed.append(name)
 
 

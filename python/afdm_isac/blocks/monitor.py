@@ -18,8 +18,9 @@ BINS = 512
 SNAPSHOT = 32 * BINS  # samples
 INTERVAL = 0.05  # s of the stream from one snapshot to the next
 QUEUED_SNAPSHOTS = 32  # so Python may stall for 1.6 s before the stream feels it
-# A converter that clips holds I or Q at 1. A simulation has no such limit, and goes far over it.
-FULL_SCALE = (0.999, 1.05)
+# A converter that clips holds I or Q at 1, and an aligner's interpolation may then overshoot. Even
+# so its power cannot pass 2. A signal that does comes from a simulation, which has no full scale.
+FULL_SCALE, FULL_POWER = 0.999, 2.001
 LOWEST_DB = -200.0
 
 
@@ -33,7 +34,7 @@ class Spectrum:
         sample_rate: Hz.
         level_db: The mean power of the strongest channel.
         peak_db: The largest I or Q of any channel.
-        is_clipped: Whether that is a converter's full scale.
+        is_clipped: Whether that reaches a converter's full scale.
     """
 
     power_db: Reals
@@ -48,13 +49,13 @@ class Spectrum:
         samples = np.nan_to_num(samples, posinf=0, neginf=0).astype(complex)
         window = np.hanning(BINS + 1)[:-1]
         bins = np.fft.fft(samples.reshape(len(samples), -1, BINS) * (window / window.sum()))
-        peaks = np.abs(samples.view(float)).max(axis=1)
+        peak, power = np.abs(samples.view(float)).max(), np.mean(np.abs(samples) ** 2, axis=1).max()
         return cls(
             _decibels(np.fft.fftshift(np.mean(np.abs(bins) ** 2, axis=1), axes=1)),
             sample_rate,
-            float(_decibels(np.mean(np.abs(samples) ** 2, axis=1).max())),
-            float(_decibels(peaks.max() ** 2)),
-            bool(np.any((peaks >= FULL_SCALE[0]) & (peaks <= FULL_SCALE[1]))),
+            float(_decibels(power)),
+            float(_decibels(peak**2)),
+            bool(peak >= FULL_SCALE and power <= FULL_POWER),
         )
 
     @property

@@ -11,8 +11,7 @@ from ..waveform import Waveform
 from .commands import add_command_port
 from .guarded import sync_block
 
-LONGEST_STEP = 2**15  # samples; larger pieces would only cost memory
-STEP_TIME = 0.02  # s; the longest piece in time, and the longest sleep between two commands
+STEP_TIME = 0.02  # s; the longest piece, and the longest sleep, in which commands wait
 CATCH_UP = 0.1  # s of a hold-up that are made good. More would race after a pause.
 
 
@@ -28,11 +27,6 @@ class real_time(sync_block):
         self.set_speed(speed)
         self._paused = False
         self._due = 0.0  # when the next piece may go
-        # Python is called seldom on large pieces. They divide a frame, so its end is never held.
-        most = min(LONGEST_STEP, STEP_TIME * self._rate) // waveform.symbol_len
-        symbols = max(k for k in range(1, max(int(most), 1) + 1) if waveform.n_sym % k == 0)
-        self._step = symbols * waveform.symbol_len
-        self.set_output_multiple(self._step)
         add_command_port(self)
 
     def speed(self) -> float:
@@ -59,6 +53,10 @@ class real_time(sync_block):
         if self._paused or now < self._due:
             time.sleep(STEP_TIME if self._paused else min(self._due - now, STEP_TIME))
             return 0
-        outputs[0][: self._step] = inputs[0][: self._step]
-        self._due = max(self._due, now - CATCH_UP) + self._step / (self._rate * self._speed)
-        return self._step
+        # It takes whatever has come. If it waited for more, a parallel stream could fill up and
+        # stop their common source.
+        rate = self._rate * self._speed
+        count = min(len(outputs[0]), max(int(STEP_TIME * rate), 1))
+        outputs[0][:count] = inputs[0][:count]
+        self._due = max(self._due, now - CATCH_UP) + count / rate
+        return count

@@ -16,6 +16,7 @@ COMMANDS = (
     "demo",
     "simulate",
     "sense",
+    "replay",
     "design",
     "link",
     "compare",

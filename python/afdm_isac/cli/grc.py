@@ -13,7 +13,10 @@ import click
 
 from ..checks import suggestion
 from ..grc_support import example_folder, grc_environment
+from ..gui.display import missing_display
 from ..io.output import require_free
+
+NO_DISPLAY = 3  # an exit status that Python itself never gives
 
 
 @click.command("grc")
@@ -32,6 +35,8 @@ def command(file: str | None, output: str | None, overwrite: bool) -> None:
     name = "gnuradio-companion" if output is None else "grcc"
     if (program := shutil.which(name)) is None:
         raise ValueError(f"{name} is not on the PATH: install the gnuradio package")
+    if output is None:
+        _require_display()
     # Under this interpreter, the flowgraphs that GRC runs find what this command finds.
     arguments = [sys.executable, program]
     if file is not None:
@@ -39,6 +44,16 @@ def command(file: str | None, output: str | None, overwrite: bool) -> None:
     if output is None:
         os.execve(sys.executable, arguments, grc_environment())
     _compile(arguments, Path(output), overwrite)
+
+
+def _require_display() -> None:
+    """GRC would end with a traceback. Other faults of GTK are left to GRC, which explains them."""
+    probe = (
+        "import gi; gi.require_version('Gtk', '3.0'); from gi.repository import Gdk, Gtk; "
+        f"raise SystemExit({NO_DISPLAY} * (Gdk.Display.get_default() is None))"
+    )
+    if subprocess.run([sys.executable, "-c", probe], capture_output=True).returncode == NO_DISPLAY:
+        raise ValueError(missing_display())
 
 
 def _compile(grcc: list[str], folder: Path, overwrite: bool) -> None:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import math
 from typing import NamedTuple
 
@@ -49,28 +50,43 @@ class MicroDoppler:
         self._size = scipy.fft.next_fast_len(2 * self._length)
         dopplers = np.fft.fftshift(np.fft.fftfreq(self._size, time_step))
         self._velocities = dopplers * wavelength / 2
-        self._series = np.empty((2, 0, 0), np.complex64)  # [gate or strongest, channel, symbol]
+        self._frames: collections.deque[Complexes] = collections.deque()  # that hold `_series`
+        self._rows = (0, 0)  # the delays of the gate and of the strongest path
+        self._series = np.empty((2, 0, 0), np.complex64)  # [those two, channel, symbol]
         self._end = -math.inf  # the time after its last symbol
         self._has_columns = False  # since the latest gap
 
     def push(self, time: float, responses: Complexes, row: int) -> list[Columns]:
         """Take a frame's (channels, symbols, delays), and return what it completes at a delay."""
-        strongest = int(np.argmax(np.sum(np.abs(responses[:, 0]), axis=0)))
-        new = np.moveaxis(responses.take([row, strongest], axis=2), -1, 0)
         pieces = []
-        if abs(time - self._end) < self.time_step / 2 and new.shape[1] == self._series.shape[1]:
-            new = np.concatenate([self._series, new], axis=-1)
-        else:
+        is_next = abs(time - self._end) < self.time_step / 2
+        if not (is_next and responses.shape == self._frames[-1].shape):
             # A run that skipped frames cut short of a window is still shown, with less detail.
             if not self._has_columns and self._series.shape[-1] >= LEAST_WINDOW:
                 pieces.append(self._columns(self._series.shape[-1]))
-            self._has_columns = False
-        self._series, self._end = new, time + responses.shape[1] * self.time_step
+            self._frames.clear()
+            self._series, self._has_columns = np.empty((2, len(responses), 0), np.complex64), False
+        self._append(responses, row)
+        self._end = time + responses.shape[1] * self.time_step
         if self._series.shape[-1] >= self._length:
             pieces.append(self._columns(self._length))
             self._series = self._series[..., len(pieces[-1].times) * self._hop :]
             self._has_columns = True
         return pieces
+
+    def _append(self, responses: Complexes, row: int) -> None:
+        rows = row, int(np.argmax(np.sum(np.abs(responses[:, 0]), axis=0)))
+        count, symbols = self._series.shape[-1] + responses.shape[1], responses.shape[1]
+        self._frames.append(responses)
+        while (len(self._frames) - 1) * symbols >= count:
+            self._frames.popleft()
+        # A step from one delay's static paths to another's would smear over all velocities, so
+        # when the gate moves, the past is read again at its new place.
+        known, unread = (
+            ([self._series], [responses]) if rows == self._rows else ([], [*self._frames])
+        )
+        parts = [*known, *(np.moveaxis(frame.take(rows, axis=2), -1, 0) for frame in unread)]
+        self._rows, self._series = rows, np.concatenate(parts, axis=-1)[..., -count:]
 
     def _columns(self, length: int) -> Columns:
         windows = np.lib.stride_tricks.sliding_window_view(self._series, length, axis=-1)

@@ -2,113 +2,83 @@
 
 from __future__ import annotations
 
-import collections
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from PyQt5 import QtCore, QtWidgets
 
-# isort: split
-import pyqtgraph as pg  # after PyQt5, so that it picks that binding
-
-from ..checks import Reals
+from ..blocks.monitor import Spectrum
+from ..blocks.remote import Remote
+from ..checks import Complexes, Reals
+from ..drawing import noise_floor
 from ..io.reports import FrameReport
 from ..sensing_types import Image, Target
 from ..tracking import Track
-from .levels import edges, noise_floor, pooled_decibels
+from ..waveform import delay_to_range
+from .controls import Controls
+from .micro_doppler import Columns, MicroDoppler
+from .plan_view import PlanView
+from .plots import MOST_MARKS
+from .range_map import RangeMap
+from .readouts import Faults, Row, Signal, TargetTable, plain_label, rows_of, say
+from .spectrum_plot import SpectrumPlot
+from .waterfall import BODY_SPAN, Waterfall
 
-MOST_CELLS = 360  # on an axis
-WATERFALL_FRAMES = 200
-MOST_ROWS = 30
-DETECTION_COLOUR, TRACK_COLOUR = "#8dff9b", "#7fd4ff"
-COUNTERS = {
-    "skipped": "Frames skipped",
-    "dropped": "Frames dropped",
-    "bad_frames": "Bad frames",
-    "overflows": "Overflows",
-    "underflows": "Underflows",
-    "late_starts": "Late starts",
-    "retunes": "Retunes",
-    "restarts": "Restarts",
-    "rx_clipped": "RX clipped (frames)",
-    "tx_clipped": "TX clipped (samples)",
-    "unshown": "Pictures not shown",
-}
-
-
-def _plain_label(text: str = "") -> QtWidgets.QLabel:
-    label = QtWidgets.QLabel(text)
-    label.setTextFormat(QtCore.Qt.PlainText)
-    return label
+SIDE_WIDTH = 330  # pixels
 
 
 class RadarPanel(QtWidgets.QWidget):
-    """A range-velocity image with its targets, a micro-Doppler waterfall, and fault counters."""
+    """The plots, with the controls and the figures beside them. A plot shows once it has data.
 
-    def __init__(self, waterfall_range: float | None) -> None:
+    `waterfall_range` is the live view's, and `remote` reaches the blocks.
+    """
+
+    def __init__(self, waterfall_range: float | None, remote: Remote | None = None) -> None:
         super().__init__()
+        self.range_map, self.plan = RangeMap(waterfall_range or 0.0), PlanView()
+        self.history, self.spectrum = Waterfall(), SpectrumPlot()
+        self.controls, self.signal, self.faults = Controls(remote), Signal(), Faults()
+        self.heading, self.table = plain_label("Waiting for the first frame"), TargetTable()
+        self.image, self.waterfall = self.range_map.picture, self.history.picture
+        self.detections, self.tracks = self.range_map.marks.detections, self.range_map.marks.tracks
+        self.range_line, self.advice = self.range_map.line, self.signal.advice
+        self.counters, self.last_event = self.faults.values, self.faults.last_event
+
         self._follows_target = waterfall_range is None
-        self._waterfall: collections.deque[tuple[float, Reals]] = collections.deque(
-            maxlen=WATERFALL_FRAMES
-        )
-        self._bad_frames = 0
-        self._extent: tuple[float, ...] = ()
+        self._followed: int | None = None  # a track's id
+        self._rows: list[Row] = []
+        self._tracks: list[Track] = []
+        self._micro_doppler: MicroDoppler | None = None
+        self._fastest = np.inf  # m/s, of the search
+
         layout = QtWidgets.QHBoxLayout(self)
-        layout.addWidget(self._build_plots(waterfall_range or 0.0), 1)
+        layout.setContentsMargins(0, 0, 0, 0)
+        layout.addWidget(self._build_plots(), 1)
         layout.addWidget(self._build_side())
         self.setMinimumSize(900, 600)
-
-    def _build_plots(self, waterfall_range: float) -> QtWidgets.QWidget:
-        canvas = pg.GraphicsLayoutWidget()
-        self._map = canvas.addPlot(0, 0, labels={"bottom": "range (m)", "left": "velocity (m/s)"})
-        self._history = canvas.addPlot(
-            1, 0, labels={"bottom": "time (s)", "left": "velocity (m/s)"}
-        )
-        canvas.ci.layout.setRowStretchFactor(0, 3)
-        canvas.ci.layout.setRowStretchFactor(1, 2)
-        self.image, self.waterfall = pg.ImageItem(), pg.ImageItem()
-        self._map.addItem(self.image)
-        self._history.addItem(self.waterfall)
-        self._history.getViewBox().setDefaultPadding(0)
-        scale = pg.ColorBarItem((3, 35), colorMap="magma", label="dB over the noise")
-        scale.setImageItem([self.image, self.waterfall])
-        canvas.addItem(scale, 0, 1, rowspan=2)
-
-        self.detections = pg.ScatterPlotItem(size=16, pen=DETECTION_COLOUR, brush=None)
-        self.tracks = pg.ScatterPlotItem(size=24, symbol="s", pen=TRACK_COLOUR, brush=None)
-        self._track_ids = [
-            pg.TextItem(color=TRACK_COLOUR, anchor=(-0.8, 1.1)) for _ in range(MOST_ROWS)
-        ]
-        dashed = pg.mkPen("#999999", style=QtCore.Qt.DashLine)
-        self.range_line = pg.InfiniteLine(waterfall_range, pen=dashed, movable=True)
         self.range_line.sigDragged.connect(self._choose_range)
-        for item in (self.detections, self.tracks, self.range_line, *self._track_ids):
-            self._map.addItem(item, ignoreBounds=True)
-        return canvas
+        self.table.cellClicked.connect(self._choose_row)
+        for plot in (self.range_map, self.plan, self.history, self.spectrum):
+            self.controls.reset_zoom.clicked.connect(plot.reset_zoom)
+
+    def _build_plots(self) -> QtWidgets.QWidget:
+        rows = QtWidgets.QSplitter(QtCore.Qt.Orientation.Vertical)
+        for plots in ((self.range_map, self.plan), (self.history, self.spectrum)):
+            row = QtWidgets.QSplitter()
+            for plot in plots:
+                row.addWidget(plot)
+            row.setSizes([3000, 2000])
+            plots[1].hide()
+            rows.addWidget(row)
+        rows.setSizes([4000, 3000])
+        return rows
 
     def _build_side(self) -> QtWidgets.QWidget:
-        self.heading = _plain_label("Waiting for the first frame")
-        self.table = QtWidgets.QTableWidget(0, 4)
-        self.table.setHorizontalHeaderLabels(
-            ["Track", "Range\n(m)", "Velocity\n(m/s)", "SNR\n(dB)"]
-        )
-        self.table.horizontalHeader().setSectionResizeMode(QtWidgets.QHeaderView.Stretch)
-        self.table.verticalHeader().hide()
-        self.table.setEditTriggers(QtWidgets.QTableWidget.NoEditTriggers)
-        faults = QtWidgets.QGroupBox("Faults")
-        form = QtWidgets.QFormLayout(faults)
-        self.counters = {name: _plain_label("0") for name in COUNTERS}
-        for name, label in self.counters.items():
-            label.setAlignment(QtCore.Qt.AlignRight)
-            form.addRow(COUNTERS[name], label)
-        self.last_event, self.advice = _plain_label(), _plain_label()
-        for label in (self.last_event, self.advice):
-            label.setWordWrap(True)
         side = QtWidgets.QWidget()
-        side.setFixedWidth(310)
+        side.setFixedWidth(SIDE_WIDTH)
         column = QtWidgets.QVBoxLayout(side)
-        for widget in (self.heading, self.table, faults, self.last_event, self.advice):
+        for widget in (self.controls, self.signal, self.heading, self.table, self.faults):
             column.addWidget(widget, int(widget is self.table))
         return side
 
@@ -116,91 +86,109 @@ class RadarPanel(QtWidgets.QWidget):
         """Grow the window to fit: GRC puts its widgets in a small scroll area."""
         super().showEvent(event)
         window = self.window()
-        window.resize(window.size().expandedTo(self.minimumSize() + QtCore.QSize(200, 120)))
+        window.resize(window.size().expandedTo(self.minimumSize() + QtCore.QSize(350, 200)))
+
+    @property
+    def has_impulse_responses(self) -> bool:
+        """Whether the waterfall is made from them, and not from the images."""
+        return self._micro_doppler is not None
 
     def _choose_range(self) -> None:
         self._follows_target = False
-        self._waterfall.clear()
+        self.history.restart()
+
+    def _choose_row(self, row: int) -> None:
+        target, track = self._rows[row]
+        self._follows_target, self._followed = track is not None, track.id if track else None
+        self.range_line.setValue(target.range)
+        self.history.restart()
 
     def show_report(self, report: FrameReport) -> None:
-        """Mark and list a frame's detections and tracks."""
-        tracks, targets = (report.tracks or [])[:MOST_ROWS], report.targets[:MOST_ROWS]
-        self.heading.setText(f"Frame {report.frame} at {report.time:.2f} s")
-        self.detections.setData([t.range for t in targets], [t.velocity for t in targets])
-        self.tracks.setData([t.range for t in tracks], [t.velocity for t in tracks])
-        for index, text in enumerate(self._track_ids):
-            text.setVisible(index < len(tracks))
-        for text, track in zip(self._track_ids, tracks, strict=False):
-            text.setText(str(track.id))
-            text.setPos(track.range, track.velocity)
-        self.table.setRowCount(len(targets))
-        for row, target in enumerate(targets):
-            cells = (
-                _track_of(target, tracks),
-                f"{target.range:.1f}",
-                f"{target.velocity:+.2f}",
-                f"{target.snr_db:.1f}",
-            )
-            for column, text in enumerate(cells):
-                item = QtWidgets.QTableWidgetItem(text)
-                item.setTextAlignment(QtCore.Qt.AlignRight | QtCore.Qt.AlignVCenter)
-                self.table.setItem(row, column, item)
-        if self._follows_target and targets:
-            self.range_line.setValue(targets[0].range)
+        """Mark and list a frame's detections and tracks, and show its quality."""
+        targets, tracks = report.targets, (report.tracks or [])[:MOST_MARKS]
+        rows = rows_of(targets, tracks)
+        self._rows, self._tracks = rows[:MOST_MARKS], tracks
+        left_out = len(rows) - len(self._rows)
+        more = f"; {left_out} weaker not listed" * bool(left_out)
+        self.heading.setText(f"Frame {report.frame} at {report.time:.2f} s{more}")
+        self.range_map.show_objects(targets, tracks)
+        self.table.show_rows(self._rows)
+        if report.quality:
+            self.signal.show_quality(report.quality)
+        if any(target.angle_deg is not None for target in targets):
+            self.plan.show()
+        if not self.plan.isHidden():
+            self.plan.follow(report.time, tracks)
+            self.plan.show_objects(targets, tracks, report.transmitter)
+        self._aim_waterfall()
+
+    def _aim_waterfall(self) -> None:
+        """Stay with one track for as long as it lives, or on the range that the user chose."""
+        body: Track | Target | None = None
+        if self._follows_target:
+            body = next((track for track in self._tracks if track.id == self._followed), None)
+            if body is None and self._rows:
+                target, track = self._rows[0]
+                body, self._followed = track or target, track.id if track else None
+            if body is None:
+                return
+            self.range_line.setValue(body.range)
+        self.history.centre_on(body.velocity if body else None)
 
     def show_images(self, images: Sequence[tuple[float, Image]]) -> None:
-        """Add each (time, image) to the waterfall, and show the last."""
+        """Show the last (time, image). Without impulse responses, each adds to the waterfall."""
         latest = images[-1][1]
         floor = noise_floor(latest.power)
-        (near, far), (receding, approaching) = edges(latest.ranges), edges(latest.velocities)
-        span = approaching - receding
-        self.image.setImage(pooled_decibels(latest.power, floor, MOST_CELLS), autoLevels=False)
-        self.image.setRect(near, receding, far - near, span)
-        if self._extent != (far, span, *latest.power.shape):
-            self._extent = (far, span, *latest.power.shape)
-            self._map.setRange(xRange=(near, far), yRange=(receding, approaching), padding=0)
-            self._waterfall.clear()
+        self.range_map.show_image(latest, floor)
+        self._fastest = float(latest.velocities[-1])
+        if not self.has_impulse_responses:
+            for time, image in images:
+                row = image.power[self._row_among(image.ranges)] / floor
+                # An image's Doppler cells are about as fine as its frame is long.
+                duration = 1 / np.diff(image.dopplers)[0] if len(row) > 1 else 0.1
+                self.history.add(Columns(np.array([time]), image.velocities, row[None], duration))
+            self._draw_waterfall()
 
-        for time, image in images:
-            if self._waterfall and time <= self._waterfall[-1][0]:
-                self._waterfall.clear()
-            row = image.power[np.argmin(np.abs(image.ranges - self.range_line.value()))]
-            self._waterfall.append((time, pooled_decibels(row, floor, MOST_CELLS)))
-        times = np.array([time for time, _ in self._waterfall])
-        # Frames come unevenly when some are skipped, so each column takes the nearest in time.
-        evenly = np.linspace(times[0], times[-1], 2 * len(times) - 1)
-        nearest = np.rint(np.interp(evenly, times, np.arange(len(times)))).astype(int)
-        self.waterfall.setImage(
-            np.array([row for _, row in self._waterfall])[nearest], autoLevels=False
+    def show_impulse_responses(self, frames: Sequence[tuple[dict[str, Any], Complexes]]) -> None:
+        """Add frames to the waterfall, each as the metadata and the values of its message."""
+        for meta, values in frames:
+            maker, axis = self._micro_doppler, (meta["time_step"], meta["carrier_freq"])
+            if maker is None or (maker.time_step, maker.carrier_freq) != axis:
+                maker = self._micro_doppler = MicroDoppler(*axis)
+            ranges = np.arange(meta["columns"]) * delay_to_range(meta["delay_step"])
+            by_channel = values.reshape(-1, meta["rows"], meta["columns"])
+            for columns in maker.push(meta["time"], by_channel, self._row_among(ranges)):
+                self.history.add(columns.within(max(self._fastest, BODY_SPAN)))
+        self._draw_waterfall()
+
+    def _row_among(self, ranges: Reals) -> int:
+        return int(np.argmin(np.abs(ranges - self.range_line.value())))
+
+    def _draw_waterfall(self) -> None:
+        self.history.draw()
+        is_on_track = self._follows_target and self._followed is not None
+        place = (
+            f"of track {self._followed}" if is_on_track else f"at {self.range_line.value():.0f} m"
         )
-        self.waterfall.setRect(times[0], receding, max(times[-1] - times[0], 1e-6), span)
-        self._history.setTitle(
-            f"Micro-Doppler at {self.range_line.value():.1f} m (drag the dashed line)"
-        )
+        self.history.entitle(f"Micro-Doppler {place}")
+
+    def show_spectra(self, spectra: Sequence[Spectrum]) -> None:
+        """Show the last of an RX monitor's snapshots, and warn if any was clipped."""
+        self.spectrum.show()
+        self.spectrum.show_spectrum(spectra[-1])
+        self.signal.show_level(spectra[-1].level_db, spectra[-1].peak_db)
+        if any(spectrum.is_clipped for spectrum in spectra):
+            self.signal.note_clipping()
 
     def show_status(self, status: dict[str, Any]) -> None:
         """Update the counters, and show the event's reason."""
-        self._bad_frames += status["event"] == "bad_frame"
-        for name, value in {**status, "bad_frames": self._bad_frames}.items():
-            if name in self.counters:
-                self.counters[name].setText(str(value))
-                self.counters[name].setStyleSheet("color: #d02020; font-weight: bold" * bool(value))
-        if status["event"] == "limited":  # told only once, so no later event may replace it
-            self.advice.setText(f"At frame {status['frame']}, {status['reason']}")
+        counts = self.faults.counts
+        if status.get("rx_clipped", 0) > counts["rx_clipped"]:
+            self.signal.note_clipping()
+        bad_frames = counts["bad_frames"] + (status["event"] == "bad_frame")
+        self.faults.count({**status, "bad_frames": bad_frames})
+        if status["event"] == "limited":  # each later frame's quality renews or clears it
+            say(self.advice, f"At frame {status['frame']}, {status['reason']}")
         else:
-            self.last_event.setText(
-                f"{status['event'].replace('_', ' ').capitalize()}: {status['reason']}"
-            )
-
-
-def _track_of(target: Target, tracks: Sequence[Track]) -> str:
-    """Return the id of the track that a detection most likely fed, or nothing."""
-
-    def distance(track: Track) -> float:
-        return max(
-            abs(track.range - target.range) / (track.range_std + target.range_std),
-            abs(track.velocity - target.velocity) / (track.velocity_std + target.velocity_std),
-        )
-
-    nearest = min((track for track in tracks if not track.misses), key=distance, default=None)
-    return str(nearest.id) if nearest and distance(nearest) < 10 else ""
+            event = status["event"].replace("_", " ").capitalize()
+            say(self.last_event, f"{event}: {status['reason']}")

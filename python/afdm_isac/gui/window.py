@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import signal
 import threading
 
 from PyQt5 import QtCore, QtWidgets
 
+from . import display
 from .live_view import live_view
 
 
@@ -15,14 +15,13 @@ class Window:
     """Opens Qt. Connect `view`, start the flowgraph, and call `run`."""
 
     def __init__(self, title: str) -> None:
-        if not any(
-            os.environ.get(name) for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
-        ):
-            raise ValueError("--gui needs a display, and there is none: drop --gui, or set DISPLAY")
+        if not display.is_named():
+            raise ValueError(display.missing_display())
+        display.explain_missing_display()
         self._application = QtWidgets.QApplication.instance() or QtWidgets.QApplication([title])
         self.view = live_view()
         self.view.widget.setWindowTitle(title)
-        self.view.widget.resize(1200, 760)
+        self.view.widget.resize(1250, 800)
 
     def run(self, finished: threading.Event) -> None:
         """Show the window until it is closed, Ctrl-C is pressed, or `finished` is set."""

@@ -96,13 +96,10 @@ class UsrpRadar(RadioGraph):
             self.connect(stream, (self.recorder, port))
 
     def show_in(self, view: gr.basic_block) -> None:
-        """Also feed a live view."""
-        self._tracker = blocks.tracker(self.radio.waveform)
-        self.msg_connect(self.sensing, "detections", self._tracker, "detections")
-        self.msg_connect(self._tracker, "tracks", view, "detections")
-        self.msg_connect(self.sensing, "image", view, "image")
-        for block in (self.radio, self.sensing):
-            self.msg_connect(block, "status", view, "status")
+        """Also feed a live view, and obey its controls. Call `record` first."""
+        steered = [self.radio, *([self.recorder] if self.recorder else [])]
+        view.attach(self, self.radio.waveform, self.sensing, self._streams[1:], steered)
+        self.msg_connect(self.radio, "status", view, "status")
 
     def counters(self) -> dict[str, int]:
         """Return the radio's."""
