@@ -30,8 +30,10 @@ def pair(
     spread = (
         noise[:, :, None] * np.eye(2) + np.array([each.covariance for each in filters])[:, None]
     )
-    distance = np.einsum("fdi,fdij,fdj->fd", error, np.linalg.inv(spread), error)
-    cost = np.where(distance <= GATE, distance + np.log(np.linalg.det(spread)), _FORBIDDEN)
+    # Not inv or solve: they wake OpenBLAS's threads, which then spin on the radio's cores.
+    variances, axes = np.linalg.eigh(spread)
+    distance = (np.einsum("fdi,fdij->fdj", error, axes) ** 2 / variances).sum(-1)
+    cost = np.where(distance <= GATE, distance + np.log(variances).sum(-1), _FORBIDDEN)
     for row, column in np.argwhere(distance <= GATE):
         cost[row, column] += _angle_cost(points[row].now, measured[column], extent)
     indices, pairs = list(echoes), zip(*linear_sum_assignment(cost), strict=True)
