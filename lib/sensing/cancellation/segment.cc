@@ -97,7 +97,8 @@ void segment::load(const source& from, int first_sample, int samples_in_it)
 void segment::subtract(const weighted& part, int first, int length)
 {
     const float *x = part.signal.re.data() + part.first, *y = part.signal.im.data() + part.first;
-    const gr_complex start = part.start, slope = (part.end - start) / float(length);
+    const float start_re = part.start.real(), slope_re = (part.end.real() - start_re) / length;
+    const float start_im = part.start.imag(), slope_im = (part.end.imag() - start_im) / length;
     const float sign = part.is_conjugated ? -1 : 1;
     simd::run([=](auto packs) {
         using P = decltype(packs);
@@ -105,8 +106,8 @@ void segment::subtract(const weighted& part, int first, int length)
         for (int t = 0; t < length; t += P::lanes, time += P::lanes) {
             const auto within = lanes_within<P>(length - t);
             const typename P::split signal{ P::load(x + t), P::load(y + t) * sign };
-            const auto taken = signal.times(within * (start.real() + slope.real() * time),
-                                            within * (start.imag() + slope.imag() * time));
+            const auto taken = signal.times(within * (start_re + slope_re * time),
+                                            within * (start_im + slope_im * time));
 #pragma GCC unroll 16
             for (planar* each : { &residual, &whole }) {
                 float *re = each->re.data() + first + t, *im = each->im.data() + first + t;
