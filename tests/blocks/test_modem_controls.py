@@ -134,3 +134,13 @@ def test_real_time_is_never_early_and_loses_nothing():
     assert np.array_equal(passed, samples)
     # The last piece goes before it is over, and the first tenth of a second is given at once.
     assert time.monotonic() - began >= 2 * WF.frame_duration / 0.05 - 0.1
+
+
+def test_real_time_on_one_of_two_streams_does_not_stall_their_source():
+    wf, graph, sink = afdm.Waveform(), gr.top_block(), blocks.vector_sink_c()
+    source, split = blocks.vector_source_c(np.ones(100_000)), blocks.deinterleave(8)
+    pace, both = real_time(wf), blocks.add_cc()
+    graph.connect(source, split, pace, both, sink)
+    graph.connect((split, 1), (both, 1))
+    graph.run()
+    assert len(sink.data()) == 50_000
