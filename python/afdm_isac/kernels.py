@@ -13,7 +13,7 @@ from .quality import Quality
 from .scene import Scene
 from .sensing_options import SensingOptions, takes_sensing_options
 from .sensing_types import Image, Target, without_lone_channel
-from .waveform import Waveform
+from .waveform import Waveform, delay_to_range
 
 _modem = functools.lru_cache(maxsize=8)(native.Modem)
 
@@ -43,6 +43,15 @@ class Estimator:
         self.options = options.resolved(waveform)
         self.quality: Quality | None = None
         self._kernel = native.Estimator(waveform, self.options)
+
+    def __repr__(self) -> str:
+        options = self.options
+        return (
+            f"<Estimator of {self.waveform}: to {delay_to_range(options.max_delay):.4g} m and "
+            f"±{self.waveform.doppler_to_velocity(options.max_doppler):.4g} m/s, "
+            f"pfa {options.pfa:g}, clutter {options.clutter}"
+            + (f", {options.channels} antennas>" if options.antennas else ">")
+        )
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
         """Return the targets in one frame, strongest first.

@@ -38,6 +38,13 @@ class Quality:
     blanked: float
     limit: str
 
+    def __repr__(self) -> str:
+        return (
+            f"<Quality: received {self.received_db:.1f} dB, cancellation "
+            f"{self.cancellation_db:.1f} dB, weakest echo {self.weakest_echo_db:.1f} dB; "
+            f"limited by {self.limit.replace('_', ' ')}>"
+        )
+
     @property
     def advice(self) -> str:
         """The likely cause of a raised floor and its remedy, or "" if there is nothing to mend."""

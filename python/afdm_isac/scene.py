@@ -455,6 +455,20 @@ class Scene:
         """The (x, y) of a remote transmitter, as `geometry` and `Tracker` take it."""
         return (self.transmitter.x, self.transmitter.y) if self.transmitter else None
 
+    def __str__(self) -> str:
+        """The targets and the noise, short enough for GRC's canvas."""
+        noise = "no noise" if self.snr_db is None else f"SNR {self.snr_db:.3g} dB"
+        count = len(self.targets)
+        return f"{count} target{'s' * (count != 1)}, {'link budget' if self.budget else noise}"
+
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """A notebook's summary. The repr stays exact, since sweeps' checkpoints are keyed by it."""
+        parts = ("leakage", "clutter", "tones", "bursts", "transmitter")
+        more = [name for name in parts if getattr(self, name)]
+        more += ["a real front end"] * (self.front_end != FrontEnd())
+        more += [f"{len(self.antennas)} antennas"] if self.antennas else []
+        printer.text(f"<Scene: {', '.join([str(self), *more])}>")
+
     def replace(self, **changes: Any) -> Scene:
         """Return a copy with some parts changed."""
         return dataclasses.replace(self, **changes)

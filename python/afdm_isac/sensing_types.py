@@ -51,6 +51,14 @@ class Target:
     other_angles_deg: tuple[float, ...] = ()
     gains: tuple[complex, ...] = ()
 
+    def __repr__(self) -> str:
+        angle = "" if self.angle_deg is None else f", {self.angle_deg:+.1f}°"
+        doubt = " or another angle" * bool(self.other_angles_deg)
+        return (
+            f"<Target: {self.range:.2f} m, {self.velocity:+.2f} m/s{angle}{doubt}, "
+            f"SNR {self.snr_db:.1f} dB>"
+        )
+
     @classmethod
     def measured(
         cls,

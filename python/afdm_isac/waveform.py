@@ -83,6 +83,15 @@ class Waveform:
         """Subcarriers, symbols and bandwidth, in the 19 characters that GRC's canvas shows."""
         return f"{self.n}×{self.n_sym}, {self.bandwidth / 1e6:.4g} MHz"
 
+    def _repr_pretty_(self, printer: Any, _: bool) -> None:
+        """A notebook's summary. The repr stays exact, since sweeps' checkpoints are keyed by it."""
+        printer.text(
+            f"<Waveform: {self.n_sym} symbols of {self.n} subcarriers and prefix {self.n_cpp}, "
+            f"c1 = {self.c1:.4g}, c2 = {self.c2:.4g}, {self.bandwidth / 1e6:g} MHz at "
+            f"{self.carrier_freq / 1e9:g} GHz; frames of {self.frame_duration * 1e3:.3g} ms, "
+            f"cells of {self.range_resolution:.3g} m and {self.velocity_resolution:.3g} m/s>"
+        )
+
     @classmethod
     def ofdm(cls, n: int = 2560, n_cpp: int = 288, n_sym: int = 32, **more: Any) -> Waveform:
         """OFDM: no chirp, and an ordinary cyclic prefix."""

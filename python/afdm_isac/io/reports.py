@@ -52,6 +52,16 @@ class FrameReport:
     quality: Quality | None = None
     transmitter: geometry.Point | None = None
 
+    def __repr__(self) -> str:
+        return (
+            f"<{type(self).__name__} of frame {self.frame} at {self.time:.3f} s: {self._summary()}>"
+        )
+
+    def _summary(self) -> str:
+        tracks = "" if self.tracks is None else f", {len(self.tracks)} tracks"
+        limit = f", limited by {self.quality.limit.replace('_', ' ')}" if self.quality else ""
+        return f"{len(self.targets)} targets{tracks}{limit}"
+
     def fields_of(self, target: Target) -> dict[str, Any]:
         """Return a target as a JSON line has it. Only one with an angle has x and y."""
         fields = {name: getattr(target, name) for name in TARGET_FIELDS}

@@ -83,6 +83,13 @@ class Receiver:
         self._counts = {"frames": 0, "packets": 0, "damaged_slots": 0}
         self._reported_packets = 0
 
+    def __repr__(self) -> str:
+        counts = self.counters()
+        return (
+            f"<Receiver of {self.waveform}: {counts['frames']} frames, "
+            f"{counts['packets']} packets, {counts['damaged_slots']} damaged slots>"
+        )
+
     @property
     def lock_failure(self) -> LockFailure | None:
         """Why a signal that is heard gives no slots, or None. Each cause is also logged, once."""

@@ -83,6 +83,14 @@ class LinkReport:
     delay_spread: float | None = None
     doppler_spread: float | None = None
 
+    def __repr__(self) -> str:
+        return (
+            f"<LinkReport of frame {self.frame}: {self.modulation}, code {self.code}, "
+            f"SNR {self.snr_db:.1f} dB, EVM {100 * self.evm:.1f} %, "
+            f"offset {self.carrier_offset:+.0f} Hz; {self.packets} packets, "
+            f"{self.damaged_slots} damaged slots>"
+        )
+
     @classmethod
     def of_slots(
         cls, waveform: Waveform, frame: int, slots: Sequence[ReceivedSlot], packets: int

@@ -52,6 +52,13 @@ class Track:
     other_angles_deg: tuple[float, ...] = ()
     parts: tuple[int, ...] = ()
 
+    def __repr__(self) -> str:
+        place = "" if self.x is None else f", at ({self.x:.1f}, {self.y:.1f}) m"
+        return (
+            f"<Track {self.id}: {self.range:.2f} m, {self.velocity:+.2f} m/s{place}; "
+            f"{self.hits} hits, {self.misses} misses>"
+        )
+
 
 class Follower:
     """The state of one track.

@@ -36,7 +36,7 @@ NO_SIGNAL = (
 _log = logging.getLogger("gnuradio.afdm_isac.link")
 
 
-@dataclasses.dataclass(frozen=True)
+@dataclasses.dataclass(frozen=True, repr=False)
 class BistaticReport(FrameReport):
     """One frame of a distant sender: its packets, and the targets that it lit.
 
@@ -59,6 +59,10 @@ class BistaticReport(FrameReport):
     link: LinkReport | None = None
     image: Image | None = dataclasses.field(default=None, repr=False)
     impulse_responses: Complexes | None = dataclasses.field(default=None, repr=False)
+
+    def _summary(self) -> str:
+        sensed = f"not sensed ({self.failure.cause})" if self.failure else super()._summary()
+        return f"{len(self.packets)} packets, {sensed}"
 
     @property
     def shortfall(self) -> str:
