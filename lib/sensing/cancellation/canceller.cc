@@ -151,15 +151,17 @@ void canceller::describe_clutter(int channel, const detections& known)
                    [&](gr_complex tap) { return report.front_end.fluctuates ? tap : 0; });
     gr_complex* removed = d_static_taps.data() + first_row;
     subtract(removed, taps.data(), d_known_static.data(), 0, d_grid.lags);
-    d_direct_path.find(clutter.channel());
+    const bool keeps_walls = d_search.clutter == clutter_mode::leakage;
+    if (keeps_walls) {
+        d_unknown = clutter.channel();
+        std::copy_n(removed, d_grid.lags, d_unknown.taps.begin());
+    }
+    d_direct_path.find(keeps_walls ? d_unknown : clutter.channel());
     report.leakage_delay = d_direct_path.delay();
     report.leakage_gain =
         d_direct_path.is_clear() ? std::optional(d_direct_path.gain_power()) : std::nullopt;
-    if (d_search.clutter == clutter_mode::leakage) {
+    if (keeps_walls) {
         // The walls that are not known yet return to the samples, for the detector to find.
-        d_unknown = clutter.channel();
-        add_scaled(d_unknown.taps.data(), d_known_static.data(), -1, d_grid.lags);
-        d_direct_path.find(d_unknown);
         d_direct_path.remove(
             d_unknown.taps, { d_nulled.data() + first_row, taps.size() }, known.peaks);
         clutter.paths().add_paths(out, d_unknown.taps);

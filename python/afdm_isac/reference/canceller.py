@@ -14,7 +14,7 @@ from .cancellation.clutter_canceller import ClutterCanceller, FrontEndReport
 from .cancellation.gain_tracker import KnownMovers
 from .cancellation.noise_meter import measure_noise
 from .cancellation.offset import find_offset, turned_back
-from .clutter import DirectPath, StaticFit, direct_path
+from .clutter import DirectPath, StaticFit
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path
@@ -78,13 +78,14 @@ class Canceller:
         )
         samples, taps = clutter.frame.residual, clutter.channel.taps
         removed = taps - static_taps
-        direct = DirectPath(pulse, clutter.channel, reference.max_lag)
+        keeps_walls = self._options.clutter == "leakage"
+        unknown = dataclasses.replace(clutter.channel, taps=removed)
+        direct = DirectPath(pulse, unknown if keeps_walls else clutter.channel, reference.max_lag)
         self.leakage_delay = direct.delay
         self.leakage_gain = abs(direct.gain) ** 2 if direct.is_clear else None
-        if self._options.clutter == "leakage":
+        if keeps_walls:
             # The walls that are not known yet return to the samples, for the detector to find.
-            unknown = dataclasses.replace(clutter.channel, taps=removed)
-            removed, nulled = direct_path(pulse, unknown, reference.max_lag, static_targets)
+            removed, nulled = direct.taps(static_targets)
             samples = samples + scipy.signal.oaconvolve(tx, unknown.taps - removed, "valid")
         scatter = max(
             thresholds.tracking_scatter * report.fluctuates,
