@@ -10,13 +10,13 @@ parameters:
 - {id: max_doppler, label: Max Doppler (Hz), dtype: raw, default: None, hide: "${ 'part' if max_doppler is None else 'none' }"}
 - {id: max_delay, label: Max delay (s), dtype: raw, default: None, hide: "${ 'part' if max_delay is None else 'none' }"}
 - {id: pfa, label: False alarms, dtype: real, default: 1e-6}
-- {id: clutter, label: Remove, dtype: enum, default: static, options: [static, leakage, none], option_labels: [All static, Direct path, Nothing]}
+- {id: clutter, label: Remove, dtype: string, default: static, options: [static, leakage, none], option_labels: [All static, Direct path, Nothing]}
 - {id: antennas, label: Antennas (m), dtype: raw, default: None, hide: "${ 'part' if antennas is None else 'none' }"}
 - {id: calibrate_on, label: 'Calibrate on sender at (x, y)', dtype: raw, default: None, hide: "${ 'part' if calibrate_on is None else 'none' }"}
 - {id: skip_frames, label: When too slow, dtype: bool, default: 'False', options: ['False', 'True'], option_labels: [Hold the input, Skip sensing]}
 - {id: threads, label: Threads, dtype: int, default: '1', hide: part}
 - {id: channel_gains, label: Channel gains, dtype: raw, default: None, hide: part, category: More}
-- {id: cfar, label: CFAR, dtype: enum, default: os, options: [os, ca], option_labels: [Ordered statistic, Cell averaging], hide: part, category: More}
+- {id: cfar, label: CFAR, dtype: string, default: os, options: [os, ca], option_labels: [Ordered statistic, Cell averaging], hide: part, category: More}
 - {id: time_budget, label: Time budget (s), dtype: raw, default: None, hide: part, category: More}
 - {id: image_every, label: Frames an image, dtype: int, default: '1', hide: part, category: More}
 - {id: pilot, label: Pilot, dtype: enum, default: superimposed, options: [superimposed, embedded], option_labels: [Superimposed or single, Between guards], hide: part, category: More}
@@ -34,6 +34,7 @@ outputs:
 - {id: impulse_responses, domain: message, optional: true}
 
 asserts:
+- ${ clutter in ('none', 'leakage', 'static') and cfar in ('os', 'ca') }
 - ${ hasattr(waveform, 'n_cpp') and waveform.n >= 32 }
 - ${ 0 < pfa <= 0.1 }
 - ${ max_velocity is None or max_doppler is None }
@@ -46,10 +47,10 @@ templates:
   make: |-
     afdm_isac.bistatic_receiver(
         ${waveform}, max_velocity=${max_velocity}, max_range=${max_range},
-        max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa}, clutter='${clutter}',
+        max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa}, clutter=${clutter},
         transmitter=${calibrate_on}, match_channels=${calibrate_on} != None,
         antennas=${antennas}, skip_frames=${skip_frames}, threads=${threads},
-        channel_gains=${channel_gains}, cfar='${cfar}', time_budget=${time_budget},
+        channel_gains=${channel_gains}, cfar=${cfar}, time_budget=${time_budget},
         image_every=${image_every}, pilot='${pilot}', guarded_delay=${guarded_delay})
   callbacks:
   - set_max_velocity(${max_velocity})
@@ -57,11 +58,11 @@ templates:
   - set_max_doppler(${max_doppler})
   - set_max_delay(${max_delay})
   - set_pfa(${pfa})
-  - set_clutter('${clutter}')
+  - set_clutter(${clutter})
   - set_antennas(${antennas})
   - set_threads(${threads})
   - set_channel_gains(${channel_gains})
-  - set_cfar('${cfar}')
+  - set_cfar(${cfar})
   - set_time_budget(${time_budget})
   - set_image_every(${image_every})
 

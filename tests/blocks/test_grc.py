@@ -1,5 +1,6 @@
 """The GRC definitions and the headless example, through grcc."""
 
+import re
 import subprocess
 from pathlib import Path
 
@@ -74,3 +75,18 @@ def test_the_grc_command_finds_the_blocks_and_an_example_by_name(monkeypatch):
     assert "afdm_isac.sensing(" in Path("loopback_headless.py").read_text()
     assert "--overwrite" in refusal("grc", "--compile", ".", "loopback_headless")
     assert "did you mean 'replay'" in refusal("grc", "repaly")
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "grc").glob("*.yml")), ids=lambda p: p.stem)
+def test_each_field_that_has_a_setter_has_a_callback_that_a_variable_can_drive(path):
+    definition = yaml.safe_load(path.read_text())
+    block = getattr(afdm, definition["id"].removeprefix("afdm_isac_"), None)
+    if not isinstance(block, type):  # a variable
+        assert "var_make" in definition["templates"]
+        return
+    callbacks = definition["templates"].get("callbacks", [])
+    assert [each for each in callbacks if not hasattr(block, each.split("(")[0])] == []
+    for field in definition.get("parameters", []):
+        if hasattr(block, f"set_{field['id']}"):
+            assert re.search(rf"\$\{{[^}}]*\b{field['id']}\b", " ".join(callbacks)), field["id"]
+            assert field["dtype"] != "enum", field["id"]
