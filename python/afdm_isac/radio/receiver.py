@@ -61,6 +61,14 @@ class usrp_receiver(gr.hier_block2):
             self.connect((self.source, port), (self, port))
         add_command_port(self)
 
+    def freq(self) -> float:
+        """Return the frequency that it is tuned to, Hz."""
+        return float(self.source.get_center_freq(0))
+
+    def rx_gain(self) -> float:
+        """Return the gain in dB, as the radio reads it back."""
+        return float(self.source.get_gain(0))
+
     def set_freq(self, freq: float) -> None:
         """Retune."""
         tuning.tune({"rx": self.source}, freq, self.settings.lo_offset, uhd.tune_request_t)
