@@ -7,7 +7,8 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
-constexpr int piece_len = 6 * delay_filter::step; // 46 kB a stream, unless one block is longer
+constexpr int aligned_piece_len =
+    6 * delay_filter::step; // 46 kB a stream, unless one block is longer
 constexpr float full_scale = 0.999F;
 // Samples. A path this near to no delay is judged where it lies, which saves a second pass. That
 // adds a fortieth of the limit to the noise of a block's gain.
@@ -19,8 +20,8 @@ frame_aligner::frame_aligner(const waveform& wf, int channels)
     : d_meter(wf), d_sums(channels, path_sums(wf.frame_len(), wf.oversampling))
 {
     const int longest_block = (wf.frame_len() - 1) / d_sums[0].blocks() + 1;
-    d_blocks_in_piece = std::max(1, piece_len / longest_block);
-    const int longest = std::max({ d_meter.probe_len(), piece_len, longest_block });
+    d_blocks_in_piece = std::max(1, aligned_piece_len / longest_block);
+    const int longest = std::max({ d_meter.probe_len(), aligned_piece_len, longest_block });
     d_piece.resize(loopback_meter::before + longest + loopback_meter::after);
 }
 

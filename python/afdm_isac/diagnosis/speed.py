@@ -12,14 +12,14 @@ from ..scene import Clutter, FrontEnd, Leakage, PointTarget, Scene
 from .finding import Finding
 from .flowgraph_cost import CostedFlowgraph
 
-MEASURED_PROFILE = "n210"  # its frames are too long for a cache, and take the least time to make
-MEASURED_FRAMES = {"quiet": 12, "busy": 2}
+MEASURED_PROFILE = "b210"
+MEASURED_FRAMES = {"quiet": 8, "busy": 2}
 SCENES = {
     "quiet": "an ideal radio and two weak movers",
     "busy": "a B210's front end and 20 movers",
 }
 SPARE_CORES = 0.5  # for UHD and the system; a guess
-# Other profiles cost up to this many times as much for each sample, in benchmarks/flowgraph.py.
+# The cost of a sample differs from profile to profile, as benchmarks/flowgraph.py shows.
 MARGIN = 1.3
 
 
