@@ -25,13 +25,22 @@ class sensing(native.sensing):
     `method="algorithm1"` gives a block with the same ports that runs the paper's Algorithm 1.
     """
 
-    def __new__(cls, *arguments: Any, method: str = "fast", **options: Any) -> Any:
-        """Choose the block by its method."""
+    def __new__(
+        cls,
+        waveform: Waveform | None = None,
+        *others: Any,
+        image_every: int = 1,
+        method: str = "fast",
+        **options: Any,
+    ) -> Any:
+        """Choose the block by its method. A subclass may have arguments of its own."""
         if one_of("method", method, ("fast", "algorithm1")) == "fast":
             return super().__new__(cls)
+        if waveform is None or others:
+            raise TypeError("sensing takes a waveform, and all else by name")
         from .paper_sensing import algorithm1_sensing  # it loads all the twins
 
-        return algorithm1_sensing(*arguments, **options)
+        return algorithm1_sensing(waveform, image_every=image_every, **options)
 
     def __init__(
         self, waveform: Waveform, *, image_every: int = 1, method: str = "fast", **options: Any
