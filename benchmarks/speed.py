@@ -73,12 +73,12 @@ def _timer(python: str, folder: str) -> Iterator[Callable[[str], Round]]:
 
 
 def _summary(rounds: list[Round], samples_a_core: float) -> tuple[float, str]:
-    """Return the median in U, and the figures as text."""
+    """Return the median in seconds, and the figures as text."""
     seconds = np.concatenate([each.seconds for each in rounds])
     units = np.concatenate([each.units for each in rounds])
     low, median, high = np.percentile(seconds / units, (25, 50, 75))
     found = [each.found for each in rounds if each.found is not None]
-    return median, (
+    return float(np.median(seconds)), (
         f"{samples_a_core / np.median(seconds) / 1e6:6.1f} MS/s a core, {median:6.1f} U "
         f"({low:.1f} to {high:.1f}; U = {np.median(units) * 1e6:.0f} µs)"
         + (f", {min(found)} found" if found else "")
@@ -98,6 +98,7 @@ def table(pythons: dict[str, str], only: str = "") -> None:
             turns = [[one_round(name) for one_round in timers] for _ in range(ROUNDS)]
             for label, *rounds in zip(pythons, *turns, strict=True):
                 median, text = _summary(rounds, lengths[stream] / threads)
+                # In seconds, since a second thread slows U too where the two share a core.
                 if alone := medians.get((name.removesuffix(TWO_THREADS), label)):
                     text += f", {alone / median:.2f} times one thread"
                 medians[name, label] = median
