@@ -22,7 +22,7 @@ from gnuradio import afdm_isac as afdm
 from timing import unit_seconds
 
 SOURCE = Path(__file__).parents[1] / "python/afdm_isac/diagnosis/flowgraph_cost.py"
-ROUNDS, FRAMES = 3, 10
+ROUNDS, FRAMES = 7, 8  # a shared host changes its speed from second to second
 IDEAL = afdm.Scene(
     [(25, 1.3, -25), (140, -22, -28), (60, 0, 20), (110, 0, 15)],
     leakage=afdm.Leakage(45, 0.4),
