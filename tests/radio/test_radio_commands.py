@@ -176,7 +176,7 @@ def test_the_manuals_five_steps_work_as_printed(device):
         done = cli(*words, *["--frames", 2] * (words[0] == "usrp"))
         assert "clip" not in done.stderr
         outputs.append(done.stdout)
-    assert "2 targets" in outputs[0]
+    assert re.search(r" 33\.\d+ m +\+1\.[1-5]\d m/s", outputs[0])  # the walker from (-10, 32)
     assert float(re.search(r"leakage over the rest +(\S+)", outputs[2])[1]) >= 30
     assert "3 targets" in outputs[4]
     assert re.sub(r", sample \d+", "", outputs[5]) == outputs[4]
