@@ -46,6 +46,8 @@ NAMES = (
     "io.read_recording.RecordedSamples",
     "io.reports.FrameReport",
     "radio.settings.RadioSettings",
+    "blocks.commands.command",
+    "blocks.monitor.to_spectrum",
     "experiments.sweeps.grid",
     "experiments.sweeps.SweepResult",
 )

@@ -2,6 +2,8 @@
 
 import ast
 import csv
+import importlib
+import inspect
 import re
 import shlex
 import sys
@@ -46,6 +48,27 @@ def test_the_tutorials_measurement_finds_its_car():
     for row in rows:
         assert float(row["range"]) == pytest.approx(60 - 15 * float(row["time"]), abs=1)
         assert float(row["velocity"]) == pytest.approx(15, abs=0.5)
+
+
+def test_the_python_reference_is_current(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "scripts")
+    script = importlib.import_module("python_reference")
+    is_current = script.PAGE.read_text("utf-8") == script.page()
+    assert is_current, "docs/reference.md is out of date: run python3 scripts/python_reference.py"
+
+
+def test_the_reference_gives_each_exported_name_its_true_arguments():
+    """The script reads the source, so it is checked here against the running package."""
+    page = (ROOT / "docs" / "reference.md").read_text("utf-8")
+    calls = dict(re.findall(r"^```py\n(\w+)\((.*?)\)\n```", page, re.M | re.S))
+    for name in set(afdm.__all__) - {"SPEED_OF_LIGHT"}:
+        value = getattr(afdm, name)
+        function = value.__init__ if inspect.isclass(value) else value
+        listed = ast.parse(f"def f({calls[name]}): ...").body[0].args
+        if inspect.isfunction(function):  # pybind11 gives no signature
+            true = [each for each in inspect.signature(function).parameters if each != "self"]
+            names = [*listed.args, listed.vararg, *listed.kwonlyargs, listed.kwarg]
+            assert [each.arg for each in names if each] == true, name
 
 
 def test_the_version_is_the_same_everywhere():
