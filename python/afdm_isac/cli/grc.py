@@ -35,6 +35,8 @@ def command(file: str | None, output: str | None, overwrite: bool) -> None:
     name = "gnuradio-companion" if output is None else "grcc"
     if (program := shutil.which(name)) is None:
         raise ValueError(f"{name} is not on the PATH: install the gnuradio package")
+    if file is not None:
+        _flowgraph(file, copy=False)  # a misspelt name is told with or without a display
     if output is None:
         _require_display()
     # Under this interpreter, the flowgraphs that GRC runs find what this command finds.
