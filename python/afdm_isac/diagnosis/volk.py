@@ -13,10 +13,7 @@ from .finding import Finding
 KERNELS = (
     "volk_32f_accumulator_s32f",
     "volk_32f_s32f_multiply_32f",
-    "volk_32f_x2_dot_prod_32f",
-    "volk_32fc_magnitude_squared_32f",
     "volk_32fc_s32fc_multiply_32fc",
-    "volk_32fc_x2_conjugate_dot_prod_32fc",
     "volk_32fc_x2_multiply_32fc",
     "volk_32fc_x2_multiply_conjugate_32fc",
 )
