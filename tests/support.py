@@ -1,16 +1,22 @@
 """What several test files share."""
 
+import contextlib
+import io
 import json
 import subprocess
 import sys
 from pathlib import Path
 
+import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio import blocks
+from gnuradio.afdm_isac.cli import main
 from gnuradio.afdm_isac.grc_support import grc_environment
 
 ROOT = Path(__file__).resolve().parents[1]
 COMMAND = [sys.executable, "-m", "gnuradio.afdm_isac.cli"]
+# These load UHD or a window system, or hand their process over to another program.
+OWN_PROCESS = {"usrp", "calibrate", "probe", "replay", "grc"}
 SMALL = afdm.Waveform(n=256, n_cpp=32, n_sym=16, c1=9 / 512, bandwidth=10e6, carrier_freq=24e9)
 SMALL_FLAGS = ["--n", 256, "--n-cpp", 32, "--n-sym", 16, "--c1", "9/512", "--bandwidth", "10M"]
 
@@ -26,9 +32,24 @@ def cli(*arguments, **options):
     return run(*COMMAND, *arguments, **options)
 
 
-def refusal(*arguments):
+def invoke(*arguments, status=0):
+    """As `cli`, but in this process, which spares a second of imports."""
+    words, out, err = list(map(str, arguments)), io.StringIO(), io.StringIO()
+    with (
+        contextlib.redirect_stdout(out),
+        contextlib.redirect_stderr(err),
+        pytest.raises(SystemExit) as ending,
+    ):
+        main(words, "afdm-isac")
+    assert ending.value.code == status, err.getvalue()[-3000:] + out.getvalue()[-1000:]
+    assert "Traceback" not in err.getvalue()
+    return subprocess.CompletedProcess(words, status, out.getvalue(), err.getvalue())
+
+
+def refusal(name, *arguments):
     """The message of a command that must end as a user's mistake."""
-    return cli(*arguments, status=2).stderr
+    start = cli if name in OWN_PROCESS else invoke
+    return start(name, *arguments, status=2).stderr
 
 
 def json_lines(text):

@@ -9,7 +9,7 @@ from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, gr
 from gnuradio.afdm_isac.blocks import messages
 from gnuradio.afdm_isac.io.open_recording import open_recording
-from support import ROOT, assert_targets, cli, compile_grc, json_lines, run
+from support import ROOT, assert_targets, compile_grc, invoke, json_lines, run
 
 WF = afdm.Waveform(n=256, n_cpp=64, n_sym=32, c1=5 / 512, bandwidth=2e6, carrier_freq=24e9)
 L = WF.frame_len
@@ -271,7 +271,7 @@ def test_a_recording_that_lost_samples_without_a_mark(leakage_db):
     tx.tofile("tx.cf32")
     np.concatenate([noise(4321), slipped(rx, slips)]).tofile("rx.cf32")
     files = "--tx tx.cf32 --rx rx.cf32 --offset auto --clutter static --pfa 1e-11 --json"
-    done = cli("sense", *FLAGS.split(), *files.split())
+    done = invoke("sense", *FLAGS.split(), *files.split())
     lines = json_lines(done.stdout)
     for line in lines:  # an offset is a whole number, and the delay is half a sample off
         assert_targets(line["targets"], TRUTH, WF, cells=0.6)

@@ -9,7 +9,7 @@ import pytest
 import sigmf
 from gnuradio import afdm_isac as afdm
 from signals import PAPER
-from support import SMALL, SMALL_FLAGS, assert_targets, cli, json_lines, refusal
+from support import SMALL, SMALL_FLAGS, assert_targets, cli, invoke, json_lines, refusal
 
 SCENE = "snr_db = 0\n[[target]]\nrange = 173.0\nvelocity = -90.0\n"
 PAIR = ["--tx", "afdm-tx", "--rx", "afdm-rx", "--pfa", 1e-8]
@@ -18,7 +18,7 @@ PAIR = ["--tx", "afdm-tx", "--rx", "afdm-rx", "--pfa", 1e-8]
 @pytest.fixture
 def _simulated():
     Path("scene.toml").write_text(SCENE)
-    cli("simulate", *SMALL_FLAGS, "--scene", "scene.toml", "--frames", 3)
+    invoke("simulate", *SMALL_FLAGS, "--scene", "scene.toml", "--frames", 3)
 
 
 def test_demo_needs_no_display_and_prints_truth_beside_estimate(monkeypatch):
@@ -51,7 +51,7 @@ def test_demo_as_json_gives_one_line_a_frame_and_nothing_else():
 
 def test_demo_says_why_a_target_beyond_the_search_is_missed():
     Path("scene.toml").write_text("[[target]]\nrange = 600")
-    done = cli("demo", *SMALL_FLAGS, "--scene", "scene.toml", "--frames", 1)
+    done = invoke("demo", *SMALL_FLAGS, "--scene", "scene.toml", "--frames", 1)
     assert "missed" in done.stdout
     assert "The search ends at 479.7 m" in done.stderr  # 32 samples at 10 MHz
 
@@ -76,8 +76,8 @@ def test_demo_says_why_a_target_beyond_the_search_is_missed():
     ],
 )
 def test_the_demo_of_a_design_finds_each_of_its_targets(asked, count):
-    cli("design", "--carrier-freq", *asked.split(), "-o", "d.toml")
-    text = cli("demo", "--profile", "d.toml", "--frames", 1).stdout
+    invoke("design", "--carrier-freq", *asked.split(), "-o", "d.toml")
+    text = invoke("demo", "--profile", "d.toml", "--frames", 1).stdout
     rows = [line.split() for line in text.splitlines() if re.match(r"\s*(\d|other)\s", line)]
     rows = np.array(rows, float)
     assert len(rows) == count
@@ -88,7 +88,9 @@ def test_the_demo_of_a_design_finds_each_of_its_targets(asked, count):
 
 def test_demo_says_why_a_slow_target_is_removed():
     Path("scene.toml").write_text("[[target]]\nrange = 200")
-    done = cli("demo", *SMALL_FLAGS, "--scene", "scene.toml", "--clutter", "static", "--frames", 1)
+    done = invoke(
+        "demo", *SMALL_FLAGS, "--scene", "scene.toml", "--clutter", "static", "--frames", 1
+    )
     assert "slower than 13.6 m/s" in done.stderr  # c/(2·24 GHz) over 460.8 µs
 
 
@@ -109,14 +111,14 @@ def test_the_recordings_are_valid_sigmf_and_are_not_overwritten():
         assert len(recording.read_samples()) == 3 * SMALL.frame_len
     assert "--overwrite" in refusal("simulate", "--tx", "new")
     assert not list(Path().glob("new*"))
-    cli("simulate", *SMALL_FLAGS, "--frames", 1, "--overwrite")
+    invoke("simulate", *SMALL_FLAGS, "--frames", 1, "--overwrite")
     assert Path("afdm-rx.sigmf-data").stat().st_size == 8 * SMALL.frame_len
 
 
 @pytest.mark.usefixtures("_simulated")
 def test_sense_saves_csv_a_picture_and_tracks():
     lines = json_lines(
-        cli("sense", *PAIR, "--csv", "a.csv", "--picture", "a.png", "--track", "--json").stdout
+        invoke("sense", *PAIR, "--csv", "a.csv", "--picture", "a.png", "--track", "--json").stdout
     )
     rows = list(csv.DictReader(Path("a.csv").read_text().splitlines()))
     assert [float(row["range"]) for row in rows] == [line["targets"][0]["range"] for line in lines]
@@ -134,7 +136,7 @@ def test_sense_repeats_one_frame_from_an_offset_and_reports_the_rest(offset):
     rx[2 * len(tx)] = np.nan
     tx.tofile("tx.fc32")
     rx.astype("F").tofile("rx.fc32")
-    done = cli(
+    done = invoke(
         "sense",
         "--tx",
         "tx.fc32",
@@ -157,7 +159,7 @@ def test_sense_repeats_one_frame_from_an_offset_and_reports_the_rest(offset):
 
 
 def test_sense_finds_the_real_frame_and_its_static_path(captures):
-    done = cli(
+    done = invoke(
         "sense",
         "--tx",
         captures / "usrp-ofdm-tx.sigmf-meta",

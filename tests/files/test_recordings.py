@@ -17,7 +17,16 @@ from gnuradio.afdm_isac.io.open_recording import open_recording
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
 from recordings import DATATYPES, FORMS, encoded, write_raw, write_sigmf
-from support import COMMAND, SMALL, SMALL_FLAGS, assert_targets, cli, json_lines, refusal, run
+from support import (
+    COMMAND,
+    SMALL,
+    SMALL_FLAGS,
+    assert_targets,
+    invoke,
+    json_lines,
+    refusal,
+    run,
+)
 
 TRUTH = [(173, -90), (300, 400)]
 FRAME = SMALL.frame_len
@@ -78,7 +87,7 @@ def test_a_gap_costs_only_its_own_frame(first, second):
 
 
 def test_a_last_partial_frame_is_reported_and_the_rest_processed():
-    done = cli(*SENSE, "--rx", write_sigmf("r", encoded(RX[:-8])))
+    done = invoke(*SENSE, "--rx", write_sigmf("r", encoded(RX[:-8])))
     assert len(json_lines(done.stdout)) == 3
     assert f"last {FRAME - 8} samples of RX are a partial frame" in done.stderr
 
@@ -108,20 +117,22 @@ def test_an_rx_that_does_not_hold_the_tx_is_named(captures):
     assert "cannot hold this TX" in refusal(*SENSE, "--rx", captures / "nbiot-ci16")
     raw = write_raw("r.sc16", (captures / "nbiot-ci16.sigmf-data").read_bytes())
     assert "does not hold" in refusal(*SENSE, "--rx", raw, "--offset", "auto")
-    assert "RX does not hold this TX" in cli(*SENSE, "--rx", raw).stderr
+    assert "RX does not hold this TX" in invoke(*SENSE, "--rx", raw).stderr
 
 
 @pytest.mark.parametrize("offset", [-FRAME // 2, 999])
 def test_another_offset_is_named_or_found(offset):
     samples = np.concatenate([np.zeros(max(offset, 0)), TX[max(-offset, 0) :]])
     write_sigmf("r", encoded(samples + 0.1 * np.random.default_rng(0).normal(size=len(samples))))
-    assert f"RX holds TX at --offset {offset}" in cli(*SENSE, "--rx", "r").stderr
+    assert f"RX holds TX at --offset {offset}" in invoke(*SENSE, "--rx", "r").stderr
     assert_targets(sensed("r", "--offset", "auto")[0]["targets"][:1], [(0, 0)], SMALL)
-    assert "echo" not in cli(*SENSE, "--rx", "r", "--offset", offset, "--clutter", "static").stderr
+    assert (
+        "echo" not in invoke(*SENSE, "--rx", "r", "--offset", offset, "--clutter", "static").stderr
+    )
 
 
 def test_swapped_recordings_are_refused():
-    cli("simulate", *SMALL_FLAGS, "--frames", 1)
+    invoke("simulate", *SMALL_FLAGS, "--frames", 1)
     assert "swap TX and RX" in refusal("sense", "--tx", "afdm-rx", "--rx", "afdm-tx")
 
 
@@ -130,7 +141,7 @@ def test_no_output_replaces_an_input_another_output_or_a_file_that_was_not_named
     assert "already read" in refusal(*flags, "--csv", "r.sigmf-data", "--overwrite")
     assert "already read" in refusal(*flags, "--csv", "a.png", "--picture", "./a.png")
     Path("keep.png").write_text("mine")
-    cli(*flags, "--picture", "keep")
+    invoke(*flags, "--picture", "keep")
     assert Path("keep.png").read_text() == "mine"
     assert Path("keep").read_bytes().startswith(b"\x89PNG")
 

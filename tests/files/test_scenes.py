@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.io.scenes import scene_to_toml
-from support import SMALL_FLAGS, cli, json_lines
+from support import SMALL_FLAGS, cli, invoke, json_lines
 
 AS_TYPED = """
 antennas = [0, 26 mm]
@@ -92,7 +92,7 @@ def test_a_mistake_names_the_file_and_the_cause(text, message):
 def test_a_scenes_antennas_reach_the_demo_and_a_recording():
     loaded("antennas = [0, 6 mm]\n[[target]]\nrange = 150\nvelocity = 40\nangle_deg = -33")
     common = [*SMALL_FLAGS, "--scene", "a.toml", "--frames", 1]
-    cli("simulate", *common)
+    invoke("simulate", *common)
     for command in (["demo", *common], ["sense", "--tx", "afdm-tx", "--rx", "afdm-rx"]):
         (report,) = json_lines(cli(*command, "--json").stdout)
         assert report["targets"][0]["angle_deg"] == pytest.approx(-33, abs=1.5)

@@ -10,7 +10,7 @@ from gnuradio.afdm_isac.io.quantities import parse_quantity, parse_setting
 from gnuradio.afdm_isac.io.scenes import scene_to_toml
 from hypothesis import HealthCheck, given, settings
 from hypothesis import strategies as st
-from support import cli
+from support import cli, invoke
 
 PROFILE = '# Mesure à 5,8 GHz\n[waveform]\nc1 = "13/5120"\ncarrier_freq = 5.8e9\n'
 SCENE = "# Vélo\nsnr_db = 3\n[[target]]\nrange = 12.5\nvelocity = -9\n"
@@ -40,7 +40,7 @@ def test_a_frequency_may_be_typed_in_many_ways(typed, quote):
 
 
 def test_flags_take_the_same_forms():
-    cli("simulate", "--c1", "13/5120", "--carrier-freq", "5.8 GHz", "--n-sym", 2, "--frames", 1)
+    invoke("simulate", "--c1", "13/5120", "--carrier-freq", "5.8 GHz", "--n-sym", 2, "--frames", 1)
     text = Path("afdm-tx.sigmf-meta").read_text()
     assert '"c1": 0.0025390625' in text
     assert '"carrier_freq": 5800000000' in text

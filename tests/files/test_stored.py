@@ -6,14 +6,16 @@ from pathlib import Path
 import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.radio import calibration
-from support import ROOT, assert_targets, cli, json_lines, refusal
+from support import ROOT, assert_targets, cli, invoke, json_lines, refusal
 
 V1 = ROOT / "tests" / "stored" / "v1"
 WAVEFORM = afdm.Waveform(64, 16, 16, 5 / 128, 0, 8e6, 5.8e9, oversampling=1.25)
 
 
 def test_a_version_1_recording_replays_with_its_settings_and_its_gap():
-    lines = json_lines(cli("sense", "--tx", V1 / "run-tx", "--rx", V1 / "run-rx", "--json").stdout)
+    lines = json_lines(
+        invoke("sense", "--tx", V1 / "run-tx", "--rx", V1 / "run-rx", "--json").stdout
+    )
     frames = [line["frame"] for line in lines]
     assert len(frames) == 4 < frames[-1] - frames[0] + 1
     for line in lines:

@@ -12,7 +12,7 @@ from gnuradio.afdm_isac.blocks import messages
 from gnuradio.afdm_isac.link.superimposed.per_thread import per_thread
 from link_cases import AFDM, theory_ber
 from radio_support import VIRTUAL, WF
-from support import cli, refusal
+from support import cli, invoke, refusal
 
 FLAGS = ["--n", 512, "--n-cpp", 32, "--n-sym", 16, "--c1", "9/1024"]
 
@@ -151,12 +151,12 @@ def test_a_listening_usrp_refuses_what_cannot_work(wf, args, message):
 def test_the_command_carries_a_file_and_overwrites_nothing():
     data = np.random.default_rng(2).bytes(20_000)
     Path("in.bin").write_bytes(data)
-    done = cli("link", "in.bin", "--output", "out.bin", "--pilot", "embedded")
+    done = invoke("link", "in.bin", "--output", "out.bin", "--pilot", "embedded")
     assert "14 of 14" in done.stdout
     assert "guards cannot fit" in done.stderr
     assert Path("out.bin").read_bytes() == data
     assert "--overwrite" in refusal("link", "--output", "in.bin")
-    failed = cli("link", *FLAGS, "in.bin", "--output", "bad.bin", "--snr-db", -20, status=1)
+    failed = invoke("link", *FLAGS, "in.bin", "--output", "bad.bin", "--snr-db", -20, status=1)
     assert "14 of 14 packets were lost" in failed.stderr
     assert not Path("bad.bin").exists()
 
@@ -175,9 +175,14 @@ def test_the_command_measures_ber_and_goodput():
 
 
 def test_the_command_crosses_a_standard_channel_at_speed():
-    done = cli("link", "--channel", "EVA", "--speed", "500km/h", "--bytes", "30k", "--json")
+    done = invoke("link", "--channel", "EVA", "--speed", "500km/h", "--bytes", "30k", "--json")
     assert json.loads(done.stdout)["packet_error_rate"] == 0
     assert f"up to {500 / 3.6 * 24e9 / afdm.SPEED_OF_LIGHT:.0f} Hz" in done.stderr
+    assert "is shorter" not in done.stderr  # one tap of -17 dB ends 0.17 µs beyond the prefix
+
+
+def test_the_command_warns_of_a_prefix_that_is_too_short_for_the_channel():
+    done = invoke("link", "--channel", "ETU", "--bytes", "1k")
     assert "prefix of 2.34 µs is shorter" in done.stderr
 
 

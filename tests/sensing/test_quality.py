@@ -9,7 +9,7 @@ from front_end import B210, Bench, Radio
 from gnuradio import afdm_isac as afdm
 from gnuradio import blocks, gr
 from gnuradio.afdm_isac.blocks import messages
-from support import cli, json_lines
+from support import invoke, json_lines
 
 WF = B210.waveform.replace(n_sym=64)
 BENCH = Bench(WF, 0)
@@ -141,7 +141,7 @@ def test_sense_prints_it_on_each_line_and_the_advice_once():
     flags = (
         "--profile b210 --n-sym 64 --max-doppler 20k --tx tx.cf32 --rx rx.cf32 --offset 0 --json"
     )
-    done = cli("sense", *flags.split())
+    done = invoke("sense", *flags.split())
     expected = dataclasses.asdict(quality_of(rx))
     assert [line["quality"] for line in json_lines(done.stdout)] == [expected] * 3
     assert done.stderr.count("lower the RX gain") == 1
@@ -152,5 +152,5 @@ def test_sense_says_when_lost_samples_take_the_direct_path_away(lost, notes):
     rx = np.tile(BENCH.receive(Radio(45), ()), 4)
     np.tile(BENCH.tx, 4).tofile("tx.cf32")
     np.delete(rx, np.arange(lost) + WF.frame_len + 100).tofile("rx.cf32")
-    done = cli("sense", "--profile", "b210", "--n-sym", 64, "--tx", "tx.cf32", "--rx", "rx.cf32")
+    done = invoke("sense", "--profile", "b210", "--n-sym", 64, "--tx", "tx.cf32", "--rx", "rx.cf32")
     assert done.stderr.count("has left range 0 in frame 1") == notes

@@ -9,7 +9,7 @@ import yaml
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac import theory
 from gnuradio.afdm_isac.sensing_types import SensingOptions
-from support import ROOT, assert_targets, cli, compile_grc, json_lines, refusal, run
+from support import ROOT, assert_targets, cli, compile_grc, invoke, json_lines, refusal, run
 
 C = 299_792_458
 STREET = ["--bandwidth", "20 MHz", "--carrier-freq", "5.8G", "--max-range", 300]
@@ -98,7 +98,7 @@ def test_a_fixed_clock_gives_the_widest_band_that_fits(asked, given, rate):
 
 
 def test_the_profile_works_in_every_command_out_to_its_corner():
-    (designed,) = json_lines(cli("design", *STREET, "--device", "b210", "--json").stdout)
+    (designed,) = json_lines(invoke("design", *STREET, "--device", "b210", "--json").stdout)
     wf, profile = afdm.Waveform(**designed["waveform"]), ["--profile", designed["profile"]]
     assert afdm.load_profile(designed["profile"]).waveform == wf
     assert designed["metrics"]["max_range"] >= 300
@@ -107,7 +107,7 @@ def test_the_profile_works_in_every_command_out_to_its_corner():
 
     Path("air.toml").write_text("[[target]]\nrange = 300\nvelocity = 69.4\ngain_db = -15\n")
     air = ["--scene", "air.toml", "--frames", 1]
-    cli("simulate", *profile, *air)
+    invoke("simulate", *profile, *air)
     for command in (
         ["demo", *air],
         ["sense", "--tx", "afdm-tx", "--rx", "afdm-rx"],
@@ -118,7 +118,7 @@ def test_the_profile_works_in_every_command_out_to_its_corner():
 
 
 def test_the_profile_loads_in_the_grc_block():
-    assert "OFDM" in cli("design", *STREET, "-o", "street.toml").stdout
+    assert "OFDM" in invoke("design", *STREET, "-o", "street.toml").stdout
     wf = afdm.load_profile("street.toml").waveform
     flowgraph = yaml.safe_load((ROOT / "examples/loopback_headless.grc").read_text())
     (block,) = (each for each in flowgraph["blocks"] if each["id"] == "afdm_isac_waveform")
@@ -143,13 +143,13 @@ def test_an_impossible_request_names_flags_that_work(flags, bound):
     assert re.search(bound, message)
     assert not list(Path().glob("*.toml"))
     for remedy in message.split("works has ")[1].split(", or "):
-        cli("design", *STREET, *flags, *remedy.split())
+        invoke("design", *STREET, *flags, *remedy.split())
 
 
 def test_no_file_is_replaced_unasked():
     Path("afdm-design.toml").write_text("mine")
     assert "--overwrite" in refusal("design", *STREET, "-o", "afdm-design.toml")
-    assert "afdm-design-2.toml" in cli("design", *STREET).stderr
+    assert "afdm-design-2.toml" in invoke("design", *STREET).stderr
     assert Path("afdm-design.toml").read_text() == "mine"
-    cli("design", *STREET, "--overwrite")
+    invoke("design", *STREET, "--overwrite")
     assert afdm.load_profile("afdm-design.toml").waveform.carrier_freq == 5.8e9
