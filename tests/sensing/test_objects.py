@@ -189,6 +189,91 @@ def test_the_angle_tells_apart_two_tracks_of_one_range_and_velocity():
     assert [track.angle_deg for track in follow(B210, found)[-1]] == pytest.approx([-20, 20])
 
 
+def test_a_walker_who_passes_across_the_view_keeps_the_id():
+    walker = Mover(-3.5 + 12j, 1.4, -18)
+    frames = follow(B210, detections(B210, [walker], antennas=HALF_WAVE[:2], seed=1))
+    assert ids_in(frames) == [1]
+    assert_follows(frames, 1, walker, 0.7)
+    assert max(tracks[0].misses for tracks in frames[2:]) > 15
+
+
+@pytest.mark.parametrize(
+    ("velocity", "hits", "others", "seconds"),
+    [
+        (0.2, 60, [], 5),
+        (0.2, 7, [], 3 * 6 * STEP),  # three times as long as it was followed
+        (0.5, 60, [], 5 * STEP),  # outside the notch
+        (0.2, 60, [seen(90, 0)], 5 * STEP),  # a wall shows that there is no notch
+    ],
+)
+def test_only_the_notch_lets_a_track_outlive_its_misses(velocity, hits, others, seconds):
+    found = [[seen(20 - velocity * STEP * k, velocity), *others] for k in range(hits)]
+    frames = follow(B210, found + [others] * 100)[hits:]
+    lived = sum(track.id == 1 for tracks in frames for track in tracks)
+    assert seconds / STEP - 1.01 < lived < seconds / STEP + 0.01
+
+
+def merged(places, amplitudes, antennas, rng):
+    """The one detection of echoes in one cell, by a beamformer. `antennas` are in wavelengths."""
+    antennas, sines = np.array(antennas), np.linspace(-1, 1, 2001)
+    gains = np.exp(2j * np.pi * np.outer(antennas, places.real / abs(places))) @ amplitudes
+    gains += rng.normal(0, 0.003, 2 * len(gains)).view(complex)
+    beam = abs(np.exp(-2j * np.pi * np.outer(sines, antennas)) @ gains) ** 2 / len(gains)
+    noise = max(2e-5, (np.sum(abs(gains) ** 2) - beam.max()) / (len(gains) - 1.5))
+    deviation = math.sqrt(noise / (2 * beam.max())) / (2 * np.pi * antennas.std())
+    angle, snr_db = (
+        math.asin(sines[beam.argmax()]),
+        10 * math.log10(np.mean(abs(gains) ** 2) / 2e-5),
+    )
+    target = seen(abs(places).mean(), 1, *np.degrees([angle, deviation]), snr_db=snr_db)
+    return dataclasses.replace(target, gains=tuple(gains))
+
+
+@pytest.mark.parametrize(("count", "spacing"), [(4, 0.5), (4, -0.4), (8, 0.5)])
+def test_two_who_cross_in_one_detection_keep_their_ids(count, spacing):
+    rng, movers = (
+        np.random.default_rng(3),
+        [Mover(-3 + 23j, 1.2 - 1j, 0), Mover(3 + 23j, -1.2 - 1j, 0)],
+    )
+    found = [
+        [
+            merged(
+                np.array([each.place((k + 0.5) * STEP) for each in movers]),
+                [1, 0.7] * np.exp(2j * np.pi * rng.random(2)),
+                spacing * np.arange(count),
+                rng,
+            )
+        ]
+        for k in range(90)
+    ]
+    frames = follow(B210, found, grouping="all")
+    assert ids_in(frames) == [1, 2]
+    for track in frames[20]:
+        assert_follows(frames, track.id, movers[track.x > 0], 1.5)
+    assert sorted(track.x > 0 for track in frames[20]) == [False, True]
+    assert {track.parts for tracks in frames[20:] for track in tracks} <= {(), (0,)}
+
+
+@pytest.mark.parametrize("antennas", [(0, 0.5, 1, 1.5), (0, 0.4, 1.4, 1.8), (0, 0.5, 2, 3)])
+def test_one_target_is_never_split(antennas):
+    rng, places = np.random.default_rng(4), 30j * np.exp(1j * np.linspace(-0.5, 0.5, 60))
+    found = [[merged(np.array([place]), [1], antennas, rng)] for place in places]
+    assert ids_in(follow(B210, found, confirm_hits=1)) == [1]
+
+
+def test_stray_angles_beside_a_walker_confirm_no_track_that_darts_off():
+    found = [[seen(23 - 1.1 * STEP * k, 1.1 + 0.2 * math.sin(k), -8)] for k in range(20)]
+    for k, (angle, velocity) in enumerate([(0, 1.0), (5, 1.3), (10, 1.1)], 8):
+        found[k].append(seen(23 - 1.1 * STEP * k, velocity, angle))
+    assert ids_in(follow(B210, found)) == [1]
+
+
+def test_a_hidden_track_is_not_led_off_by_the_limbs_of_a_passer_by():
+    found = [swinging(STEP * (k - 10)) * (k >= 10) + [seen(27, 0.2)] * (k < 25) for k in range(70)]
+    hidden = [track for track in follow(B210, found)[-1] if abs(track.range - 27) < 0.5]
+    assert [track.misses for track in hidden] == [45]
+
+
 def test_one_frame_is_grouped_into_bodies_that_name_their_detections():
     targets = [
         seen(30.2, 2.9, 10, snr_db=30),  # a leg

@@ -26,6 +26,7 @@ class Echo:
     Attributes:
         power: Over the image's floor.
         sines: Of the angles that fit, the likeliest first. Empty without an angle.
+        sibling: If two waves were found in its detection, the other one.
     """
 
     range: float
@@ -35,6 +36,7 @@ class Echo:
     power: float
     sines: tuple[float, ...] = ()
     sine_variance: float = NO_KNOWLEDGE
+    sibling: Echo | None = None
 
     @classmethod
     def of(cls, target: Target) -> Echo:

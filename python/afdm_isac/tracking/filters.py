@@ -79,6 +79,16 @@ class Motion:
         self.power = echo.power
         self._take_direction(echo, distance)
 
+    def coast(self, speed: float, turning: float) -> None:
+        """Go on with a radial speed within about `speed` of zero, and this rate of the sine."""
+        self.radial.measure(1, 0.0, speed**2)
+        if self.direction is not None:
+            self.direction.state = np.array([self.direction.state[0], turning])
+
+    def crossing_speed(self, distance: float) -> float:
+        """Return the m/s across the view, or 0 without an angle."""
+        return 0.0 if self.direction is None else abs(float(self.direction.state[1])) * distance
+
     def _take_direction(self, echo: Echo, distance: float) -> None:
         if not echo.sines:
             return

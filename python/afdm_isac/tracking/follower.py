@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import collections
 import dataclasses
 import math
 
@@ -16,6 +17,12 @@ MODEL_ERROR_SINE = 0.002
 # The mean of a body's parts wanders about its middle, as they swing and interfere.
 WANDER_OF_RADIUS, WANDER_OF_SPEED = 0.25, 0.2
 BODY_ACCELERATION = 0.5  # of the option, which must also cover a trunk that is taken for a point
+# Static removal hides what is under 0.3 cells, and a weak echo somewhat beyond that.
+NOTCH_CELLS = 0.75
+LONGEST_HIDDEN = 5.0  # s
+HIDDEN_PER_SEEN = 3.0  # times as long as it was followed, so that a brief ghost does not linger
+HIDDEN_ACCELERATION = 0.2  # of the option; more would soon take it out of the notch
+COURSE_TIME = 2.0  # s of the past from which a hidden track takes its speed across the view
 _STEP = 0.05  # s, to either side, over which a velocity in the plane is taken
 
 
@@ -67,11 +74,13 @@ class Follower:
         id: None until it is confirmed.
         now: Its estimate.
         recent: Whether it was detected, for each of the latest frames.
-        taken: The indices of this frame's detections that it took.
+        taken: The indices of this frame's echoes that it took.
         is_body: Whether it takes all the detections in its extent, and not just one.
         last_held: When a body last took the detection that this track follows, or it began.
         host: A track beside which it was confirmed, and of which it may yet prove a limb.
         last_apart: When it was last seen apart from every older body.
+        last_alone: When it was last too far from all others to share a detection.
+        is_hidden: Whether it is missed because static removal hides it.
     """
 
     def __init__(self, time: float, index: int, echo: Echo, extent: Extent) -> None:
@@ -79,8 +88,9 @@ class Follower:
         self.host: Follower | None = None
         self.recent, self.hits, self.misses = [True], 1, 0
         self.taken: tuple[int, ...] = (index,)
-        self.is_body = False
-        self.began = self.last_held = self.last_apart = time
+        self.is_body = self.is_hidden = False
+        self.began = self.last_held = self.last_apart = self.last_alone = self._last_seen = time
+        self._course: collections.deque[tuple[float, float]] = collections.deque()  # time, sine
         self.history = History()
         self.history.add(time, echo)
         self.motion = Motion(as_point(echo, extent), echo.distance(extent.options.transmitter))
@@ -90,6 +100,8 @@ class Follower:
         """Move on to the next frame."""
         options = extent.options
         acceleration = options.acceleration * (BODY_ACCELERATION if self.is_body else 1)
+        if self.is_hidden:
+            acceleration = options.acceleration * HIDDEN_ACCELERATION
         self.motion.predict(seconds, acceleration, self.now.distance(options.transmitter))
         self.now, self.taken = self.motion.expected(), ()
 
@@ -106,11 +118,39 @@ class Follower:
         self.motion.correct(measured, self.now.distance(extent.options.transmitter))
         self.history.add(time, echo)
         self.now, self.taken = self.motion.expected(), indices
+        self._last_seen, self.is_hidden = time, False
+        if self.now.sines:
+            self._course.append((time, self.now.sines[0]))
+            while self._course[0][0] < time - COURSE_TIME:
+                self._course.popleft()
+
+    def coast(self, time: float, has_notch: bool, extent: Extent) -> None:
+        """Decide whether static removal explains this frame's miss."""
+        notch = NOTCH_CELLS * extent.waveform.velocity_resolution
+        waited, turning = time - self._last_seen, self._mean_turning()
+        self.is_hidden = (
+            has_notch
+            and abs(self.now.velocity) <= notch
+            and waited <= min(LONGEST_HIDDEN, HIDDEN_PER_SEEN * (self._last_seen - self.began))
+            # On a straight path, the radial speed changes by distance·turning² each second.
+            and waited * self.now.distance(extent.options.transmitter) * turning**2 <= 2 * notch
+        )
+        if self.is_hidden:
+            self.motion.coast(notch, turning)
+            self.now = self.motion.expected()
+
+    def _mean_turning(self) -> float:
+        """Return the sine's rate over the latest course. The filter's own follows every sway."""
+        if not self._course or self._course[0][0] == self._course[-1][0]:
+            return 0.0
+        (first, start), (last, end) = self._course[0], self._course[-1]
+        return (end - start) / (last - first)
 
     def take_over(self, other: Follower) -> None:
         """Go on from where another track is."""
         self.motion, self.now, self.history = other.motion, other.now, other.history
         self.taken, self.misses = other.taken, other.misses
+        self._last_seen, self._course, self.is_hidden = other._last_seen, other._course, False
 
     def count(self, confirm_frames: int) -> None:
         """Count this frame as a hit or a miss."""
@@ -118,12 +158,12 @@ class Follower:
         self.hits += bool(self.taken)
         self.misses = 0 if self.taken else self.misses + 1
 
-    def report(self, transmitter: geometry.Point | None) -> Track:
-        """Return what a user sees of a confirmed track."""
+    def report(self, transmitter: geometry.Point | None, detections: int) -> Track:
+        """Return what a user sees of a confirmed track, in a frame of so many detections."""
         assert self.id is not None
         now = self.now
         errors = math.sqrt(now.range_variance), math.sqrt(now.velocity_variance)
-        parts = self.taken if self.is_body else ()
+        parts = tuple(dict.fromkeys(at % detections for at in self.taken)) if self.is_body else ()
         track = Track(
             self.id, now.range, now.velocity, *errors, self.hits, self.misses, parts=parts
         )

@@ -58,7 +58,9 @@ class Extent:
         )
 
     def shares_angle(self, middle: Echo, part: Echo) -> bool:
-        """Whether the directions agree, or one is unknown."""
+        """Whether the directions agree, or one is unknown. Of two waves, the nearer's may."""
+        if part.sibling and middle.sine_apart(part.sibling) < middle.sine_apart(part):
+            return False
         error = math.sqrt(middle.sine_variance + part.sine_variance)
         return middle.sine_apart(part) <= self.half_width(middle) + SINE_SCATTER + SIGMAS * error
 

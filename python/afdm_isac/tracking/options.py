@@ -18,6 +18,7 @@ class TrackerOptions:
         acceleration: The standard deviation of a target's acceleration, m/s².
         confirm_hits, confirm_frames: A track is confirmed by so many detections in so many frames.
         max_misses: A confirmed track ends when it is missed in more frames in a row than this.
+            One that static removal hides, near zero velocity, waits for up to 5 s.
         transmitter: The (x, y) of a distant transmitter, m, as `geometry` lays it out.
         grouping: "limbs" joins neighbouring detections if their velocities swing, and keeps steady
             ones apart. "all" joins steady ones too. "none" takes each for a target of its own.

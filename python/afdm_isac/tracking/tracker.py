@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import dataclasses
 import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -18,14 +19,17 @@ from ..sensing_types import Target
 from ..waveform import Waveform
 from .assignment import pair, share
 from .echoes import Echo, mean_of
-from .follower import Follower, Track
-from .grouping import Extent
+from .follower import LONGEST_HIDDEN, Follower, Track
+from .grouping import FASTEST_GAIT, Extent
 from .options import TrackerOptions
+from .sharing import companions, feed_both
+from .splitting import Splitter
 from .steadiness import STRIDE
 
 SAME_BODY_TIME = 3.0  # s for which two tracks may lie on one body, as when one walker overtakes
 PEER_POWER = 0.25  # of a body's; its own stray detections are far weaker
 TURNING_SPEED = 0.9  # m/s; a slower body may be turning round, and then shows with both signs
+STATIC_CELLS = 0.1  # of velocity; a detection this slow shows that static paths are not removed
 
 
 class Tracker:
@@ -53,7 +57,8 @@ class Tracker:
         self._confirmed: list[Follower] = []  # oldest first
         self._tentative: list[Follower] = []
         self._ids = itertools.count(1)
-        self._time = 0.0
+        self._splitter = Splitter()
+        self._time, self._last_static = 0.0, -math.inf
 
     @property
     def options(self) -> TrackerOptions:
@@ -73,34 +78,43 @@ class Tracker:
 
         A time before the last one means that the stream began anew, and ends all tracks.
         """
-        time, echoes = real_number("time", time), dict(enumerate(map(Echo.of, targets)))
+        time, echoes = real_number("time", time), self._splitter.echoes(targets, self._extent)
         if time < self._time:
-            self._confirmed, self._tentative = [], []
+            self._confirmed, self._tentative, self._last_static = [], [], -math.inf
         for each in (*self._confirmed, *self._tentative):
             each.predict(time - self._time, self._extent)
         self._time = time
         self._associate(echoes)
+        self._coast(targets)
         options = self.options
         spare = options.confirm_frames - options.confirm_hits
         self._tentative = [each for each in self._tentative if each.recent.count(False) <= spare]
-        self._confirmed = [each for each in self._confirmed if each.misses <= options.max_misses]
+        self._confirmed = [
+            each for each in self._confirmed if each.misses <= options.max_misses or each.is_hidden
+        ]
         if options.grouping != "none":
             self._end_doubles()
         for each in sorted(self._tentative, key=lambda each: -each.now.power):
             if each.taken and sum(each.recent) >= options.confirm_hits:
                 self._consider(each)
-        return [each.report(options.transmitter) for each in self._confirmed]
+        return [each.report(options.transmitter, len(targets)) for each in self._confirmed]
 
     def _associate(self, echoes: dict[int, Echo]) -> None:
         """Confirmed tracks choose first, so that a newcomer cannot take their detections."""
-        free = self._feed_points([each for each in self._confirmed if not each.is_body], echoes)
-        bodies = [each for each in self._confirmed if each.is_body]
+        free = dict(echoes)
+        for both in companions(self._time, self._confirmed, self._extent):
+            for index in feed_both(self._time, both, free, self._extent):
+                del free[index]
+        waiting = [each for each in self._confirmed if not (each.taken or each.is_hidden)]
+        free = self._feed_points([each for each in waiting if not each.is_body], free)
+        bodies = [each for each in waiting if each.is_body]
         held: set[int] = set()
         for body, weights in share(bodies, free, self._extent).items():
             mean = mean_of([free[index] for index in weights], list(weights.values()))
             body.take(self._time, tuple(weights), mean, self._extent)
             held.update(weights)
             del free[max(weights, key=weights.__getitem__)]
+        free = self._feed_hidden(free)
         # A body's lesser parts are followed too, since one may prove a target of its own.
         free = self._feed_points(self._tentative, free)
         for each in (*self._confirmed, *self._tentative):
@@ -109,6 +123,30 @@ class Tracker:
             if not held.isdisjoint(each.taken):
                 each.last_held = self._time
         self._tentative += [Follower(self._time, *each, self._extent) for each in free.items()]
+
+    def _feed_hidden(self, echoes: dict[int, Echo]) -> dict[int, Echo]:
+        """Hidden tracks choose last, or the standing feet of a passer-by would lead them off."""
+        if not (hidden := [each for each in self._confirmed if each.is_hidden]):
+            return echoes
+        seen = [each.now for each in self._confirmed if not each.is_hidden]
+        theirs = {
+            index: echo
+            for index, echo in echoes.items()
+            if any(self._extent.holds(each, echo) for each in seen)
+        }
+        others = {index: echo for index, echo in echoes.items() if index not in theirs}
+        return theirs | self._feed_points(hidden, others)
+
+    def _coast(self, targets: Sequence[Target]) -> None:
+        """Let missed tracks wait in the clutter notch, unless the detections rule one out."""
+        slowest = STATIC_CELLS * self._extent.waveform.velocity_resolution
+        if any(abs(each.velocity) < slowest for each in targets):
+            self._last_static = self._time
+        for each in self._confirmed:
+            if not each.taken:
+                each.coast(
+                    self._time, self._time - self._last_static > LONGEST_HIDDEN, self._extent
+                )
 
     def _feed_points(self, points: list[Follower], echoes: dict[int, Echo]) -> dict[int, Echo]:
         """Give each its detection, and return those that are left."""
@@ -143,7 +181,9 @@ class Tracker:
             and (host.misses > 0 or abs(host.now.velocity) < TURNING_SPEED)
             and self._extent.shares_angle(host.now, new.now)
         )
-        is_apart = is_peer and not may_turn and new.last_held == new.began
+        # In another's cell, its first angles may be of different things, which looks like a dart.
+        darts = new.motion.crossing_speed(new.now.distance(self.options.transmitter)) > FASTEST_GAIT
+        is_apart = is_peer and not may_turn and not darts and new.last_held == new.began
         if may_turn and is_peer and (host.misses or new.now.power > host.now.power):
             host.take_over(new)
             self._tentative.remove(new)
