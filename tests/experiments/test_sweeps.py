@@ -1,5 +1,6 @@
 import concurrent.futures
 import functools
+import shutil
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,7 @@ import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio.afdm_isac.experiments.executors import open_executor
 from gnuradio.afdm_isac.experiments.sweeps import grid
+from support import ROOT
 from sweep_trials import draw
 
 POINTS = grid(mean=np.array([0, 10]), kind="ab")
@@ -61,6 +63,30 @@ def test_a_sweep_resumes_even_from_half_a_line():
     assert np.array_equal(result["value"], afdm.sweep(draw, POINTS, 5)["value"])
     afdm.sweep(trial, POINTS, 6, checkpoint="kept")
     assert trial.calls == 12
+
+
+def trial(rng, x, **fixed):
+    return {"y": rng.random() + 10}  # what the stored checkpoint holds is under 1
+
+
+def test_a_checkpoint_of_0_1_0_with_a_scene_and_a_profile_resumes():
+    shutil.copy(ROOT / "tests/stored/sweep-0.1.0.jsonl", "kept")
+    scene = afdm.Scene(
+        [afdm.PointTarget(30, 4)],
+        leakage=afdm.Leakage(40),
+        clutter=afdm.Clutter(10, 90),
+        front_end=afdm.FrontEnd(phase_noise_deg=1),
+    )
+
+    def resumed(scene, seed=0):
+        fixed = functools.partial(trial, scene=scene, profile=afdm.load_profile("b210"))
+        return afdm.sweep(fixed, grid(x=[0, 1]), seed=seed, checkpoint="kept")["y"][:, 0]
+
+    for _ in range(2):
+        assert list(resumed(scene) > 1) == [False, True]
+    for other in ((scene.replace(antennas=[0, 1]),), (scene.replace(snr_db=3),), (scene, 1)):
+        with pytest.raises(ValueError, match="no checkpoint"):
+            resumed(*other)
 
 
 def test_another_file_is_not_taken_for_a_checkpoint():

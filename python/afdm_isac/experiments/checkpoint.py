@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import json
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 from ..io.output import PathLike, require_free
+from .trial_names import essence
 
 Outcome = dict[str, float]
 
@@ -25,12 +26,12 @@ class Checkpoint:
         if path is None:
             return
         target = require_free(path, overwrite=True)
-        header = _line({"afdm_isac_sweep": FORMAT, "trial": trial, "seed": seed})
+        header = {"afdm_isac_sweep": FORMAT, "trial": trial, "seed": seed}
         whole = self._load(target, header) if target.exists() else 0
         self._file = target.open("ab")
         self._file.truncate(whole)  # a crash can leave half a line
         if not whole:
-            self._write(header)
+            self._write(_line(header))
 
     def add(self, point: str, outcomes: dict[int, Outcome]) -> None:
         """Keep the outcomes of some repeats at one point, which is given as JSON."""
@@ -57,17 +58,18 @@ class Checkpoint:
             self._file.write(line)
             self._file.flush()
 
-    def _load(self, path: Path, header: bytes) -> int:
+    def _load(self, path: Path, header: dict[str, Any]) -> int:
         """Read the whole lines, and return how many bytes they take."""
         with path.open("rb") as file:
-            first = file.readline(len(header))
-            if not header.startswith(first):
+            wanted = _line(header)
+            first = file.readline(2 * len(wanted))
+            if not (wanted.startswith(first) or _means_the_same(first, header)):
                 raise ValueError(
                     f"{path} is no checkpoint of this trial and seed: remove it, or name another"
                 )
-            if first != header:
+            if not first.endswith(b"\n"):
                 return 0
-            whole = len(header)
+            whole = len(first)
             for number, line in enumerate(file, 2):
                 if not line.endswith(b"\n"):
                     break
@@ -80,6 +82,18 @@ class Checkpoint:
                     ) from None
                 whole += len(line)
         return whole
+
+
+def _means_the_same(line: bytes, header: dict[str, Any]) -> bool:
+    """Whether another release began the checkpoint of this trial and seed with this line."""
+    try:
+        stored = json.loads(line)
+        return bool(
+            stored | {"trial": header["trial"]} == header
+            and essence(stored["trial"]) == essence(header["trial"])
+        )
+    except (ValueError, LookupError, TypeError, AttributeError):
+        return False
 
 
 def _line(record: object) -> bytes:
