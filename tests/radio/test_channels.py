@@ -70,11 +70,11 @@ def test_the_gains_and_their_spread_follow_from_the_echoes():
     assert spread == pytest.approx(2, abs=0.2)
 
 
-def test_eight_matched_channels_give_angles_and_say_that_nothing_is_calibrated():
+def test_eight_matched_channels_give_angles_and_ask_for_no_calibration():
     radar = array(2, 8, "matched=1,delay=77.3")
     radar.run()
     assert_right(radar.reports)
-    assert causes(radar) == ["uncalibrated"]
+    assert causes(radar) == []
 
 
 def test_the_phases_are_followed_across_restarts_retunes_and_faults():

@@ -17,7 +17,7 @@ from ..waveform import Waveform, range_to_delay
 from . import buffers, channel_calibration, channels, priority, tuning
 from .calibration import stored_delay
 from .control import Control
-from .plug_ins import load_plug_ins
+from .plug_ins import has_matched_channels, load_plug_ins
 from .settings import RadioSettings
 from .supervisor import supervisor
 
@@ -80,6 +80,7 @@ class usrp_transceiver(gr.hier_block2):
             buffers.tx_samples(self.device.model, args),
             self.settings.rx_channels,
         )
+        self._needs_matching = self.settings.match_channels and not has_matched_channels(args)
         self._match_channels(self._calibration_at(self._first_freq))
         self._connect_blocks()
         add_command_port(self)
@@ -89,13 +90,13 @@ class usrp_transceiver(gr.hier_block2):
 
     def _calibration_at(self, freq: float) -> channel_calibration.ChannelCalibration | None:
         carrier = self.waveform.carrier_freq + freq - self._first_freq
-        is_wanted = self.settings.match_channels and self.settings.rx_channels > 1
+        is_wanted = self._needs_matching and self.settings.rx_channels > 1
         return channel_calibration.stored(self.device, carrier) if is_wanted else None
 
     def _match_channels(self, stored: channel_calibration.ChannelCalibration | None) -> None:
         if stored:
             self._aligner.match_channels(list(stored.gains), list(stored.direct_gains))
-        elif self.settings.match_channels:
+        elif self._needs_matching:
             self._aligner.match_channels([], [])
 
     def _connect_blocks(self) -> None:
