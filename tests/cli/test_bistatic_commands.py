@@ -100,3 +100,13 @@ def test_mistakes_are_named(flags, message):
 def test_a_real_recording_of_another_waveform_is_refused(captures):
     with pytest.raises(ValueError, match="symbols of 4096 samples are heard"):
         sensed("--rx", captures / "usrp-ofdm-rx")
+
+
+def test_the_embedded_pilot_has_flags():
+    pilot = ["--pilot", "embedded", "--guarded-delay", "1us", "--json"]
+    radio = ["--args", "type=afdm_virtual", "--frames", 2, "--record", "run"]
+    live = lines_of(run(*WITHOUT_TX, "usrp", "--bistatic", *FLAGS, *radio, *pilot).stdout)
+    assert live[-1]["targets"]
+    assert lines_of(sensed("--rx", "run-rx", *pilot))[1]["targets"]
+    with pytest.raises(ValueError, match="could be sensed"):
+        sensed("--rx", "run-rx")

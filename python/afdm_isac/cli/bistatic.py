@@ -17,7 +17,9 @@ from ..io.pairing import assumptions, profile_for
 from ..io.profiles import Profile
 from ..io.recording import Recording
 from ..io.scenes import load_scene
+from ..link import PILOTS, Transmitter
 from ..link.bistatic.receiver import BistaticReceiver, BistaticReport
+from ..link.formats import DEFAULT_PILOT
 from ..radio import virtual
 from ..scene import RemoteTransmitter, Scene
 from . import console, options, sense_frames, sense_input
@@ -34,6 +36,23 @@ option = click.option(
     is_flag=True,
     help="Only listen, and sense with the packet frames that another radio sends.",
 )
+pilot_option = click.option(
+    "--pilot",
+    type=click.Choice(PILOTS),
+    help=f"That radio's pilot, with --bistatic. [default: {DEFAULT_PILOT}]",
+)
+guard_option = click.option(
+    "--guarded-delay",
+    type=options.Quantity("s"),
+    help="What the guards of its embedded pilot cover. [default: the prefix]",
+)
+
+
+def framing(is_bistatic: bool, pilot: str | None, guarded_delay: float | None) -> dict[str, Any]:
+    """Return the receiver's options for the sender's frames."""
+    if not is_bistatic and (pilot or guarded_delay is not None):
+        raise ValueError("--pilot and --guarded-delay describe a distant sender: add --bistatic")
+    return {"pilot": pilot or DEFAULT_PILOT, "guarded_delay": guarded_delay}
 
 
 def _take_over_warnings() -> None:
@@ -56,7 +75,13 @@ def placing(profile: Profile, transmitter: Any) -> dict[str, Any]:
     return {"transmitter": transmitter, "match_channels": bool(matches)}
 
 
-def listener_profile(profile: Profile, scene_path: str | None, transmitter: Any) -> Profile:
+def listener_profile(
+    profile: Profile,
+    scene_path: str | None,
+    transmitter: Any,
+    pilot: str,
+    guarded_delay: float | None,
+) -> Profile:
     """Check the radio's settings, and give a virtual one a distant sender."""
     _take_over_warnings()
     typed = click.get_current_context().params
@@ -74,7 +99,8 @@ def listener_profile(profile: Profile, scene_path: str | None, transmitter: Any)
     if not is_virtual or "distant=" in settings["args"]:
         return profile
     packets = [b"Hello from the virtual sender\n"]
-    completed = virtual.with_virtual_defaults(profile.waveform, None, packets, **settings)
+    sender = Transmitter(profile.waveform, pilot=pilot, max_delay=guarded_delay)
+    completed = virtual.with_virtual_defaults(profile.waveform, None, packets, sender, **settings)
     return profile.overridden_by(Profile({"radio": completed}))
 
 
@@ -86,7 +112,9 @@ def _default_scene(profile: Profile, transmitter: Any) -> Scene:
     return scene.replace(leakage=None, transmitter=sender)
 
 
-def sense(given: Profile, rx_paths: tuple[str, ...], checksum: bool, flags: dict[str, Any]) -> None:
+def sense(
+    given: Profile, rx_paths: tuple[str, ...], checksum: bool, flags: dict[str, Any], **framing: Any
+) -> None:
     """Find the targets in one RX recording. `flags` are the others of `sense`."""
     _refuse_tx_flags()
     _take_over_warnings()
@@ -100,7 +128,7 @@ def sense(given: Profile, rx_paths: tuple[str, ...], checksum: bool, flags: dict
         for message in (*rx.notes, described, *assumptions(rx, rx, given, waveform)):
             console.note(message)
         receiver = BistaticReceiver(
-            waveform, **placing(profile, flags["transmitter"]), **profile.sensing
+            waveform, **placing(profile, flags["transmitter"]), **framing, **profile.sensing
         )
         if checksum:
             sense_input.verify(rx)

@@ -24,6 +24,8 @@ CLEAR_ECHO_DB = 16.0  # noise stays under this even in a recording of 10^15 cell
     "--tx", "tx_path", metavar="FILE", help="The sent samples. Only --bistatic needs none."
 )
 @bistatic.option
+@bistatic.pilot_option
+@bistatic.guard_option
 @click.option(
     "--rx",
     "rx_paths",
@@ -89,6 +91,8 @@ def command(
     profile: Profile,
     tx_path: str | None,
     is_bistatic: bool,
+    pilot: str | None,
+    guarded_delay: float | None,
     rx_paths: tuple[str, ...],
     offset: str,
     repeat: bool | None,
@@ -103,8 +107,9 @@ def command(
         require_hdf5_name(output["save_path"], output["overwrite"])
         if output["method"] == "algorithm1":
             raise ValueError("algorithm1 gives no complex data to --save: leave out --method")
+    framing = bistatic.framing(is_bistatic, pilot, guarded_delay)
     if is_bistatic:
-        bistatic.sense(profile, rx_paths, checksum, output)
+        bistatic.sense(profile, rx_paths, checksum, output, **framing)
         return
     if tx_path is None:
         raise ValueError("give the sent samples as --tx, or --bistatic if another radio sent them")

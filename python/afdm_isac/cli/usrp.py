@@ -22,6 +22,8 @@ from .status_log import StatusLog, faults_in
 @click.command("usrp")
 @options.profile_options("waveform", "sensing", "radio")
 @bistatic.option
+@bistatic.pilot_option
+@bistatic.guard_option
 @options.transmitter_option
 @options.scene_option
 @options.frames_option(None, "Stop after sensing this many frames. [default: at Ctrl-C]")
@@ -34,6 +36,8 @@ from .status_log import StatusLog, faults_in
 def command(
     profile: Profile,
     is_bistatic: bool,
+    pilot: str | None,
+    guarded_delay: float | None,
     transmitter: Point | None,
     scene_path: str | None,
     frames: int | None,
@@ -53,8 +57,9 @@ def command(
     from ..radio.radar import UsrpRadar
 
     typed_args = Profile({"radio": {"args": profile.table("radio").get("args")}})
+    framing = bistatic.framing(is_bistatic, pilot, guarded_delay)
     if is_bistatic:
-        profile = bistatic.listener_profile(profile, scene_path, transmitter)
+        profile = bistatic.listener_profile(profile, scene_path, transmitter, **framing)
     elif transmitter:
         raise ValueError("--transmitter is where a distant sender stands: add --bistatic")
     else:
@@ -69,7 +74,7 @@ def command(
 
     with contextlib.ExitStack() as files:
         graph = UsrpListener if is_bistatic else UsrpRadar
-        placing = bistatic.placing(profile, transmitter) if is_bistatic else {}
+        placing = bistatic.placing(profile, transmitter) | framing if is_bistatic else {}
         radar = graph(profile, lambda report: printer(report), StatusLog(), frames, **placing)
         waveform = radar.waveform
         has_angles = bool(profile.sensing.get("antennas"))

@@ -40,13 +40,14 @@ def with_virtual_defaults(
     waveform: Waveform,
     scene: Scene | None = None,
     distant: Sequence[bytes] | None = None,
+    sender: Transmitter | None = None,
     **settings: Any,
 ) -> dict[str, Any]:
     """Return radio settings, completed if they name the virtual USRP.
 
     It needs no typed frequency. Unless its clock is free it also waits for the host, so no frame
     need be skipped. `distant` are packets that another transmitter sends over and over, for a radio
-    that only listens.
+    that only listens. `sender` is that transmitter, if it is not the default one.
     """
     if not is_virtual(settings.get("args")):
         return settings
@@ -61,7 +62,7 @@ def with_virtual_defaults(
     ):
         settings["args"] += f",channels={min(int(needed), 8)}"
     if distant is not None:
-        frames = Transmitter(waveform).transmit(distant)
+        frames = (sender or Transmitter(waveform)).transmit(distant)
         settings["args"] += f",distant={_temporary_file('.fc32', frames.tobytes())}"
     if settings["freq"] != waveform.carrier_freq and "converter" not in settings["args"]:
         settings["args"] += f",converter={waveform.carrier_freq - settings['freq']!r}"
