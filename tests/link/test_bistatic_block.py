@@ -116,11 +116,19 @@ def test_commands_change_the_search_and_a_bad_one_changes_nothing():
 
 
 def test_what_is_not_sensed_is_told_on_status():
-    rx = stream([Path(8)], frames=1, radios=Oscillators(2 * FRAME), modulation="64qam")[0]
+    rx = stream([Path(8)], frames=1, radios=Oscillators(3 * FRAME), modulation="64qam")[0]
     seen = published(afdm.bistatic_receiver(WAVEFORM), rx)
     told = [(each["event"], each["cause"]) for each in map(messages.to_status, seen["status"])]
     assert told == [("unlocked", "no_signal"), ("bad_frame", "undecoded")]
     assert seen["detections"] == []
+
+
+def test_a_sender_that_begins_within_the_first_frame_is_not_called_silent():
+    rx = stream(STATIC, frames=1, radios=Oscillators(0.95 * FRAME))[0]
+    receiver = afdm.BistaticReceiver(WAVEFORM)
+    for piece in np.array_split(rx, 20):
+        receiver.receive(piece, more=True)
+        assert receiver.silence is None
 
 
 def test_a_busy_sensor_skips_frames_and_loses_no_packet(monkeypatch):

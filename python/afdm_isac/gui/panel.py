@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -57,6 +58,7 @@ class RadarPanel(QtWidgets.QWidget):
         layout.addWidget(self._build_plots(), 1)
         layout.addWidget(self._build_side())
         self.setMinimumSize(900, 600)
+        self._unheard_since = math.inf  # a later frame than this shows that the sender is back
         self.range_line.sigDragged.connect(self._choose_range)
         self.table.cellClicked.connect(self._choose_row)
         for plot in (self.range_map, self.plan, self.history, self.spectrum):
@@ -111,6 +113,9 @@ class RadarPanel(QtWidgets.QWidget):
         left_out = len(rows) - len(self._rows)
         more = f"; {left_out} weaker not listed" * bool(left_out)
         self.heading.setText(f"Frame {report.frame} at {report.time:.2f} s{more}")
+        if report.frame > self._unheard_since:
+            self._unheard_since = math.inf
+            say(self.last_event, "")
         self.range_map.show_objects(targets, tracks)
         self.table.show_rows(self._rows)
         if report.quality:
@@ -192,3 +197,5 @@ class RadarPanel(QtWidgets.QWidget):
         else:
             event = status["event"].replace("_", " ").capitalize()
             say(self.last_event, f"{event}: {status['reason']}")
+            is_unheard = status["event"] == "unlocked"
+            self._unheard_since = status.get("frame", math.inf) if is_unheard else math.inf

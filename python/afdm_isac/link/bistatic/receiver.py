@@ -214,7 +214,11 @@ class BistaticReceiver:
     def hear(self, samples: ArrayLike, more: bool = False) -> Iterator[HeardFrame]:
         """The first half of `receive`: decode, and give each frame for `sense`."""
         yield from self.collector.collect(self._rows_of(samples), more)
-        self._watch_silence(self.collector.lag if more else 2 * self.collector.slot_len)
+        # A sender that was started with this stream may begin anywhere within its first frame.
+        patience = self.collector.lag + (
+            0 if self.collector.heard_until else self.waveform.frame_len
+        )
+        self._watch_silence(patience if more else 2 * self.collector.slot_len)
 
     def hear_last(self) -> Iterator[HeardFrame]:
         """The first half of `flush`."""
