@@ -8,6 +8,22 @@ namespace {
 
 double decibels(double ratio) { return 10 * std::log10(std::clamp(ratio, 1e-30, 1e30)); }
 
+//! Interpolation hides the rail, but I and Q that were clipped apart still fill a square. The
+//! fourth powers then add up, which those of an amplifier's round output do not.
+bool fills_a_square(span<const gr_complex> rx)
+{
+    gr_complexd sum = 0;
+    double variance = 0, energy = 0;
+    for (const gr_complexd value : rx) {
+        const gr_complexd fourth = value * value * value * value;
+        sum += fourth;
+        variance += std::norm(fourth);
+        energy += std::norm(value);
+    }
+    const bool fits_converter = energy <= 2 * double(rx.size());
+    return fits_converter && std::norm(sum) > square(thresholds::chance_sigmas) * variance;
+}
+
 //! A converter that clips gives its highest value again and again.
 bool is_clipped(span<const gr_complex> rx)
 {
@@ -17,7 +33,16 @@ bool is_clipped(span<const gr_complex> rx)
         highest = std::max(highest, std::abs(value));
     }
     const auto is_at_rail = [=](float value) { return std::abs(value) >= highest * 0.999F; };
-    return std::count_if(values.begin(), values.end(), is_at_rail) >= thresholds::clipped_values;
+    return std::count_if(values.begin(), values.end(), is_at_rail) >= thresholds::clipped_values ||
+           (highest >= 1 && fills_a_square(rx));
+}
+
+//! Clipping this heavy is alike at every envelope, and so passes for thermal noise. A glance at
+//! the frame's start spares most frames the whole test.
+bool is_overdriven(span<const gr_complex> rx, double rx_power)
+{
+    return rx_power > 0.5 && fills_a_square({ rx.data(), std::min<size_t>(rx.size(), 4096) }) &&
+           is_clipped(rx);
 }
 
 //! Where no clutter was removed, the direct path is among the detections.
@@ -101,7 +126,8 @@ frame_quality judge_quality(const search& asked,
     const bool is_saturated =
         front_end.is_distorted && left > least &&
         front_end.noise.in_phase > thresholds::saturation_ratio * front_end.noise.thermal;
-    if (quality.excess_db > thresholds::notable_excess_db || is_saturated) {
+    if (quality.excess_db > thresholds::notable_excess_db || is_saturated ||
+        is_overdriven(rx, rx_power)) {
         quality.limit =
             limit_of(cancelled, asked.clutter == clutter_mode::none && quality.leakage_db, rx);
     }

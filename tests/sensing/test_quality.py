@@ -115,6 +115,23 @@ def test_a_saturated_amplifier_is_named_though_it_hides_the_thermal_noise(kind):
     assert quality.limit == "distortion"
 
 
+def _aligned(rx):
+    """Move a frame by half a sample, as a USRP's aligner may."""
+    return np.fft.ifft(np.fft.fft(rx) * np.exp(1j * np.pi * np.fft.fftfreq(len(rx))))
+
+
+@both
+@pytest.mark.parametrize("full_scale", [400, 120])
+def test_clipping_is_named_behind_an_aligner(kind, full_scale):
+    parts = BENCH.receive(Radio(50), ()).view(np.float32) / full_scale
+    assert quality_of(_aligned(parts.clip(-1, 1).view(np.complex64)), kind).limit == "clipping"
+
+
+def test_a_round_limiter_at_full_scale_is_not_taken_for_the_converter():
+    rx = BENCH.receive(Radio(50), ()) / 400
+    assert quality_of(_aligned(rx / np.maximum(abs(rx), 1))).limit != "clipping"
+
+
 def test_the_block_gives_each_frames_quality_and_the_advice_once():
     rx, graph, store = _clipped(), gr.top_block(), blocks.message_debug()
     statuses, radar = (

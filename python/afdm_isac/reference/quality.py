@@ -20,10 +20,22 @@ def _decibels(ratio: float) -> float:
     return 10 * math.log10(min(max(ratio, 1e-30), 1e30))
 
 
+def _fills_a_square(rx: Complexes) -> bool:
+    """Interpolation hides the rail, but not that I and Q were clipped apart."""
+    fourth = rx.astype(complex) ** 4
+    is_square = abs(fourth.sum()) > thresholds.chance_sigmas * np.linalg.norm(fourth)
+    return bool(is_square and np.mean(abs(rx) ** 2) <= 2)
+
+
+def _is_clipped(rx: Complexes) -> bool:
+    parts = np.abs([rx.real, rx.imag])
+    at_rail = np.count_nonzero(parts >= 0.999 * parts.max())
+    return bool(at_rail >= thresholds.clipped_values or (parts.max() >= 1 and _fills_a_square(rx)))
+
+
 def _limit(canceller: Canceller, has_uncancelled_leakage: bool, rx: Complexes) -> str:
     report, noise = canceller.report, canceller.report.noise
-    parts = np.abs([rx.real, rx.imag])
-    if np.count_nonzero(parts >= 0.999 * parts.max()) >= thresholds.clipped_values:
+    if _is_clipped(rx):
         return "clipping"  # which is blanked as bursts are
     if report.blanked > thresholds.limiting_share:
         return "bursts"
@@ -69,6 +81,8 @@ def judge_quality(
     is_raised = excess_db > thresholds.notable_excess_db or (
         report.is_distorted and left > least and swells
     )
+    # Clipping this heavy is alike at every envelope, and so passes for thermal noise.
+    is_raised = is_raised or (rx_power > 0.5 and _fills_a_square(rx[:4096]) and _is_clipped(rx))
     degrees = found.surface.mix.degrees
     floor_db = _decibels(found.floor * unit_echo)
     return Quality(
