@@ -11,6 +11,11 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
+# With CMAKE_UNITY_BUILD, the kernels become four units. Fewer would leave cores idle.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 32 CACHE STRING "Source files to a unit, in a unity build")
+set(AFDM_LEAVE_OUT "" CACHE STRING "Folders of lib/ to build kernel_tests without, with their tests")
+mark_as_advanced(AFDM_LEAVE_OUT)
+
 option(AFDM_TIDY "Configure for clang-tidy: one unit a target, and no flags that only GCC knows")
 if(AFDM_TIDY)
     set(CMAKE_UNITY_BUILD ON)

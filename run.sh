@@ -29,7 +29,7 @@ sources() {
     cd "$root"
     find CMakeLists.txt pyproject.toml cmake examples grc include lib python \
         -type f -not -path '*/__pycache__/*' -print0 | sort -z | xargs -0 sha256sum
-    echo "${AFDM_VIRTUAL_USRP-}"
+    echo "${AFDM_VIRTUAL_USRP-} ${AFDM_UNITY_BUILD-}"
     dpkg-query -W gnuradio libtomlplusplus-dev libuhd-dev pybind11-dev 2>/dev/null || true
 }
 

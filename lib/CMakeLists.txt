@@ -2,6 +2,7 @@ find_package(Gnuradio 3.10 REQUIRED COMPONENTS blocks fec)
 find_package(Eigen3 REQUIRED NO_MODULE)
 
 set(kernel_folders dsp modem sensing link simulation radio)
+list(REMOVE_ITEM kernel_folders "" ${AFDM_LEAVE_OUT})
 list(TRANSFORM kernel_folders APPEND /*.cc OUTPUT_VARIABLE kernel_patterns)
 file(GLOB_RECURSE kernel_sources CONFIGURE_DEPENDS ${kernel_patterns})
 add_library(afdm_kernel STATIC ${kernel_sources})
@@ -9,8 +10,10 @@ target_include_directories(afdm_kernel PUBLIC ${PROJECT_SOURCE_DIR}/include ${CM
 target_link_libraries(afdm_kernel PUBLIC gnuradio::gnuradio-fec gnuradio::gnuradio-fft fftw3f::fftw3f
                                          Eigen3::Eigen Volk::volk Threads::Threads)
 target_compile_options(afdm_kernel PRIVATE -fopenmp-simd) # lets marked sums vectorise; no threads
-# Without this, no loop with a square root is vectorised.
-set_source_files_properties(simulation/loops.cc PROPERTIES COMPILE_OPTIONS -fno-math-errno)
+if(NOT AFDM_TIDY) # a file with options of its own stays outside the units, which clang-tidy reads
+    # Without this, no loop with a square root is vectorised.
+    set_source_files_properties(simulation/loops.cc PROPERTIES COMPILE_OPTIONS -fno-math-errno)
+endif()
 if(CMAKE_CXX_COMPILER_ID STREQUAL GNU AND NOT AFDM_TIDY)
     # Without this, every complex product tests for NaN and none is vectorised.
     target_compile_options(afdm_kernel PRIVATE -fcx-limited-range -Wno-psabi)

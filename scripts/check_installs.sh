@@ -20,7 +20,8 @@ export SKBUILD_BUILD_DIR=build/wheel
 build=$source/build/cmake
 
 build_with_cmake() {
-    cmake -S "$source" -B "$build" -G Ninja -DBUILD_TESTING=OFF -DCMAKE_INSTALL_PREFIX="$1" >/dev/null
+    cmake -S "$source" -B "$build" -G Ninja -DBUILD_TESTING=OFF -DCMAKE_UNITY_BUILD=ON \
+        -DCMAKE_INSTALL_PREFIX="$1" >/dev/null
     cmake --build "$build" | tail -n 1
 }
 

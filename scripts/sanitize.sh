@@ -4,9 +4,10 @@ set -euo pipefail
 cd "$(dirname "$0")/.."
 
 check() {
-    local folder=build/$1 sanitizers=$2
-    shift 2
-    cmake -S . -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE=None \
+    local folder=build/$1 sanitizers=$2 left_out=$3
+    shift 3
+    cmake -S . -B "$folder" -G Ninja -DCMAKE_BUILD_TYPE=None -DCMAKE_UNITY_BUILD=ON \
+        -DAFDM_LEAVE_OUT="$left_out" \
         -DCMAKE_CXX_FLAGS="-O1 -g1 -fsanitize=$sanitizers -fno-sanitize-recover=all" >/dev/null
     cmake --build "$folder" --target kernel_tests >"$folder/build.log" || { cat "$folder/build.log"; exit 1; }
     echo "C++ tests with -fsanitize=$sanitizers"
@@ -18,6 +19,7 @@ check() {
 fixed_addresses=(setarch "$(uname -m)" -R)
 "${fixed_addresses[@]}" true 2>/dev/null || fixed_addresses=(env)
 
-check asan address,undefined "${fixed_addresses[@]}"
+# No C++ test calls lib/radio, and lib/link starts no threads.
+check asan address,undefined radio "${fixed_addresses[@]}"
 export TSAN_OPTIONS=suppressions=$PWD/tests/cpp/tsan.supp
-check tsan thread "${fixed_addresses[@]}"
+check tsan thread "radio;link" "${fixed_addresses[@]}"
