@@ -74,6 +74,6 @@ if [[ ${1-} == test ]]; then
     shift
     cd "$root"
     (($#)) || scripts/sanitize.sh
-    exec python -m pytest -n auto --maxprocesses 4 --timeout 300 "$@"
+    exec python -m pytest -n auto --maxprocesses 4 --dist worksteal --timeout 300 "$@"
 fi
 exec afdm-isac "$@"
