@@ -54,7 +54,7 @@ py::tuple image_of(locked_estimator& self, const complex_array& tx, const comple
 
 py::tuple fields_of(const target& t, int channels)
 {
-    const py::tuple measured =
+    py::tuple measured =
         py::make_tuple(t.delay, t.doppler, t.snr_db, t.gain, t.delay_std, t.doppler_std);
     if (!t.direction) {
         return measured;
