@@ -52,7 +52,7 @@ set_up() {
     # GNU Radio works only with its own NumPy, so no dependency may bring a newer one.
     local install=("$venv/bin/pip" install "numpy==$numpy")
     if (sources) | has_changed sources; then
-        say "Building gr-afdm_isac (a minute or two the first time)"
+        say "Building gr-afdm_isac (a few minutes the first time)"
         SKBUILD_BUILD_DIR=$root/build/wheel quietly "${install[@]}" --no-build-isolation "$root"
         settle sources
     fi
