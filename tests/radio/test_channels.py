@@ -209,6 +209,14 @@ def test_the_manuals_steps_give_right_angles_live_and_in_the_recording():
     assert recording.read_samples().shape == (2 * WF.frame_len, 2)
 
 
+def test_a_b210_warns_when_its_direct_path_is_not_the_calibrated_one():
+    cli("calibrate", *flags("model=b210"), "--angle-deg", 0, "--frames", 2)
+    for seed, is_stale in ((0, False), (1, True)):  # the seed draws the leakage at each antenna
+        Path("scene.toml").write_text(scene_to_toml(SCENE.replace(seed=seed)))
+        done = cli("usrp", *flags("model=b210"), "--scene", "scene.toml", "--frames", 1)
+        assert ("angles may be wrong" in done.stderr) == is_stale
+
+
 def test_calibrate_stores_nothing_without_a_reflector():
     Path("scene.toml").write_text("snr_db = 0")
     words = ["calibrate", *flags("model=b210"), "--angle-deg", 0, "--scene", "scene.toml"]

@@ -12,11 +12,18 @@ from ..blocks.recording import pair_names
 from ..geometry import Point
 from ..io.output import require_distinct
 from ..io.profiles import Profile
+from ..io.reports import FrameReport
 from ..io.sigmf_writer import require_free_recording
 from . import bistatic, console, options
 from .live_table import live_table
 from .radio_profile import radio_profile
 from .status_log import StatusLog, faults_in
+
+STALE_GAINS = (
+    "Warning: the direct path is not as it was when the RX channels were calibrated, so angles may "
+    "be wrong. If an antenna or its surroundings have changed, as they do with a virtual scene's "
+    "seed, run afdm-isac calibrate --angle-deg --overwrite"
+)
 
 
 @click.command("usrp")
@@ -75,7 +82,14 @@ def command(
     with contextlib.ExitStack() as files:
         graph = UsrpListener if is_bistatic else UsrpRadar
         placing = bistatic.placing(profile, transmitter) | framing if is_bistatic else {}
-        radar = graph(profile, lambda report: printer(report), StatusLog(), frames, **placing)
+
+        def on_report(report: FrameReport) -> None:
+            is_first = not printer.frames and isinstance(radar, UsrpRadar)
+            if is_first and radar.radio.has_stale_channel_gains():
+                console.note(STALE_GAINS)
+            printer(report)
+
+        radar = graph(profile, on_report, StatusLog(), frames, **placing)
         waveform = radar.waveform
         has_angles = bool(profile.sensing.get("antennas"))
         printer = files.enter_context(

@@ -196,6 +196,8 @@ class RadarPanel(QtWidgets.QWidget):
             say(self.advice, f"At frame {status['frame']}, {status['reason']}")
         else:
             event = status["event"].replace("_", " ").capitalize()
+            if status["event"] in ("incomplete", "bad_frame"):  # which are soon old news
+                event += f" (frame {status['frame']})"
             say(self.last_event, f"{event}: {status['reason']}")
             is_unheard = status["event"] == "unlocked"
             self._unheard_since = status.get("frame", math.inf) if is_unheard else math.inf

@@ -32,7 +32,8 @@ def rx_channels(settings: RadioSettings) -> list[int]:
     return list(range(settings.rx_channel, settings.rx_channel + settings.rx_channels))
 
 
-def _is_b210_with_two(settings: RadioSettings, model: str) -> bool:
+def is_b210_with_two(settings: RadioSettings, model: str) -> bool:
+    """Whether both RX channels of a B210 stream."""
     return settings.rx_channels > 1 and bool(re.search(r"(^|_)b2\d\d", model.lower()))
 
 
@@ -41,7 +42,7 @@ def tx_channels(settings: RadioSettings, model: str) -> list[int]:
 
     A B210 refuses two RX channels with one TX channel.
     """
-    spare = [1 - settings.tx_channel] if _is_b210_with_two(settings, model) else []
+    spare = [1 - settings.tx_channel] if is_b210_with_two(settings, model) else []
     return [settings.tx_channel, *spare]
 
 
@@ -51,7 +52,7 @@ def clock_to_set(settings: RadioSettings, model: str, sample_rate: float) -> flo
     Left to itself, a B210 would change its clock only when two channels begin to stream. That
     would be after the clock was read back, and too late to refuse a rate.
     """
-    if not _is_b210_with_two(settings, model):
+    if not is_b210_with_two(settings, model):
         return None
     for name, value in (
         ("sample rate", sample_rate),

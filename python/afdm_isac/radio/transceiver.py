@@ -22,6 +22,7 @@ from .settings import RadioSettings
 from .supervisor import supervisor
 
 SETTLING_SECONDS = 0.005  # of an oscillator or an amplifier, after a change
+MOST_DIRECT_CHANGE = 0.2  # between the channels; 11°, which is 4° of angle
 
 
 class usrp_transceiver(gr.hier_block2):
@@ -94,6 +95,7 @@ class usrp_transceiver(gr.hier_block2):
         return channel_calibration.stored(self.device, carrier) if is_wanted else None
 
     def _match_channels(self, stored: channel_calibration.ChannelCalibration | None) -> None:
+        self._stored = stored
         if stored:
             self._aligner.match_channels(list(stored.gains), list(stored.direct_gains))
         elif self._needs_matching:
@@ -133,6 +135,18 @@ class usrp_transceiver(gr.hier_block2):
         It is measured before the channels are matched, and empty until all of them hear the path.
         """
         return tuple(self._aligner.direct_gains())
+
+    def has_stale_channel_gains(self) -> bool:
+        """Whether a B210's direct path is not the one that its RX channels were calibrated with.
+
+        They share an oscillator. On other radios, a new start explains any such change.
+        """
+        now = self.direct_gains()
+        if not (
+            now and self._stored and channels.is_b210_with_two(self.settings, self.device.model)
+        ):
+            return False
+        return abs(now[1] / self._stored.direct_gains[1] - 1) > MOST_DIRECT_CHANGE
 
     def freq(self) -> float:
         """Return the frequency that RX is tuned to, Hz."""
