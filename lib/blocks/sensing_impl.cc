@@ -191,6 +191,7 @@ private:
     {
         const std::scoped_lock lock(d_handover);
         if (d_next) {
+            d_next->estimator.continue_from(d_engine->estimator);
             d_engine = std::move(d_next);
         }
     }

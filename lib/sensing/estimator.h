@@ -25,6 +25,9 @@ public:
     const frame_quality& quality() const override { return d_quality; }
     image_axes axes_of_detect() const override { return d_picture.axes(); }
     image_axes axes_of_image() const override;
+
+    //! Keeps the phase of the complex data that an estimator with other options has given so far.
+    void continue_from(const staged_estimator& other) { d_phase.continue_from(other.d_phase); }
     const search& asked() const { return d_search; }
 
     void load(span<const gr_complex> tx, rx_frames rx) override;

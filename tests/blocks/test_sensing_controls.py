@@ -13,7 +13,7 @@ from support import SMALL, stored
 PLACES = [0, 0.006]
 TARGETS = [afdm.PointTarget(150, 300, 10, angle_deg=20), afdm.PointTarget(390, -120, -8)]
 TX = afdm.modulate(SMALL, afdm.random_symbols(SMALL))
-RX = afdm.simulate(SMALL, afdm.Scene(TARGETS, 0, afdm.Leakage(40, 2), antennas=PLACES), TX)
+RX = afdm.simulate(SMALL, afdm.Scene(TARGETS, 0, afdm.Leakage(40, 0.4), antennas=PLACES), TX)
 OPTIONS = {"clutter": "static", "pfa": 1e-8, "antennas": PLACES}
 
 
@@ -22,14 +22,14 @@ class Radar:
 
     def __init__(self, tags=()):
         self.graph, self.block = gr.top_block(), afdm.sensing(SMALL, **OPTIONS)
-        self._sources = [blocks.vector_source_c(each, tags=tags) for each in (TX, *RX)]
-        for port, source in enumerate(self._sources):
+        self.sources = [blocks.vector_source_c(each, tags=tags) for each in (TX, *RX)]
+        for port, source in enumerate(self.sources):
             self.graph.connect(source, (self.block, port))
         ports = ("detections", "image", "map", "impulse_responses")
         self.ports = {name: stored(self.graph, self.block, name) for name in ports}
 
     def run(self):
-        for source in self._sources:
+        for source in self.sources:
             source.rewind()
         self.graph.run()
         return messages.to_report(self.ports["detections"]()[-1])
@@ -128,3 +128,16 @@ def test_a_bad_value_raises_and_changes_nothing():
         with pytest.raises(ValueError, match=name):
             getattr(block, f"set_{name}")(value)
     assert block.options() == before
+
+
+def test_a_change_leaves_no_step_in_the_phase_of_the_complex_data():
+    radar, turn = Radar(), np.exp(2j * np.pi * 30 * np.arange(3 * len(TX)) / SMALL.sample_rate)
+    for frame, offset in enumerate(turn.reshape(3, -1)):
+        for source, channel in zip(radar.sources[1:], RX, strict=True):
+            source.set_data(channel * offset)
+        if frame == 2:
+            radar.block.set_max_range(400)
+        radar.run()
+    ports = radar.ports["impulse_responses"]()
+    leakage = [messages.to_impulse_responses(each)[0][0, :, 0].mean() for each in ports]
+    assert np.ptp(np.angle(leakage)) < 0.01  # the offset turns it by 0.087 in each frame

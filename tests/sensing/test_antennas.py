@@ -150,3 +150,23 @@ def test_mistakes_are_named(kind, options, change, words):
     tx, rx = frame([0, 0.02], 0)
     with pytest.raises(ValueError, match=words):
         kind(SHORT, **options).detect(tx, change(rx) if change else rx)
+
+
+@both
+@pytest.mark.parametrize(
+    ("clutter", "leakage"),
+    [
+        ("none", [(0.15, 45), (0.18, 45), (0.21, 45)]),
+        ("leakage", [(0.15, 45), (0.15, -100), (0.15, 45)]),
+    ],
+    ids=["at unequal delays", "missing in one channel"],
+)
+def test_a_near_wall_and_a_weak_mover_are_found_however_the_leakage_differs(kind, clutter, leakage):
+    air, places, truth = Air(WAVEFORM, 0), line(3), [(4.4, 0.0), PLACE]
+    rx = background(air, 3, None) + np.array([air.echo(at, 0, db) for at, db in leakage])
+    rx += arriving(air.echo(*truth[0], 20), places, 10) + arriving(
+        air.echo(*PLACE, -22), places, 25
+    )
+    found = kind(WAVEFORM, pfa=1e-8, clutter=clutter, antennas=places).detect(air.tx, rx)
+    assert score(WAVEFORM, found, truth) == (2, clutter == "none")
+    assert [target.angle_deg for target in found[-2:]] == pytest.approx([10, 25], abs=3)

@@ -109,3 +109,11 @@ def test_the_twin_gives_the_same_responses_for_each_antenna():
     assert ours.shape == (2, 64, 33)
     assert np.abs(ours - twins).max() < 1e-3
     assert np.abs(ours[1] - 1j * ours[0]).max() < 0.01
+
+
+@both
+def test_a_lost_frame_does_not_end_the_streams_phase(kind):
+    tx, rx = stream([(0, 0.0, 100.0)], 4, offset=30.0)
+    rx[2] = stream([])[1][0]
+    leakage = responses_of(kind(WAVEFORM, clutter="static"), tx, rx)[:, 0].reshape(4, -1)
+    assert np.abs(np.angle(leakage[[1, 3]] / leakage[0])).max() < 1e-3

@@ -71,3 +71,22 @@ def test_refocusing_adds_no_false_alarms():
         air = Air(WIDE, seed)
         alarms += len(estimator.detect(air.tx, air.noise()))
     assert 0.3 < alarms / (10 * 1e-3 * antennas.cells_searched(WIDE)) < 1
+
+
+@pytest.mark.parametrize("kind", [afdm.Estimator, Twin])
+def test_a_mover_beside_leakage_with_phase_noise_survives_refocusing(kind):
+    air, place = Air(WIDE.replace(carrier_freq=100 * WIDE.bandwidth), 3), (1.2, 24.3 * CELL)
+    wander = np.cumsum(air.rng.standard_normal(len(air.tx)))
+    rx = air.echo(0.15, 0, 45) + air.migrating_echo(*place, 0)
+    rx = rx * np.exp(1j * np.radians(1) * wander / wander.std()) + air.noise()
+    found = kind(air.waveform, pfa=1e-8, clutter="static").detect(air.tx, rx)
+    assert score(air.waveform, found, [place]) == (1, 0)
+    assert found[0].snr_db > 38  # 43.7 dB with neither leakage nor phase noise
+
+
+@pytest.mark.parametrize("kind", [afdm.Estimator, Twin])
+def test_a_weak_neighbour_is_not_taken_for_a_strong_echos_migration(kind):
+    air = Air(WIDE.replace(carrier_freq=200 * WIDE.bandwidth), 4)
+    places = [(29.0, -60.3 * CELL), (31.8, -59.6 * CELL)]
+    rx = air.noise() + air.migrating_echo(*places[0], 15) + air.migrating_echo(*places[1], -11)
+    assert score(air.waveform, kind(air.waveform, pfa=1e-8).detect(air.tx, rx), places) == (2, 0)

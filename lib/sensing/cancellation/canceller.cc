@@ -156,7 +156,14 @@ void canceller::describe_clutter(int channel, const detections& known)
         d_unknown = clutter.channel();
         std::copy_n(removed, d_grid.lags, d_unknown.taps.begin());
     }
-    d_direct_path.find(keeps_walls ? d_unknown : clutter.channel());
+    const static_channel& paths = keeps_walls ? d_unknown : clutter.channel();
+    d_direct_path.find(paths);
+    // A channel without leakage would take its first wall for it.
+    const double leading = d_reports[d_leading].leakage_delay;
+    if (channel != d_leading &&
+        d_direct_path.delay() > leading + thresholds::leakage_cells * d_reference.psf.cell()) {
+        d_direct_path.find(paths, leading);
+    }
     report.leakage_delay = d_direct_path.delay();
     report.leakage_gain =
         d_direct_path.is_clear() ? std::optional(d_direct_path.gain_power()) : std::nullopt;

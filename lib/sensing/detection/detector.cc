@@ -33,7 +33,7 @@ void detector::load(double rx_power)
     d_floor_before = std::numeric_limits<double>::infinity();
     d_pass_start = 0;
     d_passes = 0;
-    d_is_refocused = d_is_sharp = false;
+    d_must_whiten = d_is_refocused = d_is_sharp = false;
     d_drift.clear();
     d_extraction.reset();
     d_surface.follow_reference(d_reference.measures_doppler());
@@ -50,7 +50,8 @@ const detections& detector::detect(const image_stack& images, const residual& im
                 imaged.fluctuating_taps.channels() == d_search.channels,
             "the detector takes images of the size that the imager gives");
     d_surface.set_images(images.values.all().data(), imaged, d_least_floor);
-    refocus();
+    measure_noise();
+    refocus(imaged);
     restore_cancelled();
     d_extraction.run({ d_search.samples_per_cycle() / d_reference.psf.cell(),
                        d_is_sharp,
@@ -71,7 +72,19 @@ const detections& detector::detect(const image_stack& images, const residual& im
     return d_found;
 }
 
-void detector::refocus()
+// While strong echoes' sidelobes make the floor, whitening would suppress those echoes too, and
+// magnify the little by which each differs between the channels. Such a pass is never the last.
+void detector::measure_noise()
+{
+    d_is_whitened = d_search.channels == 1 || d_must_whiten;
+    if (!d_is_whitened) {
+        const double sidelobes = sidelobes_of(d_surface.outstanding_power());
+        d_is_whitened = sidelobes <= thresholds::strong_share * d_surface.floor;
+    }
+    d_surface.measure_noise(d_is_whitened);
+}
+
+void detector::refocus(const residual& imaged)
 {
     const cell_size cell = d_surface.cell();
     if (!d_reference.measures_doppler() || !d_keystone.matters(cell)) {
@@ -89,6 +102,9 @@ void detector::refocus()
     }
     if (d_is_refocused) {
         d_keystone.apply(image);
+        // A little of each echo now looks like the clutter again, which the likelihood would
+        // magnify.
+        d_surface.project_clutter(imaged);
     }
 }
 
@@ -125,8 +141,9 @@ bool detector::is_last_pass(const residual& imaged)
                             imaged.echo_error > 2 * replica_error_share * d_surface.floor;
     const double now = d_search.deadline.elapsed(), took = now - std::exchange(d_pass_start, now);
     d_passes++;
-    return !imaged.is_survey &&
-           (d_passes >= most || !shows_more || d_search.deadline.cuts_short(took));
+    const bool is_done = d_passes >= most || !shows_more;
+    d_must_whiten = d_must_whiten || (is_done && !imaged.is_survey);
+    return !imaged.is_survey && ((is_done && d_is_whitened) || d_search.deadline.cuts_short(took));
 }
 
 double detector::sidelobes_of(double power) const

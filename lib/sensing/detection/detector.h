@@ -22,7 +22,8 @@ public:
     void restore_peaks();
 
 private:
-    void refocus();
+    void measure_noise();
+    void refocus(const residual& imaged);
     void restore_cancelled();
     bool is_last_pass(const residual& imaged);
     double sidelobes_of(double power) const;
@@ -41,6 +42,8 @@ private:
     double d_floor_before = 0;
     double d_pass_start = 0; // s
     int d_passes = 0;
+    bool d_is_whitened = true;
+    bool d_must_whiten = false;
     bool d_is_refocused = false;
     bool d_is_sharp = false; // and no echo has been seen that this smears
     std::vector<detection> d_peaks;

@@ -227,10 +227,14 @@ bool extraction::passes_cfar(double height, int row, int column, int censored)
 // The amplitude that stronger echoes may have left here, not being ideal points.
 double extraction::sidelobe_guard(const path& p) const
 {
+    // What was found once ringing was fitted must not be taken for ringing in the next pass.
+    const bool is_known = is_cancelled(p);
     double guard = 0;
     for (const path& other : d_paths) {
         const offset apart = between(p, other);
-        guard += std::sqrt(other.power) * residue_of(other, apart);
+        const bool is_fitted = other.ringing_fitted ||
+                               (is_known && is_strong(other.visible_power) && is_cancelled(other));
+        guard += std::sqrt(other.power) * residue_of(other, apart, is_fitted);
         // Close to the leakage an echo's gain is ill known, and so is its copy on every wall.
         if (apart.delay > thresholds::core_cells && d_surface.is_beside_leakage(other.delay)) {
             guard += thresholds::copy_residue * d_surface.projected_copy(other, p.delay) /
@@ -241,9 +245,10 @@ double extraction::sidelobe_guard(const path& p) const
 }
 
 // The share of one echo's amplitude that may be left at this distance from it.
-double extraction::residue_of(const path& other, offset apart) const
+double extraction::residue_of(const path& other, offset apart, bool is_fitted) const
 {
-    double smear = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
+    const double crossed = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
+    double smear = crossed < thresholds::tolerated_cells ? 0 : crossed;
     if (d_frame.is_refocused) {
         // Refocusing smears an echo's sidelobes as it would an echo at their Doppler shift.
         smear = std::min(smear, thresholds::refocused_cells);
@@ -257,7 +262,7 @@ double extraction::residue_of(const path& other, offset apart) const
     const double fitted = thresholds::fitted_residue +
                           thresholds::fitted_residue_per_cube * smear * smear * smear +
                           thresholds::fitted_residue_per_bend * other.bend;
-    return std::min(ceiling, envelope) * (other.ringing_fitted ? std::min(1.0, fitted) : 1);
+    return std::min(ceiling, envelope) * (is_fitted ? std::min(1.0, fitted) : 1);
 }
 
 // Whether a peak may be the copy of an echo that is still in the samples, and will go with it.
@@ -307,8 +312,7 @@ bool extraction::take_out_ringing()
     bool any = false;
     d_ringing_power = 0;
     for (path& p : d_paths) {
-        if (is_strong(p.visible_power) &&
-            uncancelled_power(p) < thresholds::cancelled_share * p.visible_power) {
+        if (is_strong(p.visible_power) && is_cancelled(p)) {
             any = p.ringing_fitted = true;
             const size_t known = d_ringing.size();
             d_ringing_fit.find(d_ringing, p);
@@ -355,6 +359,11 @@ double extraction::uncancelled_power(const path& p) const
         least = std::min(least, change(p, old));
     }
     return least;
+}
+
+bool extraction::is_cancelled(const path& p) const
+{
+    return uncancelled_power(p) < thresholds::cancelled_share * p.visible_power;
 }
 
 // The same as the mixed channels show it.

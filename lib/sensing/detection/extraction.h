@@ -68,7 +68,8 @@ private:
     bool is_promising(int row, int column) const;
     std::optional<path> test_peak(int row, int column);
     double sidelobe_guard(const path& p) const;
-    double residue_of(const path& other, offset apart) const;
+    double residue_of(const path& other, offset apart, bool is_fitted) const;
+    bool is_cancelled(const path& p) const;
     bool passes_cfar(double height, int row, int column, int censored);
     bool must_wait(const path& p) const;
     void relax();

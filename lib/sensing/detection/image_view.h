@@ -36,6 +36,9 @@ public:
     //! Measures the noise's covariance. No channel counts as quieter than `least_noise`.
     void whiten(double least_noise);
 
+    //! Leaves the channels unmixed, and takes their noise to be all alike, which is the worst case.
+    void assume_common_noise() { d_degrees = 1; }
+
     gr_complex* row(int index, int channel) const
     {
         return d_values + (ptrdiff_t(channel) * rows + index) * columns;

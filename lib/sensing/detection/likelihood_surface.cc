@@ -36,13 +36,38 @@ void likelihood_surface::set_images(gr_complex* values, const residual& imaged, 
 {
     d_image.look_at(values);
     null_rows(imaged);
+    project_clutter(imaged);
+    d_least_floor = least_floor;
+}
+
+double likelihood_surface::outstanding_power()
+{
+    const auto least = float(thresholds::echo_level * (floor = measure_floor()));
+    double sum = 0;
+    for (int row = 0; row < d_grid.lags; row++) {
+        d_image.for_each_above(row, 0, d_grid.columns, least, [&](int column) {
+            sum += d_image.power_at(row, column);
+        });
+    }
+    return sum / (cell().rows * cell().columns);
+}
+
+void likelihood_surface::measure_noise(bool whitens)
+{
+    if (whitens) {
+        d_image.whiten(d_least_floor);
+    } else {
+        d_image.assume_common_noise();
+    }
+    floor = measure_floor();
+}
+
+void likelihood_surface::project_clutter(const residual& imaged)
+{
     for (int channel = 0; channel < d_image.channels; channel++) {
         d_clutter[channel].project(
             d_image.row(0, channel), imaged.fluctuating_taps[channel], d_spread);
     }
-    d_least_floor = least_floor;
-    d_image.whiten(least_floor);
-    floor = measure_floor();
 }
 
 // A row that has lost its static part in one channel loses it in all, so that one fit serves them.

@@ -45,8 +45,17 @@ public:
     //! Call when the point-spread function has a new reference.
     void follow_reference(bool measures_doppler);
 
-    //! Borrows the images of a residual, and measures their noise, which is `least_floor` or more.
+    //! Borrows the images of a residual. Their noise counts as `least_floor` or more.
     void set_images(gr_complex* values, const residual& imaged, double least_floor);
+
+    //! Before the noise is measured: the sum of |gain|² over the echoes that stand far out.
+    double outstanding_power();
+
+    //! Call after `set_images`. Without whitening, thresholds are those of noise that is all alike.
+    void measure_noise(bool whitens);
+
+    //! Projects the fluctuating clutter out of the images. Call it again if they are changed.
+    void project_clutter(const residual& imaged);
 
     //! The share of a moving echo's power that the projection takes: in one channel, or at most.
     double overlap(double delay, int channel) const { return d_clutter[channel].overlap(delay); }

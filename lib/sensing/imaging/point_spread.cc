@@ -89,12 +89,15 @@ void point_spread::mark_ringing(
 
     std::fill(marks.begin(), marks.end(), 0);
     for (int row = top; row <= bottom; row++) {
-        const int above = std::max(0, row - 1), below = std::min(last, row + 1);
-        const float here =
-            std::max({ power(profile[above]), power(profile[row]), power(profile[below]) });
-        const float mirrored =
-            *std::max_element(d_mirrored.begin() + std::max(0, row - slack),
-                              d_mirrored.begin() + std::min(last, row + slack) + 1);
+        // The core is left out of both sides, since it holds the fit's own error.
+        float here = 0, mirrored = 0;
+        for (int near = std::max(0, row - slack); near <= std::min(last, row + slack); near++) {
+            const double outwards = row < centre ? centre - near : near - centre;
+            if (outwards > thresholds::core_cells * d_cell) {
+                mirrored = std::max(mirrored, d_mirrored[near]);
+                here = std::abs(near - row) <= 1 ? std::max(here, power(profile[near])) : here;
+            }
+        }
         const bool rings = here <= thresholds::ringing_asymmetry * mirrored &&
                            here > thresholds::ringing_level * floor;
         marks[row] = uint8_t(rings || std::abs(row - centre) <= thresholds::core_cells * d_cell);

@@ -40,18 +40,32 @@ void phase_reference::follow(const canceller& cancelled,
         is_unsteady |= report.offset.value_or(0) != 0 || report.front_end.fluctuates ||
                        report.front_end.gain_change > 0;
     }
-    std::swap(d_taps, d_before);
+    const channel_report& first = cancelled.report(0);
+    d_has_leakage = has_leakage;
+    d_drift = has_leakage ? 0 : first.offset.value_or(0) + first.front_end.drift;
+    if (!has_leakage) { // a frame that was lost does not end the stream
+        return;
+    }
     average_channel(left, echoes);
     const auto count = int(d_taps.size());
     const gr_complexd match = inner_product(d_before.data(), d_taps.data(), count);
     const double most = energy(d_before.data(), count) * energy(d_taps.data(), count);
-    if (!has_leakage || power(match) <= square(thresholds::same_scene) * most) {
+    if (power(match) <= square(thresholds::same_scene) * most) {
         d_turn = 1;
     } else if (is_unsteady) {
         d_turn *= match / std::abs(match);
     }
-    const channel_report& first = cancelled.report(0);
-    d_drift = has_leakage ? 0 : first.offset.value_or(0) + first.front_end.drift;
+    std::swap(d_taps, d_before);
+}
+
+void phase_reference::continue_from(const phase_reference& other)
+{
+    const ptrdiff_t lags = d_search.layout.lags, other_lags = other.d_search.layout.lags;
+    for (int k = 0; k < std::min(d_search.channels, other.d_search.channels); k++) {
+        std::copy_n(
+            &other.d_before[k * other_lags], std::min(lags, other_lags), &d_before[k * lags]);
+    }
+    d_turn = other.d_turn;
 }
 
 } // namespace gr::afdm_isac::kernel

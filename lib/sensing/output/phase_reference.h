@@ -21,7 +21,10 @@ public:
     //! \param echoes those that `left` lacks
     void follow(const canceller& cancelled, const residual& left, channel_view<const echo> echoes);
 
-    gr_complexd turn() const { return d_turn; }
+    //! Goes on from that of an estimator with other options.
+    void continue_from(const phase_reference& other);
+
+    gr_complexd turn() const { return d_has_leakage ? d_turn : 1; }
     double drift() const { return d_drift; } //!< to put back, in cycles per sample
 
 private:
@@ -30,8 +33,9 @@ private:
     const search& d_search;
     const point_spread& d_psf;
     samples d_taps;   // by channel, in the mean over the frame
-    samples d_before; // those of the last frame
+    samples d_before; // those of the last frame that had leakage
     gr_complexd d_turn = 1;
+    bool d_has_leakage = false;
     double d_drift = 0;
 };
 

@@ -56,7 +56,11 @@ class Canceller:
         self._is_leading = False
 
     def cancel(
-        self, echoes: list[Echo], static_targets: list[float], movers: list[Path]
+        self,
+        echoes: list[Echo],
+        static_targets: list[float],
+        movers: list[Path],
+        leading: Canceller | None = None,
     ) -> Residual:
         """Return what is left. The delays of `static_targets` are kept clear of the direct path."""
         reference = self._reference
@@ -80,7 +84,12 @@ class Canceller:
         removed = taps - static_taps
         keeps_walls = self._options.clutter == "leakage"
         unknown = dataclasses.replace(clutter.channel, taps=removed)
-        direct = DirectPath(pulse, unknown if keeps_walls else clutter.channel, reference.max_lag)
+        paths = unknown if keeps_walls else clutter.channel
+        direct = DirectPath(pulse, paths, reference.max_lag)
+        # A channel without leakage would take its first wall for it.
+        reach = thresholds.leakage_cells * pulse.cell
+        if leading and leading is not self and direct.delay > leading.leakage_delay + reach:
+            direct = DirectPath(pulse, paths, reference.max_lag, leading.leakage_delay)
         self.leakage_delay = direct.delay
         self.leakage_gain = abs(direct.gain) ** 2 if direct.is_clear else None
         if keeps_walls:

@@ -48,7 +48,7 @@ class Detector:
         self.paths: list[Path] = []
         self.echoes: list[Echo] = []
         self.floor = 0.0
-        self.is_final = False
+        self.is_final = self._must_whiten = False
 
     @property
     def static_targets(self) -> list[float]:
@@ -90,7 +90,11 @@ class Detector:
                 [steady if (taps := each.fluctuating_taps) is None else taps for each in imaged]
             ),
         )
-        surface.mix.whiten(images, self._least_floor, surface.only_column)
+        is_whitened = len(images) == 1 or self._must_whiten or not self._holds_strong_echoes()
+        if is_whitened:
+            surface.mix.whiten(images, self._least_floor, surface.only_column)
+        else:  # the noise is taken to be all alike, which is the worst case
+            surface.mix.degrees = 1
         surface.floor = self._measure_floor()
         self._floors.append(surface.floor)
         self._refocus()
@@ -113,13 +117,21 @@ class Detector:
         peaks_wait = reference.ambiguity or scatter
         most = thresholds.max_passes_ambiguous if peaks_wait else thresholds.max_passes
         shows_more = found.unsettled or (found.rings_strongly and is_falling)
-        self.is_final = len(self._floors) > most or not shows_more
+        self._must_whiten = len(self._floors) > most or not shows_more
+        self.is_final = self._must_whiten and is_whitened
 
     def clean_image(self) -> Complexes:
         """Return the last images with the paths added again as clean peaks."""
         for path in self.paths:
             self.surface.add(self.surface.echo_of(path), 1, peak_only=True)
         return self.surface.images
+
+    def _holds_strong_echoes(self) -> bool:
+        """Whether echoes' sidelobes make the floor, so that whitening would suppress them too."""
+        surface, floor = self.surface, self._measure_floor()
+        power = cfar.powers(surface.sizes)
+        echoes = power[power > thresholds.echo_level * floor].sum() / math.prod(surface.cell)
+        return bool(echoes * surface.cell[0] / surface.duration > thresholds.strong_share * floor)
 
     def _refocus(self) -> None:
         surface, criteria = self.surface, self._criteria
@@ -135,6 +147,7 @@ class Detector:
             self._is_refocused, self._is_sharp = migrates or not is_shifted, not is_shifted
         if self._is_refocused:
             surface.images[...] = focused
+            surface.project_clutter()  # a little of each echo now looks like it again
 
     def _restore_cancelled(self) -> None:
         """Let the cancelled echoes return as ideal peaks, without their data sidelobes."""

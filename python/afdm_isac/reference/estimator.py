@@ -17,7 +17,7 @@ from ..waveform import SPEED_OF_LIGHT, Waveform
 from . import cfar
 from .algorithm1 import Algorithm1
 from .ambiguity import Grid, cross_ambiguity
-from .canceller import cancellers_of
+from .canceller import Residual, cancellers_of
 from .channel_mix import ChannelMix
 from .detector import Detector
 from .direction import find_direction
@@ -232,7 +232,18 @@ class _Frame:
         self.reference, self._options = reference, options
         self.cancellers = cancellers_of(reference, rx, options)
         self.cancelled: list[list[Echo]] = [[] for _ in rx]
-        self.left = [each.cancel([], [], []) for each in self.cancellers]
+        self._leading = max(self.cancellers, key=lambda each: each.mean_power)
+        self.left = self._cancel([], [[] for _ in rx])
+
+    def _cancel(self, static_targets: list[float], movers: list[list[Path]]) -> list[Residual]:
+        """The strongest channel goes first, since the others take the direct path from it."""
+        jobs = list(zip(self.cancellers, self.cancelled, movers, strict=True))
+        jobs.sort(key=lambda job: job[0] is not self._leading)
+        left = {
+            each: each.cancel(echoes, static_targets, moving, self._leading)
+            for each, echoes, moving in jobs
+        }
+        return [left[each] for each in self.cancellers]
 
     def images(self) -> Complexes:
         return np.array([self.reference.image(each.samples) for each in self.left])
@@ -244,10 +255,10 @@ class _Frame:
             detector.detect(self.images(), self.left)
             if detector.is_final:
                 return detector
-            for channel, canceller in enumerate(self.cancellers):
-                echoes = self.cancelled[channel] = detector.echoes_in(channel)
-                movers = detector.movers(channel)
-                self.left[channel] = canceller.cancel(echoes, detector.static_targets, movers)
+            channels = range(len(self.cancellers))
+            self.cancelled = [detector.echoes_in(channel) for channel in channels]
+            movers = [detector.movers(channel) for channel in channels]
+            self.left = self._cancel(detector.static_targets, movers)
 
 
 def _checked_level(name: str, frame: Complexes) -> float:

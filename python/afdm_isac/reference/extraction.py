@@ -184,19 +184,26 @@ class Extraction:
 
     def _sidelobe_guard(self, path: Path) -> float:
         """Return the amplitude that stronger echoes may have left here, not being ideal points."""
-        guard = 0.0
+        # What was found once ringing was fitted must not be taken for ringing in the next pass.
+        guard, is_known = 0.0, self._is_cancelled(path)
         for other in self.paths:
             in_delay, in_doppler = self._offset(path, other)
-            guard += math.sqrt(other.power) * self._residue(other, in_delay, in_doppler)
+            will_be_fitted = (
+                is_known and self._is_strong(other.seen_power) and self._is_cancelled(other)
+            )
+            residue = self._residue(other, in_delay, in_doppler, other.shaped or will_be_fitted)
+            guard += math.sqrt(other.power) * residue
             # Close to the leakage an echo's gain is ill known, and so is its copy on every wall.
             if in_delay > thresholds.core_cells and self._surface.is_beside_leakage(other.delay):
                 copy = self._surface.projected_copy(other, path.delay)
                 guard += thresholds.copy_residue * copy / max(1.0, math.pi * in_doppler)
         return guard
 
-    def _residue(self, other: Path, in_delay: float, in_doppler: float) -> float:
+    def _residue(self, other: Path, in_delay: float, in_doppler: float, is_fitted: bool) -> float:
         """Return the share of one echo's amplitude that may be left so many cells from it."""
         smear = self._criteria.migration * abs(other.doppler) * self._surface.duration
+        if smear < thresholds.tolerated_cells:
+            smear = 0.0
         if self._criteria.is_refocused:
             # Refocusing smears an echo's sidelobes as it would an echo at their Doppler shift.
             smear = min(smear, thresholds.refocused_cells)
@@ -210,7 +217,7 @@ class Extraction:
             envelope /= max(1.0, math.pi * (cells - smear / 2))
         fitted = thresholds.fitted_residue + thresholds.fitted_residue_per_cube * smear**3
         fitted += thresholds.fitted_residue_per_bend * other.bend
-        return float(min(ceiling, envelope) * (min(1.0, fitted) if other.shaped else 1.0))
+        return float(min(ceiling, envelope) * (min(1.0, fitted) if is_fitted else 1.0))
 
     def _must_wait(self, path: Path) -> bool:
         """Whether a peak may be the copy of an echo that is still in the samples."""
@@ -256,6 +263,9 @@ class Extraction:
     def _uncancelled_power(self, path: Path) -> float:
         return min([path.seen_power, *(self._change(path, old) for old in self._cancelled)])
 
+    def _is_cancelled(self, path: Path) -> bool:
+        return bool(self._uncancelled_power(path) < thresholds.cancelled_share * path.seen_power)
+
     def _uncancelled_height(self, path: Path) -> float:
         """Return the same as the mixed channels show it."""
         return self._uncancelled_power(path) * self._surface.mix.power(path.seen) / path.seen_power
@@ -265,10 +275,7 @@ class Extraction:
         power = 0.0
         for path in self.paths:
             full = path.seen_power
-            if (
-                self._is_strong(full)
-                and self._uncancelled_power(path) < thresholds.cancelled_share * full
-            ):
+            if self._is_strong(full) and self._is_cancelled(path):
                 path.shaped = True
                 for echo in self._surface.ringing(path):
                     self._surface.add(echo, -1)

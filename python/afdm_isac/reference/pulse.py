@@ -115,10 +115,20 @@ class Pulse:
         first, weights = self._full_band.taps(2 * centre)
         padding = 2 * self.grid.lags
         mirror = np.pad(profile, padding)[padding + first - rows[:, None] + np.arange(len(weights))]
-        here = scipy.ndimage.maximum_filter1d(np.abs(profile) ** 2, 3)
         slack = math.floor((slack_cells or thresholds.mirror_slack_cells) * self.cell + 0.5)
-        mirrored = np.abs((mirror * weights).sum(axis=1)) ** 2
-        mirrored = scipy.ndimage.maximum_filter1d(mirrored, 2 * slack + 1)
+
+        def highest(values: Complexes, reach: int) -> Reals:
+            """The core is left out of both sides, since it holds the fit's own error."""
+            before, after = (
+                scipy.ndimage.maximum_filter1d(
+                    np.abs(values) ** 2 * (outwards > thresholds.core_cells * self.cell),
+                    2 * reach + 1,
+                )
+                for outwards in (centre - rows, rows - centre)
+            )
+            return np.where(rows < centre, before, after)
+
+        here, mirrored = highest(profile, 1), highest((mirror * weights).sum(axis=1), slack)
         distance = np.abs(rows - centre)
         rings = (here <= thresholds.ringing_asymmetry * mirrored) & (
             here > thresholds.ringing_level * floor

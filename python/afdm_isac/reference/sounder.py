@@ -26,7 +26,7 @@ class PhaseReference:
 
     def __init__(self) -> None:
         self._taps: Complexes | None = None
-        self.turn = 1 + 0j
+        self.turn = self._held = 1 + 0j
         self.drift = 0.0
 
     def follow(
@@ -47,19 +47,19 @@ class PhaseReference:
         for row, echoes in zip(taps, cancelled, strict=True):
             for echo in echoes:
                 row += echo.taps * doppler_response(echo.order, -echo.doppler * pulse.span.length)
-        before, self._taps = 0 * taps if self._taps is None else self._taps, taps
         has_leakage = any(
             each.leakage_gain is not None and each.leakage_delay <= reach for each in cancellers
         )
+        if not has_leakage:  # a frame that was lost does not end the stream
+            self.turn, self.drift = 1, (cancellers[0].offset or 0) + cancellers[0].report.drift
+            return
+        before, self._taps = 0 * taps if self._taps is None else self._taps, taps
         match = complex(np.vdot(taps, before))
-        most = np.linalg.norm(taps) * np.linalg.norm(before)
-        if not has_leakage or abs(match) <= thresholds.same_scene * most:
-            self.turn = 1
-        elif any(
-            each.offset or each.report.fluctuates or each.report.gain_change for each in cancellers
-        ):
-            self.turn *= match / abs(match)
-        self.drift = 0 if has_leakage else (cancellers[0].offset or 0) + cancellers[0].report.drift
+        if abs(match) <= thresholds.same_scene * np.linalg.norm(taps) * np.linalg.norm(before):
+            self._held = 1
+        elif any(c.offset or c.report.fluctuates or c.report.gain_change for c in cancellers):
+            self._held *= match / abs(match)
+        self.turn, self.drift = self._held, 0
 
 
 def impulse_responses(

@@ -20,6 +20,7 @@ from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
 from .thresholds import thresholds
 
+SLOPE_STEP = 0.02  # samples to each side
 ByChannel = Any  # a number for a single image, and an array for a stack of them
 
 
@@ -84,10 +85,13 @@ class Surface:
             if self.nulled.all()
             else thresholds.slowest_fit_cells_in_some_rows
         )
-        taps = 0 * still if fluctuating_taps is None else np.atleast_2d(fluctuating_taps)
-        self._clutter = [
-            FluctuatingClutter(pulse, *each) for each in zip(taps, self.images, strict=True)
-        ]
+        self._taps = 0 * still if fluctuating_taps is None else np.atleast_2d(fluctuating_taps)
+        self.project_clutter()
+
+    def project_clutter(self) -> None:
+        """Project the fluctuating clutter out of the images. Call it again if they are changed."""
+        channels = zip(self._taps, self.images, strict=True)
+        self._clutter = [FluctuatingClutter(self.pulse, *each) for each in channels]
 
     @property
     def sizes(self) -> Complexes:
@@ -219,11 +223,24 @@ class Surface:
             floor = self.floor * self.mix.noise_shares[channel]
             profiles = np.linalg.solve(gram, basis.conj() @ image[:, near].T)
             for echo, profile in zip(echoes, profiles, strict=True):
-                rows = self.pulse.ringing_rows(profile, path.delay, floor)
+                taps = np.atleast_2d(echo.taps)[channel]
+                # One channel's own delay has been fitted already.
+                if echo.order == 1 or (echo.order == 0 and len(self.images) > 1):
+                    taps += self._shift_in(profile, path.delay, floor)
+                rest = profile - self.pulse.profile(taps)
+                rows = self.pulse.ringing_rows(rest, path.delay, floor)
                 floors = thresholds.ringing_floors_per_row * rows.sum() + thresholds.ringing_floors
-                if np.sum(np.abs(profile[rows]) ** 2) > floors * floor:
-                    np.atleast_2d(echo.taps)[channel] = self.pulse.fit(profile, rows)
+                if np.sum(np.abs(rest[rows]) ** 2) > floors * floor:
+                    taps += self.pulse.fit(rest, rows)
         return [echo for echo in echoes if echo.taps.any()]
+
+    def _shift_in(self, profile: Complexes, delay: float, floor: float) -> Complexes:
+        """Return the taps of a small shift in delay, the pulse's slope, if there is one."""
+        earlier, later = np.clip([delay - SLOPE_STEP, delay + SLOPE_STEP], *self._delay_limits)
+        slope = self.pulse.delay_taps(later) - self.pulse.delay_taps(earlier)
+        own, seen = np.vdot(slope, self.pulse.profile(slope)).real, np.vdot(slope, profile)
+        is_clear = abs(seen) ** 2 > thresholds.ringing_floors * floor * own > 0
+        return slope * (seen / own if is_clear and not self.is_beside_leakage(delay) else 0)
 
     def _add_rows(self, channel: int, profile: Complexes, echo: Echo) -> None:
         weight = len(self.images) * np.sum(np.abs(self.mix.matrix[:, channel]) ** 2)
