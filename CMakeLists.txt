@@ -11,8 +11,8 @@ set(CMAKE_POSITION_INDEPENDENT_CODE ON)
 set(CMAKE_EXPORT_COMPILE_COMMANDS ON)
 add_compile_options(-Wall -Wextra)
 
-# With CMAKE_UNITY_BUILD, the kernels become four units. Fewer would leave cores idle.
-set(CMAKE_UNITY_BUILD_BATCH_SIZE 32 CACHE STRING "Source files to a unit, in a unity build")
+# With CMAKE_UNITY_BUILD, larger units would leave cores idle, and take 2 GB each to compile.
+set(CMAKE_UNITY_BUILD_BATCH_SIZE 16 CACHE STRING "Source files to a unit, in a unity build")
 set(AFDM_LEAVE_OUT "" CACHE STRING "Folders of lib/ to build kernel_tests without, with their tests")
 mark_as_advanced(AFDM_LEAVE_OUT)
 
