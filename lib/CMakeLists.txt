@@ -34,7 +34,7 @@ if(SKBUILD)
     install(TARGETS gnuradio-afdm_isac DESTINATION ${LIBRARY_DIR})
 else()
     set_target_properties(gnuradio-afdm_isac PROPERTIES VERSION ${PROJECT_VERSION}
-                                                        SOVERSION ${PROJECT_VERSION_MAJOR})
+                                                        SOVERSION ${PROJECT_VERSION_MAJOR}.${PROJECT_VERSION_MINOR})
     install(TARGETS gnuradio-afdm_isac EXPORT afdm_isac DESTINATION ${LIBRARY_DIR})
 
     set(config ${CMAKE_CURRENT_BINARY_DIR}/gnuradio-afdm_isacConfig)
