@@ -107,6 +107,6 @@ def test_the_embedded_pilot_has_flags():
     radio = ["--args", "type=afdm_virtual", "--frames", 2, "--record", "run"]
     live = lines_of(run(*WITHOUT_TX, "usrp", "--bistatic", *FLAGS, *radio, *pilot).stdout)
     assert live[-1]["targets"]
-    assert lines_of(sensed("--rx", "run-rx", *pilot))[1]["targets"]
+    assert lines_of(sensed("--rx", "run", *pilot))[1]["targets"]  # the stem will do
     with pytest.raises(ValueError, match="could be sensed"):
         sensed("--rx", "run-rx")

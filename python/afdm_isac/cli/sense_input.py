@@ -4,7 +4,9 @@ from __future__ import annotations
 
 import contextlib
 import dataclasses
+import glob
 from collections.abc import Iterator
+from pathlib import Path
 from typing import Any
 
 from ..io.channels import open_channels
@@ -34,6 +36,14 @@ class Side:
         return contextlib.closing(open_channels(self.paths, channel, *layout))
 
 
+def _side_of(path: str, role: str) -> str:
+    """Take the stem of `--record`, if no file has that name, for its TX or RX recording."""
+    is_stem = Path(f"{path}-{role}.sigmf-meta").is_file() and not (
+        Path(path).is_file() or glob.glob(f"{glob.escape(path)}.sigmf*")
+    )
+    return f"{path}-{role}" if is_stem else path
+
+
 def sides(tx_path: str, rx_paths: tuple[str, ...], flags: dict[str, Any]) -> list[Side]:
     """Return TX and RX, and take the flags that describe their files out of `flags`."""
     shared_format = flags.pop("raw_format")
@@ -46,7 +56,8 @@ def sides(tx_path: str, rx_paths: tuple[str, ...], flags: dict[str, Any]) -> lis
             for key in both
         )
         picked = flags.pop(f"{role}_channel")
-        described.append(Side(role, paths, picked, own_format, shared_format, channels or 1))
+        named = tuple(_side_of(path, role) for path in paths)
+        described.append(Side(role, named, picked, own_format, shared_format, channels or 1))
     return described
 
 
