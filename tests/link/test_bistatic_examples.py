@@ -16,6 +16,7 @@ def seen_in(name):
     script = compile_grc(ROOT / "examples" / f"{name}.grc")[1]
     environment = os.environ | {"QT_QPA_PLATFORM": "offscreen"}
     done = run(sys.executable, WATCH, script, env=environment, timeout=600)
+    assert "no frame of this waveform" not in done.stderr + done.stdout
     return json.loads(next(line for line in done.stdout.splitlines() if line.startswith("{")))
 
 
