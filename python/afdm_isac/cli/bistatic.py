@@ -57,7 +57,11 @@ def framing(is_bistatic: bool, pilot: str | None, guarded_delay: float | None) -
 
 def _take_over_warnings() -> None:
     """The commands tell each failure themselves, with its frame."""
-    logging.getLogger("gnuradio.afdm_isac.link").setLevel(logging.ERROR)
+    logger = logging.getLogger("gnuradio.afdm_isac.link")
+    level = logger.level
+    logger.setLevel(logging.ERROR)
+    # A program that calls the command gets its warnings back afterwards.
+    click.get_current_context().call_on_close(lambda: logger.setLevel(level))
 
 
 def placing(profile: Profile, transmitter: Any) -> dict[str, Any]:
