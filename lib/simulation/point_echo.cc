@@ -77,9 +77,10 @@ std::vector<point_echo> point_echoes(const scene& air, const site& where)
         add(line_of_sight(*air.transmitter, where));
     } else if (const auto leakage = leakage_of(air, where)) {
         point_echo& added = add(*leakage);
-        // It couples through the near field and the board, and so is no plane wave.
+        // It couples through the near field and the board, and so is no plane wave. That belongs to
+        // the radio and not to the seed, so that a calibration holds from one scene to the next.
         for (int k = 1; k < where.channels(); k++) {
-            const auto [size, turn] = random_stream(air.seed, drawn_for::leakage).uniform(k);
+            const auto [size, turn] = random_stream(0, drawn_for::leakage).uniform(k);
             added.scale(k, amplitude_of(leakage_spread_db * (2 * size - 1)) * phasor(turn));
         }
     }

@@ -211,8 +211,9 @@ def test_the_manuals_steps_give_right_angles_live_and_in_the_recording():
 
 def test_a_b210_warns_when_its_direct_path_is_not_the_calibrated_one():
     cli("calibrate", *flags("model=b210"), "--angle-deg", 0, "--frames", 2)
-    for seed, is_stale in ((0, False), (1, True)):  # the seed draws the leakage at each antenna
-        Path("scene.toml").write_text(scene_to_toml(SCENE.replace(seed=seed)))
+    other_cable = SCENE.replace(antennas=[0, 0.0258], channel_gains=[1, 1j])
+    for scene, is_stale in ((SCENE.replace(seed=1), False), (other_cable, True)):
+        Path("scene.toml").write_text(scene_to_toml(scene))
         done = cli("usrp", *flags("model=b210"), "--scene", "scene.toml", "--frames", 1)
         assert ("angles may be wrong" in done.stderr) == is_stale
 

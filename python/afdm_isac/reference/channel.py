@@ -113,7 +113,7 @@ class _Air:
                 gain *= windblown_gain(scene.clutter.wind_speed, self.waveform, draws, len(gain))
             across = steering(scene, self.waveform, math.sin(math.radians(source.angle_deg)))
             if targets <= number < first_clutter and not scene.transmitter:
-                draws = RandomStream(scene.seed, DrawnFor.LEAKAGE)
+                draws = RandomStream(0, DrawnFor.LEAKAGE)  # it belongs to the radio
                 size, turn = draws.uniform(np.arange(1, len(across))[:, None])
                 across[1:] = 10 ** (LEAKAGE_SPREAD_DB * (size - 0.5) / 10) * np.exp(
                     2j * np.pi * turn
