@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/cancellation/echo_subtractor.h"
 #include "dsp/phasors.h"
+#include "dsp/simd.h"
 #include "dsp/vector_ops.h"
-#include <volk/volk.h>
 
 namespace gr::afdm_isac::kernel {
 
@@ -11,7 +11,7 @@ namespace {
 constexpr size_t usual_echoes = 256; // more than these allocate
 
 // What a sweep's steps cost, in transforms of a block, as measured on the b210 profile.
-constexpr double steady_cost = 1.8, node_cost = 2.6, echo_cost = 0.04;
+constexpr double node_cost = 1.7, moment_cost = 0.9, echo_cost = 0.04, blend_cost = 0.06;
 
 // An error that repeats from block to block shows as peaks if they fall within the search. Its
 // power then counts as if a whole peak were to stay under one floor, not 2 % of it everywhere.
@@ -20,6 +20,9 @@ constexpr double peak_over_floor_share = 0.02;
 // An echo's replica lacks half as much of its gain as it has error in power, and the gain is then
 // overestimated by that. This keeps it under 0.02 dB, however weak the echo is.
 constexpr double most_relative_error = 0.004;
+
+// Of each of those errors, blending between moments may add this share.
+constexpr double moments_share = 0.05;
 
 //! A root of the Legendre polynomial of this degree, by Newton's method.
 double gauss_node(int degree, int index)
@@ -35,6 +38,39 @@ double gauss_node(int degree, int index)
     return x;
 }
 
+//! Writes the times of `count` such nodes within `length` samples.
+void place_nodes(double* times, int count, int length)
+{
+    for (int node = 0; node < count; node++) {
+        times[node] = (length * (gauss_node(count, node) + 1) - 1) / 2;
+    }
+}
+
+//! The polynomial that is 1 at one of the nodes and 0 at the others.
+float lagrange(const double* nodes, int count, int node, double time)
+{
+    double weight = 1;
+    for (int other = 0; other < count; other++) {
+        weight *= other == node ? 1 : (time - nodes[other]) / (nodes[node] - nodes[other]);
+    }
+    return float(weight);
+}
+
+//! to = from - replica · blend · turn
+void subtract_blended(gr_complex* to,
+                      const gr_complex* from,
+                      const gr_complex* replica,
+                      const gr_complex* blend,
+                      gr_complex turn,
+                      int n)
+{
+    const float re = turn.real(), im = turn.imag();
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        const auto x = p.product(p.load(replica + i), p.load(blend + i));
+        p.store(to + i, p.load(from + i) - x * re - p.swapped(x) * p.repeated(-im, im));
+    });
+}
+
 } // namespace
 
 echo_subtractor::echo_subtractor(const search& asked,
@@ -46,12 +82,13 @@ echo_subtractor::echo_subtractor(const search& asked,
       d_team(team),
       d_taps(reference.psf),
       d_blend(size_t(most_nodes) * d_grid.block_len),
-      d_scratch(team.size(), { samples(d_grid.fft_len), samples(d_grid.fft_len), {} })
+      d_scratch(team.size(), { samples(d_grid.fft_len), samples(d_grid.fft_len), {}, {} })
 {
     d_order.reserve(usual_echoes);
     d_turns.reserve(usual_echoes * (most_nodes + 1));
     for (scratch& work : d_scratch) {
         work.phases.reserve(usual_echoes);
+        work.spectra.reserve(size_t(most_nodes) * d_grid.fft_len); // mapped only when reached
     }
 }
 
@@ -110,48 +147,76 @@ size_t echo_subtractor::end_of_shift(size_t first) const
 echo_subtractor::sweep echo_subtractor::plan(size_t first, size_t end, double tolerance) const
 {
     const double doppler = (echo_at(first).doppler + echo_at(end - 1).doppler) / 2;
-    sweep part{ first, end, doppler, 1, 0, steady_cost, true };
-    for (size_t place = first; place < end; place++) {
-        const echo& e = echo_at(place);
-        part.is_steady = part.is_steady && e.doppler == doppler && e.order == 0 && e.walk == 0;
+    sweep part{ first, end, doppler, 1, run_len, 1, 0, node_cost };
+    const auto is_steady = [&](size_t index) {
+        const echo& e = d_echoes[index];
+        return e.doppler == doppler && e.order == 0 && e.walk == 0;
+    };
+    if (std::all_of(d_order.data() + first, d_order.data() + end, is_steady)) {
+        return part;
     }
-    if (!part.is_steady) {
-        const auto is_too_rough = [&](size_t index) {
-            return relative_error(d_echoes[index], part) > most_relative_error;
-        };
-        while (((part.error = blending_error(part)) > tolerance ||
-                std::any_of(d_order.data() + first, d_order.data() + end, is_too_rough)) &&
-               part.nodes < most_nodes) {
-            part.nodes++;
-        }
-        part.cost = part.nodes * (node_cost + echo_cost * double(end - first));
+    while (((part.error = blending_error(part, part.nodes, 1)) > tolerance ||
+            worst_error(part, part.nodes, 1) > most_relative_error) &&
+           part.nodes < most_nodes) {
+        part.nodes++;
     }
+    share_moments(part, tolerance);
     return part;
 }
 
-// The first term that the blend leaves out of exp(jφx), for x from -1 to 1, has the RMS value
-// φ^n / (2n - 1)!! / sqrt(2n + 1).
-double echo_subtractor::relative_error(const echo& e, const sweep& part) const
+// Lets a run of blocks share its moments, if that is exact enough and costs less.
+void echo_subtractor::share_moments(sweep& part, double tolerance) const
 {
-    // A walk is a shift in proportion to the frequency, whose RMS value is at most 0.29.
-    const double share = d_grid.block_len / d_reference.psf.filled().length;
-    const double shift = std::abs(e.doppler - part.doppler) + 0.29 * std::abs(e.walk);
-    const double angle = pi * shift * d_grid.block_len + 2 * e.order * share;
-    double error = 1;
-    for (int k = 1; k <= part.nodes; k++) {
-        error *= angle / (2 * k - 1);
+    const double each = moment_cost + echo_cost * double(part.end - part.first);
+    part.blocks = 1;
+    part.moments = part.nodes;
+    part.cost = part.nodes * (node_cost + each);
+    for (int moments = 2; moments <= most_nodes; moments++) {
+        const double cost =
+            part.nodes * (node_cost + moments * blend_cost) + moments * each / run_len;
+        if (cost < part.cost &&
+            blending_error(part, moments, run_len) <= moments_share * tolerance &&
+            worst_error(part, moments, run_len) <= moments_share * most_relative_error) {
+            part.blocks = run_len;
+            part.moments = moments;
+            part.cost = cost;
+        }
     }
-    return square(error) / (2 * part.nodes + 1);
 }
 
-double echo_subtractor::blending_error(const sweep& part) const
+// Of a blend of `points` over some blocks. The first term that it leaves out of exp(jφx), for x
+// from -1 to 1, has the RMS value φ^n / (2n - 1)!! / sqrt(2n + 1).
+double
+echo_subtractor::relative_error(const echo& e, const sweep& part, int points, int blocks) const
+{
+    // A walk is a shift in proportion to the frequency, whose RMS value is at most 0.29.
+    const double length = double(blocks) * d_grid.block_len;
+    const double shift = std::abs(e.doppler - part.doppler) + 0.29 * std::abs(e.walk);
+    const double angle = length * (pi * shift + 2 * e.order / d_reference.psf.filled().length);
+    double error = 1;
+    for (int k = 1; k <= points; k++) {
+        error *= angle / (2 * k - 1);
+    }
+    return square(error) / (2 * points + 1);
+}
+
+double echo_subtractor::worst_error(const sweep& part, int points, int blocks) const
+{
+    double worst = 0;
+    for (size_t place = part.first; place < part.end; place++) {
+        worst = std::max(worst, relative_error(echo_at(place), part, points, blocks));
+    }
+    return worst;
+}
+
+double echo_subtractor::blending_error(const sweep& part, int points, int blocks) const
 {
     const point_spread& psf = d_reference.psf;
-    const bool shows_peaks = 2 * d_search.max_doppler * d_grid.block_len > 1;
+    const bool shows_peaks = 2 * d_search.max_doppler * d_grid.block_len * blocks > 1;
     double sum = 0;
     for (size_t place = part.first; place < part.end; place++) {
         const echo& e = echo_at(place);
-        sum += energy(e.taps.data(), e.count) * relative_error(e, part);
+        sum += energy(e.taps.data(), e.count) * relative_error(e, part, points, blocks);
     }
     return sum * (shows_peaks ? peak_over_floor_share : psf.cell() / psf.filled().length);
 }
@@ -159,28 +224,31 @@ double echo_subtractor::blending_error(const sweep& part) const
 void echo_subtractor::tabulate(const sweep& part)
 {
     const int length = d_grid.block_len;
-    for (int node = 0; node < part.nodes; node++) {
-        d_nodes[node] = (length * (gauss_node(part.nodes, node) + 1) - 1) / 2;
-    }
+    std::array<double, most_nodes> nodes{};
+    place_nodes(nodes.data(), part.nodes, length);
+    place_nodes(d_moments.data(), part.moments, part.blocks * length);
     fill_phasors(d_blend.data(), 1, part.doppler, length);
     for (int node = part.nodes - 1; node >= 0; node--) {
         for (int t = 0; t < length; t++) {
-            double weight = 1;
-            for (int other = 0; other < part.nodes; other++) {
-                weight *=
-                    other == node ? 1 : (t - d_nodes[other]) / (d_nodes[node] - d_nodes[other]);
-            }
-            d_blend[node * length + t] = d_blend[t] * float(weight);
+            d_blend[node * length + t] = d_blend[t] * lagrange(nodes.data(), part.nodes, node, t);
+        }
+    }
+    for (int index = 0; index < part.blocks * part.nodes; index++) {
+        const int block = index / part.nodes;
+        const double time = block * length + nodes[index % part.nodes];
+        for (int moment = 0; moment < part.moments; moment++) {
+            d_weights[index * part.moments + moment] =
+                lagrange(d_moments.data(), part.moments, moment, time);
         }
     }
     d_turns.clear();
     for (size_t place = part.first; place < part.end; place++) {
         const double doppler = echo_at(place).doppler;
-        for (int node = 0; node < part.nodes; node++) {
-            d_turns.push_back(phasor((doppler - part.doppler) * d_nodes[node]) /
+        for (int moment = 0; moment < part.moments; moment++) {
+            d_turns.push_back(phasor((doppler - part.doppler) * d_moments[moment]) /
                               double(d_grid.fft_len));
         }
-        d_turns.push_back(phasor(doppler * length));
+        d_turns.push_back(phasor(doppler * length * part.blocks));
     }
 }
 
@@ -190,52 +258,63 @@ void echo_subtractor::run(gr_complex* to, const gr_complex* from, const sweep& p
     d_team.for_each((d_grid.blocks + run_len - 1) / run_len, [&](int index, int member) {
         scratch& work = d_scratch[member];
         const int first = index * run_len;
+        work.spectra.resize(std::max(work.spectra.size(), size_t(part.moments) * d_grid.fft_len));
         work.phases.clear();
         for (size_t place = part.first; place < part.end; place++) {
             work.phases.push_back(phasor(echo_at(place).doppler * time_of(first)));
         }
         for (int block = first; block < std::min(first + run_len, d_grid.blocks); block++) {
+            if (block % part.blocks == 0) {
+                transform_taps(work, part, block);
+            }
             const ptrdiff_t start = ptrdiff_t(block) * d_grid.block_len;
-            if (to != from) {
-                std::copy_n(from + start, d_reference.sent.block_size(block), to + start);
-            }
-            subtract_block(to + start, part, block, member);
-            for (size_t i = 0; i < work.phases.size(); i++) {
-                work.phases[i] *= d_turns[i * (part.nodes + 1) + part.nodes];
-            }
+            subtract_block(to + start, from + start, part, block, member);
         }
     });
 }
 
-void echo_subtractor::subtract_block(gr_complex* values, const sweep& part, int block, int member)
+void echo_subtractor::subtract_block(
+    gr_complex* to, const gr_complex* from, const sweep& part, int block, int member)
 {
     scratch& work = d_scratch[member];
     sent_frame& sent = d_reference.sent;
-    const int count = sent.block_size(block);
+    const int n = d_grid.fft_len, nth = block % part.blocks;
+    // The spectra have the sweep's own phase of their first block.
+    const auto turn = gr_complex(phasor(part.doppler * d_grid.block_len * nth));
     for (int node = 0; node < part.nodes; node++) {
-        if (!part.is_steady || block % run_len == 0) {
-            transform_taps(work, part, node, time_of(block) + d_nodes[node]);
+        const gr_complex* taps = work.spectra.data() + ptrdiff_t(node) * n;
+        if (part.blocks > 1 && part.moments > 1) {
+            const float* weights = &d_weights[(nth * part.nodes + node) * part.moments];
+            filter(work.spectrum.data(), work.spectra.data(), n, weights, part.moments, n);
+            taps = work.spectrum.data();
         }
-        gr_complex* replica = sent.filter_block(block, member, work.spectrum.data(), nullptr);
-        const gr_complex* blend = d_blend.data() + ptrdiff_t(node) * d_grid.block_len;
-        if (part.is_steady) { // the spectrum has the phase of the run's first block
-            const double turns = part.doppler * d_grid.block_len * (block % run_len);
-            volk_32fc_x2_multiply_32fc_u(replica, replica, blend, count);
-            add_scaled(values, replica, gr_complex(-phasor(turns)), count);
-        } else {
-            add_product(values, replica, blend, -1, count);
-        }
+        const gr_complex* soon = node == 0 ? nullptr : (node == 1 ? from : to) + d_grid.block_len;
+        subtract_blended(to,
+                         node == 0 ? from : to,
+                         sent.filter_block(block, member, taps, nullptr, soon),
+                         d_blend.data() + ptrdiff_t(node) * d_grid.block_len,
+                         turn,
+                         sent.block_size(block));
     }
 }
 
-void echo_subtractor::transform_taps(scratch& work, const sweep& part, int node, double time) const
+// At each moment of the blocks that start with this one. The phases then move on to the next.
+void echo_subtractor::transform_taps(scratch& work, const sweep& part, int block) const
 {
-    std::fill_n(work.taps.begin(), d_grid.lags, 0);
-    for (size_t i = 0; i < work.phases.size(); i++) {
-        const gr_complexd weight = work.phases[i] * d_turns[i * (part.nodes + 1) + node];
-        d_taps.add(work.taps.data(), d_order[part.first + i], time, gr_complex(weight));
+    const size_t stride = part.moments + 1;
+    for (int moment = 0; moment < part.moments; moment++) {
+        std::fill_n(parts(work.taps.data()), 2 * d_grid.lags, 0.0F);
+        const double time = time_of(block) + d_moments[moment];
+        for (size_t i = 0; i < work.phases.size(); i++) {
+            const gr_complexd weight = work.phases[i] * d_turns[i * stride + moment];
+            d_taps.add(work.taps.data(), d_order[part.first + i], time, gr_complex(weight));
+        }
+        d_reference.sent.transform().forward(
+            work.spectra.data() + ptrdiff_t(moment) * d_grid.fft_len, work.taps.data());
     }
-    d_reference.sent.transform().forward(work.spectrum.data(), work.taps.data());
+    for (size_t i = 0; i < work.phases.size(); i++) {
+        work.phases[i] *= d_turns[i * stride + part.moments];
+    }
 }
 
 double echo_subtractor::time_of(int block) const

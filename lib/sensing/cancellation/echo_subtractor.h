@@ -10,9 +10,11 @@ namespace gr::afdm_isac::kernel {
  * Subtracts known echoes from a window, as one filter whose taps change with time.
  *
  * Within a block that change is smooth. So the block is filtered with the taps of a few moments,
- * the nodes of Gauss's quadrature, and Lagrange's polynomials blend the results. That takes two
- * transforms a node, whatever the number of echoes. Where the echoes are few, or their Doppler
- * shifts far apart, it is cheaper to take each shift by itself, which is exact with one transform.
+ * the nodes of Gauss's quadrature, and Lagrange's polynomials blend the results. Where the change
+ * is slow, the taps' spectra at the nodes are blended in turn from a few moments in a run of
+ * blocks. That takes one or two transforms a node, whatever the number of echoes. Where the echoes
+ * are few, or their Doppler shifts far apart, it is cheaper to take each shift by itself, which is
+ * exact with one transform.
  */
 class echo_subtractor
 {
@@ -38,24 +40,29 @@ private:
         size_t end;
         double doppler; //!< the middle of their shifts, which is applied exactly
         int nodes;
+        int blocks;  //!< that share their moments: 1, whose moments are its nodes, or run_len
+        int moments; //!< at which the taps are transformed
         double error;
-        double cost;    //!< in transforms of each block
-        bool is_steady; //!< but for that shift, the taps do not change
+        double cost; //!< in transforms of each block
     };
 
     struct scratch {
         samples taps, spectrum;
+        samples spectra;                 // by moment
         std::vector<gr_complexd> phases; // by echo
     };
 
     sweep plan(size_t first, size_t end, double tolerance) const;
-    double relative_error(const echo& e, const sweep& part) const;
-    double blending_error(const sweep& part) const;
+    void share_moments(sweep& part, double tolerance) const;
+    double relative_error(const echo& e, const sweep& part, int points, int blocks) const;
+    double worst_error(const sweep& part, int points, int blocks) const;
+    double blending_error(const sweep& part, int points, int blocks) const;
     size_t end_of_shift(size_t first) const;
     void tabulate(const sweep& part);
     void run(gr_complex* to, const gr_complex* from, const sweep& part);
-    void subtract_block(gr_complex* values, const sweep& part, int block, int member);
-    void transform_taps(scratch& work, const sweep& part, int node, double time) const;
+    void subtract_block(
+        gr_complex* to, const gr_complex* from, const sweep& part, int block, int member);
+    void transform_taps(scratch& work, const sweep& part, int block) const;
     double time_of(int block) const;
     const echo& echo_at(size_t place) const { return d_echoes[d_order[place]]; }
 
@@ -65,11 +72,12 @@ private:
     thread_team& d_team;
     echo_taps d_taps;
     span<const echo> d_echoes;
-    std::vector<size_t> d_order;              // by Doppler shift
-    std::array<double, most_nodes> d_nodes{}; // samples from a block's start
-    samples d_blend;                          // [node][sample], with the sweep's own shift
-    std::vector<gr_complexd> d_turns;         // [echo][node], and last the turn in one block
-    std::vector<scratch> d_scratch;           // by member
+    std::vector<size_t> d_order;                // by Doppler shift
+    std::array<double, most_nodes> d_moments{}; // samples from the start of their first block
+    std::array<float, run_len * most_nodes * most_nodes> d_weights{}; // [block][node][moment]
+    samples d_blend;                  // [node][sample], with the sweep's own shift
+    std::vector<gr_complexd> d_turns; // [echo][moment], and last the turn to the next moments
+    std::vector<scratch> d_scratch;   // by member
 };
 
 } // namespace gr::afdm_isac::kernel
