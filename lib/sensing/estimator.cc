@@ -94,7 +94,7 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
         return;
     }
     d_picture.require_room(out);
-    load(tx, rx);
+    load(tx, rx, false);
     const residual left = d_canceller.cancel({});
     // Scattered echoes regain their shape only once they are found and cancelled.
     if (left.scatter > 0 || left.is_survey) {
@@ -125,12 +125,12 @@ void staged_estimator::set_carrier_freq(double carrier_freq)
     d_search.wf.carrier_freq = carrier_freq;
 }
 
-void staged_estimator::load(span<const gr_complex> tx, rx_frames rx)
+void staged_estimator::load(span<const gr_complex> tx, rx_frames rx, bool is_for_detector)
 {
     d_search.deadline.start();
     d_levels = checked_levels(tx, rx, true);
     d_reference.describe(d_levels.tx);
-    d_canceller.load(d_levels.rx);
+    d_canceller.load(d_levels.rx, is_for_detector);
     d_detector.load(d_levels.rx);
 }
 

@@ -30,7 +30,7 @@ public:
     void continue_from(const staged_estimator& other) { d_phase.continue_from(other.d_phase); }
     const search& asked() const { return d_search; }
 
-    void load(span<const gr_complex> tx, rx_frames rx) override;
+    void load(span<const gr_complex> tx, rx_frames rx) override { load(tx, rx, true); }
     cancel_stage& canceller() override { return d_canceller; }
     image_stage& imager() override { return d_imager; }
     detect_stage& detector() override { return d_detector; }
@@ -44,6 +44,7 @@ private:
         std::array<double, max_channels> channels;
     };
 
+    void load(span<const gr_complex> tx, rx_frames rx, bool is_for_detector);
     detections run_passes(residual left, image_buffers clean);
     void write(image_buffers out, const image_stack& images);
     frame_quality worst_quality(const detections& found, rx_frames rx) const;

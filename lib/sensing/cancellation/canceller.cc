@@ -41,13 +41,13 @@ double canceller::filter(int channel, span<const gr_complex> rx)
                energy(rx.data(), d_grid.start) + energy(window + d_grid.width, -d_grid.first_lag);
 }
 
-void canceller::load(double mean_power)
+void canceller::load(double mean_power, bool is_for_detector)
 {
     d_mean_power = mean_power;
     d_is_first_pass = true;
     std::fill(d_reports.begin(), d_reports.end(), channel_report{});
     for (clutter_canceller& each : d_clutter) {
-        each.prepare();
+        each.prepare(is_for_detector);
     }
     d_leading = int(std::max_element(d_energies.begin(), d_energies.end()) - d_energies.begin());
 }

@@ -28,8 +28,9 @@ public:
     //! Takes one channel's frame, and returns its energy.
     double filter(int channel, span<const gr_complex> rx);
 
-    //! Call when every channel has been filtered, and the reference described.
-    void load(double mean_power);
+    //! Call when every channel has been filtered, and the reference described. If the residual
+    //! `is_for_detector`, it may keep a trace of static paths, which that takes out of the image.
+    void load(double mean_power, bool is_for_detector);
 
     residual cancel(const detections& known) override;
 

@@ -18,8 +18,9 @@ clutter_canceller::clutter_canceller(const search& asked,
     d_probe.reserve(size_t(thresholds::noise_pieces) * thresholds::noise_piece_len);
 }
 
-void clutter_canceller::prepare()
+void clutter_canceller::prepare(bool may_recall)
 {
+    d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static;
     d_clutter.paths.prepare();
     d_begun_under.reset();
 }
@@ -62,11 +63,13 @@ void clutter_canceller::remove_static(const pass& now)
                 misfit < thresholds::least_share * d_floor);
 }
 
-// The static fit held the mean of the echoes that have since been subtracted.
+// A static fit to this frame held the mean of the echoes that have since been subtracted.
 void clutter_canceller::follow_echo_taps()
 {
-    add_scaled(d_echo_taps.data(), d_pass.echo_taps->data(), -1, int(d_echo_taps.size()));
-    d_clutter.add(d_echo_taps, thresholds::negligible_share * d_floor);
+    if (!d_is_recalled) {
+        add_scaled(d_echo_taps.data(), d_pass.echo_taps->data(), -1, int(d_echo_taps.size()));
+        d_clutter.add(d_echo_taps, thresholds::negligible_share * d_floor);
+    }
     d_echo_taps = *d_pass.echo_taps;
 }
 
@@ -83,13 +86,17 @@ void clutter_canceller::remove_anew(bool reuses_taps)
         follow_echo_taps();
     } else {
         d_echo_taps = *d_pass.echo_taps;
+        d_is_recalled = d_is_recalled && d_clutter.recall(d_pass.out, d_pass.window);
+        if (!d_is_recalled) {
+            d_clutter.fit(d_pass.out, d_pass.window);
+        }
         // Only a frame that is likely to need the clutter's samples pays for keeping them.
         if (!d_was_modelled || d_pass.is_survey) {
-            d_clutter.remove(d_pass.out, d_pass.window);
+            d_clutter.remove(d_pass.window);
             return;
         }
-        d_clutter.fit(d_pass.out, d_pass.window);
     }
+    d_clutter.expect_blocks();
     const auto take = [&](int first, int count, const gr_complex* clutter) {
         d_clutter.take_block(d_pass.window, first, count, clutter);
     };
@@ -137,6 +144,7 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
     report.noise = noise(report.is_plain);
     if (!d_pass.is_survey) {
         d_floor = d_frame.residual_power();
+        d_has_paths = true;
         d_was_modelled = !report.is_plain;
         d_had_strong_echoes = echoes > thresholds::strong_share * d_floor;
     }
@@ -145,14 +153,23 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
         report.noise *= 1 / square(kept);
         add_scaled(d_pass.out, d_pass.out, float(report.blanked / kept), d_frame.width());
     }
-    // Blanking would spread a trace along Doppler.
-    const bool may_leave_trace = d_search.clutter == clutter_mode::all_static &&
-                                 report.fluctuates && report.blanked == 0 &&
-                                 d_faults.is_trace_weak();
-    if ((d_has_trace || !d_faults.is_nulled()) && !may_leave_trace) {
+    if ((d_has_trace || !d_faults.is_nulled()) && !may_leave_trace(report)) {
         d_clutter.subtract_refit(1);
+        d_is_recalled = false;
     }
     return report;
+}
+
+// Recalled paths were checked before the faults were cancelled, and so under a higher floor.
+bool clutter_canceller::may_leave_trace(const front_end_report& report)
+{
+    // Blanking would spread a trace along Doppler.
+    if (d_search.clutter != clutter_mode::all_static || report.blanked > 0 ||
+        !d_faults.is_trace_weak()) {
+        return false;
+    }
+    const double most = report.fluctuates ? thresholds::least_share : thresholds::negligible_share;
+    return d_is_recalled ? paths().trace_share(d_pass.out) < most : report.fluctuates;
 }
 
 residual_noise clutter_canceller::noise(bool is_plain)

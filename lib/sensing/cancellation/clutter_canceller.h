@@ -31,8 +31,8 @@ public:
                       band_edge_filter& filter,
                       thread_team& team);
 
-    //! Call after each new reference.
-    void prepare();
+    //! Call after each new reference. Unless it `may_recall` them, the paths are fitted exactly.
+    void prepare(bool may_recall);
 
     //! Whether the last frame had both faults to cancel and strong movers, which call for two
     //! passes. The first need then only be a survey.
@@ -54,8 +54,9 @@ public:
      * The second step: cancels what else there is, and scales the residual so that echoes keep
      * their gain.
      *
-     * If all that is static is to go and the clutter fluctuates, a trace of static paths may stay
-     * in the samples, too weak to raise the floor. The detector takes that out of the image.
+     * If all that is static is to go and the clutter fluctuates or was recalled, a trace of static
+     * paths may stay in the samples, too weak to raise the floor. The detector takes that out of
+     * the image.
      *
      * \param is_direct_path the static paths are known to be the leakage
      */
@@ -68,6 +69,7 @@ public:
 private:
     void remove_anew(bool reuses_taps);
     void follow_echo_taps();
+    bool may_leave_trace(const front_end_report& report);
     double probed_change() const;
     double echo_power() const;
     residual_noise noise(bool is_plain);
@@ -83,12 +85,14 @@ private:
     samples d_probe;                     // a few pieces of the window that the model was begun on
     samples d_echo_taps;                 // those that the static paths allow for
     std::optional<double> d_begun_under; // the residual's power when the model was first complete
+    bool d_is_recalled = false; // the static paths are the last frame's, until one check fails
     bool d_is_resumed = false;
     bool d_is_reviewed = false;
     bool d_has_trace = false; // the static paths were not fitted to this window
 
     // Of the last pass that was no survey, in this frame or the one before:
     double d_floor = 0; // the residual's power
+    bool d_has_paths = false;
     bool d_was_modelled = false;
     bool d_had_strong_echoes = false;
 };

@@ -11,13 +11,14 @@ static_canceller::static_canceller(reference_signal& reference, thread_team& tea
       d_grid(reference.sent.layout()),
       d_team(team),
       d_taps_spectrum(d_grid.fft_len),
-      d_image_spectrum(d_grid.fft_len)
+      d_image_spectrum(d_grid.fft_len),
+      d_halves{ correlation(d_grid.lags), correlation(d_grid.lags) }
 {
 }
 
-void static_canceller::remove(gr_complex* out, const gr_complex* window, decomposition& frame)
+void static_canceller::remove(const gr_complex* window, decomposition& frame)
 {
-    frame.reset(out, fit(channel, window) / d_reference.psf.filled().length);
+    gr_complex* out = frame.residual;
     synthesise(channel.taps,
                &channel.image_taps,
                window,
@@ -26,6 +27,74 @@ void static_canceller::remove(gr_complex* out, const gr_complex* window, decompo
                    frame.measure_block(first / d_grid.block_len, clutter);
                });
     frame.add_up();
+}
+
+// A trace would have ambiguity peaks, and a burst might lie between the probed blocks.
+bool static_canceller::can_probe() const
+{
+    return probe_stride() >= thresholds::least_probe_stride &&
+           probed_blocks() >= thresholds::least_probed_blocks && d_reference.ambiguity() == 0 &&
+           d_reference.psf.filled().length == d_grid.width;
+}
+
+void static_canceller::for_each_probed_block(callback<int, int> take) const
+{
+    for (int block = 0; block < d_grid.blocks; block += probe_stride()) {
+        take(block * d_grid.block_len, d_reference.sent.block_size(block));
+    }
+}
+
+bool static_canceller::rescale(gr_complex* scratch, const gr_complex* window)
+{
+    sent_frame& sent = d_reference.sent;
+    sent.tap_spectrum(d_taps_spectrum.data(), channel.taps.data(), 0, d_grid.lags);
+    sent.tap_spectrum(d_image_spectrum.data(), channel.image_taps.data(), 0, d_grid.lags);
+    gr_complexd seen = 0;
+    double own = 0;
+    for_each_probed_block([&](int first, int count) {
+        const gr_complex* paths = sent.filter_block(first / d_grid.block_len,
+                                                    0,
+                                                    d_taps_spectrum.data(),
+                                                    d_image_spectrum.data(),
+                                                    window + first);
+        std::copy_n(paths, count, scratch + first);
+        seen += inner_product(window + first, paths, count);
+        own += energy(paths, count);
+    });
+    if (!(own > 0) || !is_alike(power(seen / own), 1)) {
+        return false;
+    }
+    const auto gain = gr_complex(seen / own);
+    for (samples* taps : { &channel.taps, &channel.image_taps }) {
+        add_scaled(taps->data(), taps->data(), gain - 1.0F, d_grid.lags);
+    }
+    for_each_probed_block([&](int first, int count) {
+        gr_complex* paths = scratch + first;
+        add_scaled(paths, paths, gain - 1.0F, count);
+        subtract(paths, window + first, paths, channel.dc, count);
+    });
+    return trace_share(scratch) < thresholds::negligible_share;
+}
+
+// Two halves of the blocks share the trace but not the noise, so their product has no bias.
+double static_canceller::trace_share(const gr_complex* residual)
+{
+    double total = 0, count = 0;
+    for_each_probed_block([&](int first, int size) {
+        total += energy(residual + first, size);
+        count += size;
+    });
+    auto& [even, odd] = d_halves;
+    d_reference.sent.correlate(even, residual, 0, 2 * probe_stride());
+    d_reference.sent.correlate(odd, residual, probe_stride(), 2 * probe_stride());
+    gr_complexd paths = 0;
+    for (int lag = 0; lag < d_grid.lags; lag++) { // in single precision these could overflow
+        paths += gr_complexd(even.direct[lag]) * gr_complexd(std::conj(odd.direct[lag])) +
+                 gr_complexd(even.image[lag]) * gr_complexd(std::conj(odd.image[lag]));
+    }
+    const double trace = std::abs(paths) / (d_reference.mean_power() * d_reference.psf.cell()) +
+                         std::abs(even.sum * odd.sum);
+    return total > 0 ? 4 * trace / (count * total) : 0;
 }
 
 void static_canceller::synthesise(const static_channel& paths, piece_sink sink)

@@ -18,12 +18,22 @@ public:
     //! Call after each new reference.
     void prepare() { fit.prepare(); }
 
+    //! Writes what `channel` leaves of `window` to the frame's residual, and sums every chunk.
+    void remove(const gr_complex* window, decomposition& frame);
+
+    //! Whether the frame is long and random enough for a few of its blocks to speak for it.
+    bool can_probe() const;
+
     /*!
-     * Fits `channel` to `window`, and writes what it leaves to `out`, which may be `window`.
+     * Scales `channel` by the gain that fits the probed blocks of `window`, and says whether it
+     * then leaves a negligible trace. If not, it must be fitted anew.
      *
-     * `frame` starts anew on `out`, with the sums of every chunk.
+     * \param scratch as long as the window
      */
-    void remove(gr_complex* out, const gr_complex* window, decomposition& frame);
+    bool rescale(gr_complex* scratch, const gr_complex* window);
+
+    //! The share of a residual's power that static paths and DC make, from the probed blocks.
+    double trace_share(const gr_complex* residual);
 
     //! Gives `sink` what these paths deliver, without their DC, in whole blocks of the grid.
     void synthesise(const static_channel& paths, piece_sink sink);
@@ -35,6 +45,11 @@ public:
     static_channel channel;
 
 private:
+    //! From one probed block to the next.
+    int probe_stride() const { return d_grid.width / thresholds::probed_samples; }
+    int probed_blocks() const { return (d_grid.blocks - 1) / probe_stride() + 1; }
+    void for_each_probed_block(callback<int, int> take) const; //!< take(first sample, count)
+
     //! `needed` is a window that `sink` will read, or null.
     void synthesise(const samples& taps,
                     const samples* image_taps,
@@ -45,6 +60,7 @@ private:
     const grid& d_grid;
     thread_team& d_team;
     samples d_taps_spectrum, d_image_spectrum;
+    std::array<correlation, 2> d_halves; // of the probed blocks
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -15,10 +15,9 @@ stored_clutter::stored_clutter(reference_signal& reference, decomposition& frame
     frame.clutter.reserve(d_grid.width); // an ideal radio never maps these pages
 }
 
-void stored_clutter::remove(gr_complex* out, const gr_complex* window)
+void stored_clutter::remove(const gr_complex* window)
 {
-    paths.remove(out, window, d_frame);
-    d_has_samples = false;
+    paths.remove(window, d_frame);
     d_fitted_energy = d_frame.total.residual;
 }
 
@@ -29,12 +28,25 @@ void stored_clutter::fit(gr_complex* out, const gr_complex* window)
     reuse(out);
 }
 
+bool stored_clutter::recall(gr_complex* out, const gr_complex* window)
+{
+    if (!paths.can_probe() || !paths.rescale(out, window)) {
+        return false;
+    }
+    d_frame.clutter_power = d_reference.echo_power() * (relative_power(paths.channel.taps) +
+                                                        relative_power(paths.channel.image_taps));
+    d_fitted_energy.reset();
+    reuse(out);
+    return true;
+}
+
 void stored_clutter::reuse(gr_complex* out)
 {
     d_frame.reset(out, d_frame.clutter_power);
-    d_frame.clutter.resize(d_grid.width);
     d_has_samples = false;
 }
+
+void stored_clutter::expect_blocks() { d_frame.clutter.resize(d_grid.width); }
 
 void stored_clutter::take_block(const gr_complex* window,
                                 int first,

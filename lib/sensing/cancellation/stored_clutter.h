@@ -18,14 +18,18 @@ class stored_clutter
 public:
     stored_clutter(reference_signal& reference, decomposition& frame, thread_team& team);
 
-    //! Fits the paths and takes them out, without keeping their samples.
-    void remove(gr_complex* out, const gr_complex* window);
-
-    //! Starts the decomposition anew, with the paths fitted to `window`, or with those it had.
+    //! Each starts the decomposition anew: with the paths fitted to `window`, with those it had,
     void fit(gr_complex* out, const gr_complex* window);
     void reuse(gr_complex* out);
 
-    //! Then takes the clutter's samples block by block, and writes the residual and its sums.
+    //! or with those times a gain. That one does nothing useful, and says so, unless they fit.
+    bool recall(gr_complex* out, const gr_complex* window);
+
+    //! Then this takes the paths out, without keeping their samples.
+    void remove(const gr_complex* window);
+
+    //! Or these take the clutter's samples block by block, and write the residual and its sums.
+    void expect_blocks();
     void take_block(const gr_complex* window, int first, int count, const gr_complex* clutter);
 
     //! And then this, with the power beside the residual's that the fitted window held.

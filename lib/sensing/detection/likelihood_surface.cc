@@ -71,15 +71,14 @@ void likelihood_surface::project_clutter(const residual& imaged)
 }
 
 // A row that has lost its static part in one channel loses it in all, so that one fit serves them.
-// Where all rows have, fluctuating clutter may have left a trace, which goes in the same way.
+// Where all rows have, the canceller may have left a trace, which goes in the same way.
 void likelihood_surface::null_rows(const residual& imaged)
 {
     const channel_view<const uint8_t> nulled_rows = imaged.nulled_rows;
     std::array<bool, max_channels> has_trace{};
     for (int channel = 0; channel < d_image.channels; channel++) {
         const span<const uint8_t> rows = nulled_rows[channel];
-        has_trace[channel] = std::count(rows.begin(), rows.end(), 0) == 0 &&
-                             energy(imaged.fluctuating_taps[channel].data(), d_grid.lags) > 0;
+        has_trace[channel] = std::count(rows.begin(), rows.end(), 0) == 0;
     }
     for (int row = 0; row < d_grid.lags; row++) {
         d_nulled[row] = 0;

@@ -48,7 +48,7 @@ void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passe
     const int overlap = d_grid.lags - 1;
     d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
     std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
-    sum_over_blocks(d_autocorrelation, with_image, [&](int block, scratch& work) {
+    sum_over_blocks(d_autocorrelation, d_grid.blocks, with_image, [&](int block, scratch& work) {
         gr_complex* sent = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
         if (block == 0) {
             d_fft.forward(sent, d_seam.data());
@@ -65,39 +65,42 @@ void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passe
     });
 }
 
-void sent_frame::correlate(correlation& result, const gr_complex* window)
+void sent_frame::correlate(correlation& result, const gr_complex* window, int first, int stride)
 {
-    sum_over_blocks(result, true, [&](int block, scratch& work) {
+    const int count = (d_grid.blocks - first + stride - 1) / stride;
+    sum_over_blocks(result, count, true, [&](int nth, scratch& work) {
+        const int block = first + nth * stride;
         transform_window(work.spectrum.data(), window, block);
         accumulate(spectrum(block), true, work);
     });
 }
 
 void sent_frame::sum_over_blocks(correlation& result,
+                                 int count,
                                  bool with_image,
-                                 callback<int, scratch&> add_block)
+                                 callback<int, scratch&> add)
 {
-    const auto groups = int(d_groups.size());
+    const int groups = groups_for(count);
     d_team.for_each(groups, [&](int group, int member) {
         scratch& work = d_scratch[member];
         work.sums = &d_groups[group];
         work.sums->clear();
-        const int end = d_grid.blocks * (group + 1) / groups;
-        for (int block = d_grid.blocks * group / groups; block < end; block++) {
-            add_block(block, work);
+        const int end = count * (group + 1) / groups;
+        for (int nth = count * group / groups; nth < end; nth++) {
+            add(nth, work);
         }
     });
     result.clear();
-    for (const correlation& group : d_groups) {
-        result.sum += group.sum;
+    for (int group = 0; group < groups; group++) {
+        result.sum += d_groups[group].sum;
     }
     const std::array parts{ &correlation::direct, &correlation::image };
     scratch& work = d_scratch[0];
     for (int i = 0; i < (with_image ? 2 : 1); i++) {
         set_zero(work.spectrum);
-        for (const correlation& group : d_groups) {
+        for (int group = 0; group < groups; group++) {
             add_scaled(work.spectrum.data(),
-                       (group.*parts[i]).data(),
+                       (d_groups[group].*parts[i]).data(),
                        1.0F / float(d_grid.fft_len),
                        d_grid.fft_len);
         }

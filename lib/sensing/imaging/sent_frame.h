@@ -68,7 +68,8 @@ public:
     //! The last lags - 1 samples and then the first, which the cyclic sums join.
     const samples& seam() const { return d_seam; }
 
-    void correlate(correlation& result, const gr_complex* window);
+    //! Over every `stride`-th block from `first` on.
+    void correlate(correlation& result, const gr_complex* window, int first = 0, int stride = 1);
 
     //! The spectrum to give `filter_block`, for `count` taps from row `first` of the grid.
     void tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count);
@@ -87,7 +88,8 @@ private:
         correlation* sums; // of the group that is being added up
     };
 
-    void sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add_block);
+    void
+    sum_over_blocks(correlation& result, int count, bool with_image, callback<int, scratch&> add);
     void accumulate(const gr_complex* sent, bool with_image, scratch& work) const;
 
     const grid d_grid;
