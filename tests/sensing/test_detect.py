@@ -238,3 +238,11 @@ def test_the_real_recording_holds_one_path_at_zero_doppler():
     (path,) = afdm.Estimator(signals.CAPTURE_WAVEFORM).detect(*signals.capture())
     assert path.delay * 200e6 == pytest.approx(28816.96 - 28817, abs=0.02)
     assert abs(path.doppler) < 5
+
+
+@both
+def test_a_slow_mover_on_the_sidelobes_of_wandering_leakage_is_no_walls_sideband(kind):
+    air, place = Air(MEDIUM, 0), (2.6, 0.5 / MEDIUM.frame_duration)
+    wander = np.radians(2) * np.sin(2 * np.pi * 3.7 * np.arange(len(air.tx)) / len(air.tx))
+    rx = (air.echo(0.1, 0, 45) + air.echo(*place, -8)) * np.exp(1j * wander) + air.noise()
+    assert score(MEDIUM, kind(MEDIUM, clutter="static").detect(air.tx, rx), [place]) == (1, 0)

@@ -1,11 +1,15 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/fluctuating_clutter.h"
+#include "dsp/peak.h"
 #include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
 
 fluctuating_clutter::fluctuating_clutter(const point_spread& psf)
-    : d_psf(psf), d_profile(psf.layout().lags), d_sidebands(psf.layout().columns)
+    : d_psf(psf),
+      d_profile(psf.layout().lags),
+      d_walls(d_profile),
+      d_sidebands(psf.layout().columns)
 {
 }
 
@@ -21,6 +25,7 @@ void fluctuating_clutter::project(gr_complex* image,
     }
     d_psf.profile(d_profile, taps.data(), 0, layout.lags);
     d_power = inner_product(d_profile.data(), taps.data(), layout.lags).real();
+    find_walls();
 
     std::fill(d_sidebands.begin(), d_sidebands.end(), 0);
     for (ptrdiff_t row = 0; row < layout.lags; row++) {
@@ -35,6 +40,24 @@ void fluctuating_clutter::project(gr_complex* image,
         add_scaled(
             image + row * layout.columns, d_sidebands.data(), -d_profile[row], layout.columns);
     }
+}
+
+void fluctuating_clutter::find_walls()
+{
+    const grid& layout = d_psf.layout();
+    const auto weaker = [](gr_complex a, gr_complex b) { return power(a) < power(b); };
+    const auto row =
+        std::max_element(d_profile.begin(), d_profile.end(), weaker) - d_profile.begin();
+    auto strongest = double(row + layout.first_lag);
+    for (const double step : climb_steps) {
+        climb([&](double delay) { return power(at(delay)); },
+              strongest,
+              step * d_psf.cell(),
+              d_psf.earliest_delay(),
+              layout.start - d_psf.kernel().half_len());
+    }
+    d_psf.profile(d_walls, d_psf.ideal_echo(strongest, gr_complex(at(strongest) / d_psf.peak())));
+    subtract(d_walls.data(), d_profile.data(), d_walls.data(), 0, layout.lags);
 }
 
 double fluctuating_clutter::overlap(double delay) const

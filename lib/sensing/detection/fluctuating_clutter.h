@@ -26,6 +26,12 @@ public:
     //! The paths' own image at a delay.
     gr_complexd at(double delay) const { return is_present() ? d_psf.read(d_profile, delay) : 0; }
 
+    //! The same without the strongest path, whose sidelobes are no walls.
+    gr_complexd walls_at(double delay) const
+    {
+        return is_present() ? d_psf.read(d_walls, delay) : 0;
+    }
+
     //! The share of a moving echo's power that the projection takes.
     double overlap(double delay) const;
 
@@ -36,9 +42,12 @@ public:
     gr_complex share_of(const samples& echo_profile) const;
 
 private:
+    void find_walls();
+
     const point_spread& d_psf;
     span<const gr_complex> d_taps;
     samples d_profile;
+    samples d_walls;
     samples d_sidebands; // by column
     double d_power = 0;
 };

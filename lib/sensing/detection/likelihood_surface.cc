@@ -154,7 +154,7 @@ bool likelihood_surface::is_wall_sideband(const path& p, double gain_change) con
     }
     channel_values wall;
     for (int channel = 0; channel < d_image.channels; channel++) {
-        wall[channel] = gain_change * d_clutter[channel].at(p.delay);
+        wall[channel] = gain_change * d_clutter[channel].walls_at(p.delay);
     }
     const double least = height(p.delay, p.doppler) / square(thresholds::sideband_ratio);
     return overlap(p.delay) < thresholds::wall_overlap && d_image.power_of(wall) > least &&

@@ -5,6 +5,7 @@ from __future__ import annotations
 import numpy as np
 
 from ..checks import Complexes
+from .peak import STEPS, climb
 from .pulse import Pulse
 from .thresholds import thresholds
 
@@ -29,6 +30,23 @@ class FluctuatingClutter:
     def at(self, delay: float) -> complex:
         """Return the paths' own image at a delay."""
         return self._pulse.read(self.profile, delay) if self.is_present else 0j
+
+    def walls_at(self, delay: float) -> complex:
+        """Return the same without the strongest path, whose sidelobes are no walls."""
+        if not self.is_present:
+            return 0j
+        pulse = self._pulse
+        limits = (
+            pulse.grid.first_lag + pulse.kernel.half_len,
+            pulse.grid.start - pulse.kernel.half_len,
+        )
+        strongest = float(np.argmax(np.abs(self.profile)) + pulse.grid.first_lag)
+        for step in STEPS:
+            strongest, _ = climb(
+                lambda at: abs(self.at(at)) ** 2, strongest, step * pulse.cell, *limits
+            )
+        own = pulse.profile(pulse.delay_taps(strongest)) * self.at(strongest) / pulse.peak
+        return pulse.read(self.profile - own, delay)
 
     def overlap(self, delay: float) -> float:
         """Return the share of a moving echo's power that the projection takes."""

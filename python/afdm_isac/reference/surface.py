@@ -140,7 +140,7 @@ class Surface:
         is_static = abs(path.doppler) * self.duration < thresholds.slowest_cells
         if is_static or self.overlaps(path.delay).max() >= thresholds.wall_overlap:
             return False
-        wall = np.array([gain_change * clutter.at(path.delay) for clutter in self._clutter])
+        wall = np.array([gain_change * clutter.walls_at(path.delay) for clutter in self._clutter])
         least = self.height(path.delay, path.doppler) / thresholds.sideband_ratio**2
         return bool(min(self.mix.power(wall), self.height(path.delay, -path.doppler)) > least)
 
