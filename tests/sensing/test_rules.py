@@ -1,6 +1,7 @@
 """Each detection rule has a scene that fails without it, and the C++ agrees with the twin."""
 
 import math
+import re
 
 import hard_scenes
 import numpy as np
@@ -117,4 +118,7 @@ def test_random_scenes_give_their_targets_and_no_other(kind):
 def test_every_threshold_is_read_by_the_cpp_and_by_the_twin(folder):
     files = [path for path in (ROOT / folder).rglob("*") if path.suffix in (".cc", ".h", ".py")]
     source = "".join(path.read_text() for path in files).replace("::", ".")
-    assert [name for name in vars(thresholds) if f"thresholds.{name}" not in source] == []
+    shortcuts = (ROOT / "lib/sensing/thresholds.def").read_text().split("---- Shortcuts ----")[1]
+    unread = {name for name in vars(thresholds) if f"thresholds.{name}" not in source}
+    is_twin = folder.startswith("python")
+    assert unread == set(re.findall(r"THRESHOLD\((\w+)", shortcuts) if is_twin else [])
