@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import math
 import sys
+import time
 
 import numpy as np
 from gnuradio import afdm_isac as afdm
@@ -107,8 +108,29 @@ def migration(cells: float, gain_db: float, seed: int) -> tuple[float, float, in
     return still[0].snr_db - found[0].snr_db, error, len(found) - 1
 
 
+def cost_ratios(waveform: afdm.Waveform, rounds: int) -> dict[int, float]:
+    """Return the CPU time of `detect` with each number of antennas over that with one."""
+    air, times = Air(waveform, 0), {}
+    echoes = [air.echo(10.3 * k, 9.4 * k / waveform.frame_duration, -15) for k in (1, 2, 3)]
+    for count in (1, 2, 4, 8):
+        rx = background(air, count) + sum(
+            arriving(echo, line(count), 25 * k) for k, echo in enumerate(echoes)
+        )
+        antennas = np.array(line(count)) * WAVEFORM.carrier_freq / waveform.carrier_freq
+        search = {"max_doppler": 72 / waveform.frame_duration, "clutter": "static"}
+        times[count] = afdm.Estimator(waveform, antennas=antennas, **search), rx, []
+    for estimator, rx, seconds in rounds * list(times.values()):
+        estimator.detect(air.tx, rx)  # or the other estimators would have emptied the cache
+        start = time.thread_time()
+        estimator.detect(air.tx, rx)
+        seconds.append(time.thread_time() - start)
+    return {k: round(np.median(np.divide(each[2], times[1][2])), 2) for k, each in times.items()}
+
+
 def main(trials: int) -> None:
     """Print every figure."""
+    print("cost on the paper's frame:", cost_ratios(PAPER, 30))
+    print("cost on b210:", cost_ratios(afdm.load_profile("b210").waveform, 5))
     for count in (2, 4):
         for angle in (-60, -30, 0, 30, 60):
             errors, stated = angle_errors(count, angle, -15, trials).T

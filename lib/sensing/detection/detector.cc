@@ -76,11 +76,7 @@ const detections& detector::detect(const image_stack& images, const residual& im
 // magnify the little by which each differs between the channels. Such a pass is never the last.
 void detector::measure_noise()
 {
-    d_is_whitened = d_search.channels == 1 || d_must_whiten;
-    if (!d_is_whitened) {
-        const double sidelobes = sidelobes_of(d_surface.outstanding_power());
-        d_is_whitened = sidelobes <= thresholds::strong_share * d_surface.floor;
-    }
+    d_is_whitened = d_search.channels == 1 || !d_surface.holds_strong_echoes() || d_must_whiten;
     d_surface.measure_noise(d_is_whitened);
 }
 

@@ -11,6 +11,7 @@ void doppler_spread::set_duration(double duration)
     for (int column = 0; column < d_grid.columns; column++) {
         const double cells = d_grid.doppler_of(column) * duration;
         d_columns[column] = { cells, sinc(cells), phasor(cells / 2) };
+        d_static[column] = float(sinc(cells));
     }
 }
 

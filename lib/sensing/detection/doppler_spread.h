@@ -13,7 +13,10 @@ inline sinc_kernel doppler_kernel() { return { doppler_taps / 2, 1, 8 }; }
 class doppler_spread
 {
 public:
-    explicit doppler_spread(const grid& layout) : d_grid(layout), d_columns(layout.columns) {}
+    explicit doppler_spread(const grid& layout)
+        : d_grid(layout), d_columns(layout.columns), d_static(layout.columns)
+    {
+    }
 
     //! Takes the length of an echo, in samples.
     void set_duration(double duration);
@@ -21,8 +24,8 @@ public:
     //! Writes an echo's shape, for `count` columns from `first`.
     void respond(gr_complex* out, const echo& e, int first, int count) const;
 
-    //! That of a static echo, at one column.
-    float of_static(int column) const { return float(d_columns[column].sinc); }
+    //! That of a static echo, in every column.
+    const gr_complex* of_static() const { return d_static.data(); }
 
 private:
     //! Kept so that no sine is computed for each column of each echo.
@@ -34,6 +37,7 @@ private:
 
     const grid& d_grid;
     std::vector<column_phase> d_columns;
+    samples d_static;
     double d_duration = 0;
 };
 

@@ -33,9 +33,7 @@ void fluctuating_clutter::project(gr_complex* image,
         add_scaled(d_sidebands.data(), image + row * layout.columns, weight, layout.columns);
     }
     const gr_complex still = d_sidebands[layout.zero_column]; // walls that are to be reported
-    for (int column = 0; column < layout.columns; column++) {
-        d_sidebands[column] -= still * spread.of_static(column);
-    }
+    add_scaled(d_sidebands.data(), spread.of_static(), -still, layout.columns);
     for (ptrdiff_t row = 0; row < layout.lags; row++) {
         add_scaled(
             image + row * layout.columns, d_sidebands.data(), -d_profile[row], layout.columns);

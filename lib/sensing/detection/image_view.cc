@@ -35,6 +35,39 @@ channel_matrix inverse_factor(const channel_matrix& covariance, int size)
     return inverse;
 }
 
+constexpr int piece = 256; // cells that are mixed at once
+
+//! Writes |W·v|² for up to a piece of cells, whose channels lie `stride` apart.
+VECTORISED void mix_powers(float* __restrict out,
+                           const gr_complex* cells,
+                           ptrdiff_t stride,
+                           span<const gr_complexd> matrix,
+                           int channels,
+                           int count)
+{
+    std::array<std::array<float, piece>, max_channels> real, imag;
+    std::array<float, piece> mixed_real, mixed_imag;
+    std::fill_n(out, count, 0);
+    for (int i = 0; i < channels; i++) {
+        const float* values = parts(cells + i * stride);
+        const auto own = float(matrix[i * channels + i].real());
+        for (ptrdiff_t c = 0; c < count; c++) {
+            mixed_real[c] = own * (real[i][c] = values[2 * c]);
+            mixed_imag[c] = own * (imag[i][c] = values[2 * c + 1]);
+        }
+        for (int j = 0; j < i; j++) {
+            const auto weight = gr_complex(matrix[i * channels + j]);
+            for (int c = 0; c < count; c++) {
+                mixed_real[c] += weight.real() * real[j][c] - weight.imag() * imag[j][c];
+                mixed_imag[c] += weight.real() * imag[j][c] + weight.imag() * real[j][c];
+            }
+        }
+        for (int c = 0; c < count; c++) {
+            out[c] += square(mixed_real[c]) + square(mixed_imag[c]);
+        }
+    }
+}
+
 } // namespace
 
 image_view::image_view(int image_rows, int image_columns, int rx_channels)
@@ -92,31 +125,46 @@ double image_view::floor()
     return exponential_mean(d_powers) * log_two / noise_quantile(log_two, d_degrees).power;
 }
 
-std::array<double, max_channels> image_view::channel_floors(double least_noise)
+double image_view::measure_channels(double least_noise)
 {
-    std::array<double, max_channels> floors{};
+    d_least_noise = least_noise;
+    double mean = 0;
     for (int channel = 0; channel < channels; channel++) {
         const gr_complex* values = row(0, channel);
         d_powers.clear();
         for_spread_cells([&](ptrdiff_t cell) { d_powers.push_back(power(values[cell])); });
-        floors[channel] = std::max(exponential_mean(d_powers), least_noise);
+        d_floors[channel] = std::max(exponential_mean(d_powers), least_noise);
+        mean += d_floors[channel] / channels;
     }
-    return floors;
+    return mean;
 }
 
-void image_view::whiten(double least_noise)
+double image_view::outstanding_power() const
 {
-    if (channels == 1 || least_noise <= 0) {
+    const int size = rows * columns;
+    double sum = 0;
+    for (int channel = 0; channel < channels; channel++) {
+        const gr_complex* values = row(0, channel);
+        const auto least = float(thresholds::echo_level * d_floors[channel]);
+        for (int cell = -1; (cell = find_above(values, cell + 1, size, least)) < size;) {
+            sum += power(values[cell]);
+        }
+    }
+    return sum / channels;
+}
+
+void image_view::whiten()
+{
+    if (channels == 1 || d_least_noise <= 0) {
         return;
     }
-    const auto floors = channel_floors(least_noise);
     channel_matrix covariance{};
     double count = 0;
     for_spread_cells([&](ptrdiff_t cell) {
         const channel_values values = values_of(cell);
         double level = 0;
         for (int i = 0; i < channels; i++) {
-            level += power(values[i]) / floors[i];
+            level += power(values[i]) / d_floors[i];
         }
         if (level > thresholds::covariance_level * channels) {
             return;
@@ -134,7 +182,7 @@ void image_view::whiten(double least_noise)
         for (int j = 0; j <= i; j++) {
             covariance[i][j] /= std::max(count, 1.0);
         }
-        loading[i] = thresholds::covariance_loading * floors[i] + least_noise;
+        loading[i] = thresholds::covariance_loading * d_floors[i] + d_least_noise;
         trace += (covariance[i][i] += loading[i]).real();
     }
     for (int i = 0; i < channels; i++) {
@@ -182,21 +230,15 @@ void image_view::for_each_above(int r, int left, int right, float least, callbac
         }
         return;
     }
-    constexpr int piece = 512;
-    std::array<gr_complex, piece> mixed;
+    std::array<float, piece> powers;
     for (int first = left; first < right; first += piece) {
         const int count = std::min(piece, right - first);
-        std::array<float, piece> powers{};
-        for (int i = 0; i < channels; i++) {
-            std::fill_n(mixed.begin(), count, 0);
-            for (int j = 0; j <= i; j++) {
-                const auto weight = gr_complex(d_whitening[i * channels + j]);
-                add_scaled(mixed.data(), row(r, j) + first, weight, count);
-            }
-            for (int c = 0; c < count; c++) {
-                powers[c] += power(mixed[c]);
-            }
-        }
+        mix_powers(powers.data(),
+                   row(r, 0) + first,
+                   ptrdiff_t(rows) * columns,
+                   whitening(),
+                   channels,
+                   count);
         for (int c = 0; c < count; c++) {
             if (powers[c] > least) {
                 take(first + c);

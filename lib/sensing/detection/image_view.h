@@ -33,8 +33,15 @@ public:
     void use_only_column(std::optional<int> column) { d_only_column = column; }
     std::optional<int> only_column() const { return d_only_column; }
 
-    //! Measures the noise's covariance. No channel counts as quieter than `least_noise`.
-    void whiten(double least_noise);
+    //! Measures each channel's noise, as `least_noise` or more, and returns their mean. The next
+    //! two need it.
+    double measure_channels(double least_noise);
+
+    //! The summed power of the cells that stand far out of the noise, in the mean channel.
+    double outstanding_power() const;
+
+    //! Measures the noise's covariance, and mixes the channels by it.
+    void whiten();
 
     //! Leaves the channels unmixed, and takes their noise to be all alike, which is the worst case.
     void assume_common_noise() { d_degrees = 1; }
@@ -75,12 +82,13 @@ private:
     channel_values values_of(ptrdiff_t cell) const;
     template <typename Take>
     void for_spread_cells(const Take& take) const;
-    std::array<double, max_channels> channel_floors(double least_noise);
 
     gr_complex* d_values = nullptr;
     std::optional<int> d_only_column;
     std::vector<gr_complexd> d_whitening; // lower triangular
     int d_degrees;
+    double d_least_noise = 0;
+    std::array<double, max_channels> d_floors{};
     std::array<double, max_channels> d_noise_shares{};
     std::vector<float> d_powers;
 };

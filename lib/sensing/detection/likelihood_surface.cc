@@ -40,22 +40,17 @@ void likelihood_surface::set_images(gr_complex* values, const residual& imaged, 
     d_least_floor = least_floor;
 }
 
-double likelihood_surface::outstanding_power()
+bool likelihood_surface::holds_strong_echoes()
 {
-    const auto least = float(thresholds::echo_level * (floor = measure_floor()));
-    double sum = 0;
-    for (int row = 0; row < d_grid.lags; row++) {
-        d_image.for_each_above(row, 0, d_grid.columns, least, [&](int column) {
-            sum += d_image.power_at(row, column);
-        });
-    }
-    return sum / (cell().rows * cell().columns);
+    const double noise = d_image.measure_channels(d_least_floor);
+    const double sidelobes = d_image.outstanding_power() / (cell().columns * duration());
+    return sidelobes > thresholds::strong_share * noise;
 }
 
 void likelihood_surface::measure_noise(bool whitens)
 {
     if (whitens) {
-        d_image.whiten(d_least_floor);
+        d_image.whiten();
     } else {
         d_image.assume_common_noise();
     }
@@ -88,10 +83,8 @@ void likelihood_surface::null_rows(const residual& imaged)
         for (int channel = 0; channel < d_image.channels; channel++) {
             if (has_trace[channel] || (d_nulled[row] != 0 && nulled_rows[channel][row] == 0)) {
                 gr_complex* values = d_image.row(row, channel);
-                const gr_complex still = values[d_grid.zero_column];
-                for (int column = 0; column < d_grid.columns; column++) {
-                    values[column] -= still * d_spread.of_static(column);
-                }
+                add_scaled(
+                    values, d_spread.of_static(), -values[d_grid.zero_column], d_grid.columns);
             }
         }
     }

@@ -48,8 +48,8 @@ public:
     //! Borrows the images of a residual. Their noise counts as `least_floor` or more.
     void set_images(gr_complex* values, const residual& imaged, double least_floor);
 
-    //! Before the noise is measured: the sum of |gain|² over the echoes that stand far out.
-    double outstanding_power();
+    //! Whether echoes' data sidelobes make most of the floor. With several channels, call it first.
+    bool holds_strong_echoes();
 
     //! Call after `set_images`. Without whitening, thresholds are those of noise that is all alike.
     void measure_noise(bool whitens);

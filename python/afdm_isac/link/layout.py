@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import abc
+import functools
 import math
 import warnings
 
@@ -39,6 +40,11 @@ def checked_max_delay(waveform: Waveform, max_delay: float | None) -> float:
     if max_delay is None:
         return waveform.prefix_duration
     return real_number("max_delay", max_delay, 0, waveform.prefix_duration * (1 + 1e-9))
+
+
+@functools.lru_cache(maxsize=16)  # checking a new waveform takes as long as modulating a slot
+def _with_symbols(waveform: Waveform, n_sym: int) -> Waveform:
+    return waveform.replace(n_sym=n_sym)
 
 
 class SlotPlan(abc.ABC):
@@ -79,7 +85,7 @@ class SlotPlan(abc.ABC):
 
     def samples(self, grid: Samples) -> Samples:
         """Return the samples of any number of symbols."""
-        return modulate(self.waveform.replace(n_sym=len(grid)), grid)
+        return modulate(_with_symbols(self.waveform, len(grid)), grid)
 
     def slot_samples(self, header: Header, data: bytes) -> Samples:
         """Return a slot as it is sent, filler included. A receiver can rebuild one with this."""

@@ -128,10 +128,12 @@ class Detector:
 
     def _holds_strong_echoes(self) -> bool:
         """Whether echoes' sidelobes make the floor, so that whitening would suppress them too."""
-        surface, floor = self.surface, self._measure_floor()
-        power = cfar.powers(surface.sizes)
-        echoes = power[power > thresholds.echo_level * floor].sum() / math.prod(surface.cell)
-        return bool(echoes * surface.cell[0] / surface.duration > thresholds.strong_share * floor)
+        surface = self.surface
+        floors = np.array([cfar.image_floor(each, surface.only_column) for each in surface.images])
+        floors, power = np.maximum(floors, self._least_floor), cfar.powers(surface.images)
+        echoes = power[power > thresholds.echo_level * floors[:, None, None]].sum()
+        sidelobes = echoes / (surface.cell[1] * surface.duration)
+        return bool(sidelobes > thresholds.strong_share * floors.sum())
 
     def _refocus(self) -> None:
         surface, criteria = self.surface, self._criteria
