@@ -31,7 +31,7 @@ def steps():
                 raise TimeoutError(f"line {condition.__code__.co_firstlineno} of scenarios.py")
             yield
     window.grab().save("window.png")
-    print("passed", flush=True)
+    os.write(1, b"\npassed\n")  # in one piece, since another thread prints the targets
     os.kill(os.getpid(), signal.SIGINT)
 
 

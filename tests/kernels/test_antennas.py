@@ -59,12 +59,13 @@ def test_each_channel_has_its_own_noise_and_its_gain_scales_that_too():
     assert_allclose(echo, np.outer(gains, TONE), atol=1e-5)
 
 
-def test_each_channel_has_its_own_leakage():
-    gains = np.array([heard([1], leakage=afdm.Leakage(20), seed=seed)[:, 0] for seed in range(60)])
-    assert_allclose(gains[:, 0], 10, atol=1e-5)
-    levels = 20 * np.log10(np.abs(gains[:, 1:])) - 20
-    assert -3 < levels.min() < -2.5 < 2.5 < levels.max() < 3
-    assert abs(gains[:, 1:].mean()) < 2
+def test_each_channel_has_its_own_leakage_whatever_the_seed():
+    gains = np.array([heard([1], leakage=afdm.Leakage(20), seed=seed)[:, 0] for seed in range(3)])
+    assert_allclose(gains, gains[[0, 0, 0]], atol=1e-5)
+    assert_allclose(gains[0, 0], 10, atol=1e-5)
+    levels = 20 * np.log10(np.abs(gains[0, 1:])) - 20
+    assert -3 < levels.min() < -1 < 1 < levels.max() < 3
+    assert np.diff(np.sort(np.angle(gains[0]))).min() > 0.01
 
 
 def test_the_images_and_offsets_have_one_level_and_their_own_phases():
