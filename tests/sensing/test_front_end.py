@@ -60,9 +60,8 @@ def test_the_twin_cancels_alike(name):
 @pytest.mark.parametrize("name", ["combined", "offset", "bursts", "phase noise, 60 dB"])
 def test_echoes_keep_their_gain_and_walls_stay_static(name):
     level, movers = RADIOS[name].leakage_db, ((130.0, 200.0, -3.0),)
-    walls = ((68.0, 0.0, level - 30),)
-    near, *found = sense(RADIOS[name], movers, clutter="leakage")[2].found
-    assert near.range == pytest.approx(21, abs=0.4)  # it lies on the leakage's sidelobes
+    walls = ((68.0, 0.0, level - 30),)  # the nearer one is taken for the ringing of the leakage
+    found = sense(RADIOS[name], movers, clutter="leakage")[2].found
     assert len(found) == 2
     for target, (metres, velocity, gain_db) in zip(found, (*walls, *movers), strict=True):
         assert target.range == pytest.approx(metres, abs=0.2)

@@ -297,8 +297,11 @@ def test_a_measured_channel_gives_its_two_objects(captures):
     ).detect(tx, rx)
     first, second, *rest = afdm.group(waveform, targets)
     assert min(len(first.parts), len(second.parts)) >= 2
-    # The recording also holds a faint reflector that hardly moves, at twice their range.
-    assert [round(each.range / waveform.range_resolution) for each in rest] in ([], [110])
+    # The recording also holds a faint reflector that hardly moves, at twice their range. Peaks
+    # near both ends of its 128 delays come and go with the data, 35 dB under the first object.
+    for each in rest:
+        cell = round(each.range / waveform.range_resolution)
+        assert cell == 110 or (not 3 < cell < 118 and each.snr_db < first.snr_db - 35)
     assert first.angle_deg == pytest.approx(-6, abs=3)
     assert second.angle_deg == pytest.approx(15, abs=3)
     assert first.velocity < 0 < second.velocity

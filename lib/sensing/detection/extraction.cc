@@ -43,12 +43,14 @@ void extraction::reset()
 {
     d_paths.clear();
     d_ringing.clear();
+    d_ringing_power = 0;
 }
 
 void extraction::run(const context& frame)
 {
     d_frame = frame;
     std::swap(d_cancelled, d_paths);
+    d_cancelled_ringing = d_ringing_power;
     reset();
     d_deferred = false;
 
@@ -66,7 +68,10 @@ bool extraction::unsettled() const
         return d_surface.is_beside_leakage(p.delay) &&
                square(d_frame.scatter) * uncancelled_height(p) > level();
     };
-    return d_deferred || is_strong(total_uncancelled_power()) ||
+    // Ringing and a neighbour under it share their power anew in each pass, so both changes count.
+    const double ringing_change =
+        square(std::sqrt(d_ringing_power) - std::sqrt(d_cancelled_ringing));
+    return d_deferred || is_strong(total_uncancelled_power() + ringing_change) ||
            std::any_of(d_paths.begin(), d_paths.end(), is_misshapen);
 }
 
@@ -310,7 +315,6 @@ void extraction::relax()
 bool extraction::take_out_ringing()
 {
     bool any = false;
-    d_ringing_power = 0;
     for (path& p : d_paths) {
         if (is_strong(p.visible_power) && is_cancelled(p)) {
             any = p.ringing_fitted = true;

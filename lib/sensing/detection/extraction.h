@@ -93,6 +93,7 @@ private:
     ringing_fit d_ringing_fit;
     std::vector<channel_echo> d_ringing;
     double d_ringing_power = 0;
+    double d_cancelled_ringing = 0; // its power in the pass before
     bool d_deferred = false;
     std::vector<candidate> d_candidates;
     std::vector<share> d_shares; // by member

@@ -85,7 +85,7 @@ gr_complex ringing_fit::take_slope(samples& profile, double floor) const
 // Returns no taps unless the ringing stands above the noise.
 echo ringing_fit::fit_rest(const samples& profile, double delay, double floor)
 {
-    d_psf.mark_ringing(d_marks, profile, delay, floor);
+    d_psf.mark_ringing(d_marks, profile, delay, floor, thresholds::mirror_slack_cells, true);
     double excess = -thresholds::ringing_floors * floor;
     for (int row = 0; row < d_grid.lags; row++) {
         excess += d_marks[row] != 0

@@ -68,8 +68,12 @@ void point_spread::profile_of_all(samples& out, const samples& taps)
     std::copy_n(d_time.begin(), d_grid.lags, out.begin());
 }
 
-void point_spread::mark_ringing(
-    span<uint8_t> marks, const samples& profile, double delay, double floor, double slack_cells)
+void point_spread::mark_ringing(span<uint8_t> marks,
+                                const samples& profile,
+                                double delay,
+                                double floor,
+                                double slack_cells,
+                                bool without_core)
 {
     const int last = d_grid.lags - 1, reach = -d_grid.first_lag;
     const double centre = delay - d_grid.first_lag;
@@ -89,11 +93,10 @@ void point_spread::mark_ringing(
 
     std::fill(marks.begin(), marks.end(), 0);
     for (int row = top; row <= bottom; row++) {
-        // The core is left out of both sides, since it holds the fit's own error.
         float here = 0, mirrored = 0;
         for (int near = std::max(0, row - slack); near <= std::min(last, row + slack); near++) {
             const double outwards = row < centre ? centre - near : near - centre;
-            if (outwards > thresholds::core_cells * d_cell) {
+            if (!without_core || outwards > thresholds::core_cells * d_cell) {
                 mirrored = std::max(mirrored, d_mirrored[near]);
                 here = std::abs(near - row) <= 1 ? std::max(here, power(profile[near])) : here;
             }

@@ -79,13 +79,15 @@ public:
      * Marks the rows of `profile` that are ringing of the path at `delay`.
      *
      * Filters and range migration ring equally before and after a path. Another target stands on
-     * one side only.
+     * one side only. `without_core` leaves the path's main lobe out of both sides, which frees near
+     * neighbours; use it only if the fit is repeated once they are known.
      */
     void mark_ringing(span<uint8_t> marks,
                       const samples& profile,
                       double delay,
                       double floor,
-                      double slack_cells = thresholds::mirror_slack_cells);
+                      double slack_cells = thresholds::mirror_slack_cells,
+                      bool without_core = false);
 
     //! The taps, zero outside the marked rows, whose profile matches this one there.
     echo fit(const samples& profile, span<const uint8_t> marks);

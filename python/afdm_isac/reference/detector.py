@@ -44,6 +44,7 @@ class Detector:
         self._least_floor = thresholds.dynamic_range * rx_power * pulse.cell / pulse.span.energy
         self._floors = [math.inf]  # of each pass
         self._ringing: list[Echo] = []
+        self._ringing_power = 0.0
         self._drift: list[Echo] = []  # cancelled for the rest of the frame
         self.paths: list[Path] = []
         self.echoes: list[Echo] = []
@@ -105,9 +106,11 @@ class Detector:
             scatter=scatter,
             gain_change=max(each.gain_change for each in imaged),
             is_refocused=self._is_sharp,
+            cancelled_ringing=self._ringing_power,
         )
         found = Extraction(surface, criteria, None, self.paths)
         self.paths, self._ringing = found.paths, found.ringing
+        self._ringing_power = found.ringing_power
         self.echoes = self._drift + [surface.echo_of(path) for path in self.paths] + self._ringing
         for echo in self.echoes:
             echo.walk = self.walk_of(echo.doppler)

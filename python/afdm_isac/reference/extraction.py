@@ -39,6 +39,7 @@ class Criteria:
     scatter: float = 0.0  # the same for what the canceller has scattered of each echo
     gain_change: float = 0.0  # of fluctuating clutter, RMS, as a share of its gain
     is_refocused: bool = False  # the keystone transform has undone the migration
+    cancelled_ringing: float = 0.0  # the power of the ringing that was cancelled, as |gain|²
 
 
 class Extraction:
@@ -71,10 +72,13 @@ class Extraction:
 
         self._search()
         self._relax()
-        self.rings_strongly = self._is_strong(self._take_out_ringing())
+        self.ringing_power = self._take_out_ringing()
+        self.rings_strongly = self._is_strong(self.ringing_power)
         if any(path.shaped for path in self.paths):
             self._search()
-        is_strong = self._is_strong(sum(map(self._uncancelled_power, self.paths)))
+        # Ringing and a neighbour under it share their power anew in each pass, so both count.
+        change = (math.sqrt(self.ringing_power) - math.sqrt(criteria.cancelled_ringing)) ** 2
+        is_strong = self._is_strong(sum(map(self._uncancelled_power, self.paths)) + change)
         self.unsettled = self._deferred or is_strong or any(map(self._is_misshapen, self.paths))
 
     def _is_strong(self, power: float) -> bool:

@@ -103,12 +103,17 @@ class Pulse:
         return complex(profile[first : first + len(weights)] @ weights)
 
     def ringing_rows(
-        self, profile: Complexes, delay: float, floor: float, slack_cells: float | None = None
+        self,
+        profile: Complexes,
+        delay: float,
+        floor: float,
+        slack_cells: float | None = None,
+        without_core: bool = False,
     ) -> NDArray[np.bool_]:
         """Mark the rows of `profile` that are ringing of the path at `delay`.
 
         Filters and range migration ring equally before and after a path. Another target stands
-        on one side only.
+        on one side only. `without_core` leaves the path's main lobe out of both sides.
         """
         centre = delay - self.grid.first_lag
         rows = np.arange(self.grid.lags)
@@ -118,10 +123,10 @@ class Pulse:
         slack = math.floor((slack_cells or thresholds.mirror_slack_cells) * self.cell + 0.5)
 
         def highest(values: Complexes, reach: int) -> Reals:
-            """The core is left out of both sides, since it holds the fit's own error."""
+            core = thresholds.core_cells * self.cell if without_core else -math.inf
             before, after = (
                 scipy.ndimage.maximum_filter1d(
-                    np.abs(values) ** 2 * (outwards > thresholds.core_cells * self.cell),
+                    np.abs(values) ** 2 * (outwards > core),
                     2 * reach + 1,
                 )
                 for outwards in (centre - rows, rows - centre)

@@ -228,7 +228,7 @@ class Surface:
                 if echo.order == 1 or (echo.order == 0 and len(self.images) > 1):
                     taps += self._shift_in(profile, path.delay, floor)
                 rest = profile - self.pulse.profile(taps)
-                rows = self.pulse.ringing_rows(rest, path.delay, floor)
+                rows = self.pulse.ringing_rows(rest, path.delay, floor, without_core=True)
                 floors = thresholds.ringing_floors_per_row * rows.sum() + thresholds.ringing_floors
                 if np.sum(np.abs(rest[rows]) ** 2) > floors * floor:
                     taps += self.pulse.fit(rest, rows)
