@@ -21,6 +21,12 @@ def nothing(*arguments):
     return 0
 
 
+def uncounted_ringing(self, take_out=Extraction._take_out_ringing):
+    """The ringing is fitted, but neither its power nor its change counts towards another pass."""
+    take_out(self)
+    return 0.0
+
+
 # The scene and its seed, and what switches the rule off in the twin.
 RULES = {
     "sidelobe guard": ("walls", 6, Extraction, "_sidelobe_guard", nothing),
@@ -32,7 +38,7 @@ RULES = {
     "ridge along delay": ("diffuse", 0, thresholds, "ridge_ratio", math.inf),
     "neighbours are censored": ("narrow", 1, thresholds, "censored_peaks", 0),
     "ringing is fitted": ("filtered", 0, thresholds, "cancelled_share", 0),
-    "ringing earns a pass": ("filtered", 1, thresholds, "falling_floor", 0),
+    "ringing earns a pass": ("filtered", 1, Extraction, "_take_out_ringing", uncounted_ringing),
     "strong echoes earn a pass": ("crowd", 0, thresholds, "strong_share", math.inf),
     "walls are kept clear": ("walls", 4, Detector, "static_targets", []),
     "slow clutter is no target": ("slow", 1, thresholds, "slowest_cells", 0),
