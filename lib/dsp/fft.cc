@@ -72,6 +72,15 @@ public:
         execute(d_inverse.get(), out, { in, 0, d_size });
     }
 
+    void convolve(gr_complex* out,
+                  const gr_complex* a,
+                  const gr_complex* b,
+                  const gr_complex* /*soon*/) const override
+    {
+        multiply(staging(0), a, b, d_size);
+        execute(d_inverse.get(), out, { staging(0), 0, d_size });
+    }
+
     void correlate(gr_complex* out,
                    const gr_complex* a,
                    const gr_complex* b,

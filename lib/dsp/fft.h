@@ -38,6 +38,10 @@ public:
         virtual void forward(gr_complex* out, zero_padded in, const gr_complex* soon) const = 0;
         virtual void
         inverse(gr_complex* out, const gr_complex* in, const gr_complex* soon) const = 0;
+        virtual void convolve(gr_complex* out,
+                              const gr_complex* a,
+                              const gr_complex* b,
+                              const gr_complex* soon) const = 0;
         virtual void correlate(gr_complex* out,
                                const gr_complex* a,
                                const gr_complex* b,
@@ -63,6 +67,15 @@ public:
     void inverse(gr_complex* out, const gr_complex* in, const gr_complex* soon = nullptr) const
     {
         d_engine->inverse(out, in, soon != nullptr ? soon : out);
+    }
+
+    //! The inverse of a · b.
+    void convolve(gr_complex* out,
+                  const gr_complex* a,
+                  const gr_complex* b,
+                  const gr_complex* soon = nullptr) const
+    {
+        d_engine->convolve(out, a, b, soon != nullptr ? soon : out);
     }
 
     //! The first `lags` values of the inverse of a · conj(b). It may write on to a multiple of

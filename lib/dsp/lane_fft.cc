@@ -149,11 +149,41 @@ void lane_fft::forward(gr_complex* work, zero_padded in, const gr_complex* soon)
     run_passes(work, get, soon);
 }
 
+void lane_fft::forward_strided(gr_complex* work,
+                               const gr_complex* in,
+                               ptrdiff_t stride,
+                               int count,
+                               const gr_complex* soon) const
+{
+    const ptrdiff_t row = d_passes[0].stride * stride, end = count * stride;
+    const auto get = [=](auto p, int n, ptrdiff_t offset) {
+        const ptrdiff_t at = n * row + ptrdiff_t(size_t(offset) / p.lanes) * stride;
+        if (at >= end) {
+            return typename decltype(p)::split{};
+        }
+        simd::prefetch<p.lanes>(in + at + p.lanes);
+        return p.load_split(in + at);
+    };
+    run_passes(work, get, soon);
+}
+
 // With the parts exchanged on the way in and out, a forward transform is an inverse one.
 void lane_fft::inverse(gr_complex* work, const gr_complex* in, const gr_complex* soon) const
 {
     const auto get = [in, row = d_zeros.size()](auto p, int n, ptrdiff_t offset) {
         return p.load_split(in + n * row + offset).exchanged();
+    };
+    run_passes(work, get, soon);
+}
+
+void lane_fft::convolve(gr_complex* work,
+                        const gr_complex* a,
+                        const gr_complex* b,
+                        const gr_complex* soon) const
+{
+    const auto get = [a, b, row = d_zeros.size()](auto p, int n, ptrdiff_t offset) {
+        const auto x = p.load_split(a + n * row + offset), y = p.load_split(b + n * row + offset);
+        return x.times(y.re, y.im).exchanged();
     };
     run_passes(work, get, soon);
 }

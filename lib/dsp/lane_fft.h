@@ -26,8 +26,20 @@ public:
 
     void forward(gr_complex* work, zero_padded in, const gr_complex* soon) const;
 
-    //! These two leave the real and the imaginary parts exchanged.
+    //! Of `count` packs that lie `stride` values apart, and then zeros. The pack behind each is
+    //! fetched too.
+    void forward_strided(gr_complex* work,
+                         const gr_complex* in,
+                         ptrdiff_t stride,
+                         int count,
+                         const gr_complex* soon) const;
+
+    //! These three leave the real and the imaginary parts exchanged.
     void inverse(gr_complex* work, const gr_complex* in, const gr_complex* soon) const;
+    void convolve(gr_complex* work,
+                  const gr_complex* a,
+                  const gr_complex* b,
+                  const gr_complex* soon) const; //!< the inverse of a · b
     void correlate(gr_complex* work,
                    const gr_complex* a,
                    const gr_complex* b,

@@ -92,6 +92,16 @@ void packed_fft::inverse(gr_complex* out, const gr_complex* in, const gr_complex
     join_lanes<true, 16>(out, work, d_in_lanes.size(), soon);
 }
 
+void packed_fft::convolve(gr_complex* out,
+                          const gr_complex* a,
+                          const gr_complex* b,
+                          const gr_complex* soon) const
+{
+    auto* work = WORK_AREA;
+    d_in_lanes.convolve(work, a, b, soon);
+    join_lanes<true, 16>(out, work, d_in_lanes.size(), soon);
+}
+
 void packed_fft::correlate(gr_complex* out,
                            const gr_complex* a,
                            const gr_complex* b,

@@ -22,6 +22,10 @@ public:
 
     void forward(gr_complex* out, zero_padded in, const gr_complex* soon) const override;
     void inverse(gr_complex* out, const gr_complex* in, const gr_complex* soon) const override;
+    void convolve(gr_complex* out,
+                  const gr_complex* a,
+                  const gr_complex* b,
+                  const gr_complex* soon) const override;
     void correlate(gr_complex* out,
                    const gr_complex* a,
                    const gr_complex* b,

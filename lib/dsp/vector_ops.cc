@@ -104,6 +104,29 @@ INLINED float sum_of(int n, const Term& term)
     return total;
 }
 
+constexpr int marked_run = 32;
+
+//! One bit for each of a run of values, which is set if its power is over `least`.
+template <typename P>
+INLINED uint32_t marks_above(const gr_complex* values, float least)
+{
+    using bits = typename simd::vector_of<uint32_t, P::lanes>::type;
+    bits own{}, marks{};
+    for (int lane = 0; lane < P::lanes; lane++) {
+        own[lane] = 1U << simd::value_in(lane, P::lanes);
+    }
+#pragma GCC unroll 16
+    for (int first = 0; first < marked_run; first += P::lanes) {
+        const auto z = P::load_split(values + first);
+        marks |= bits(z.re * z.re + z.im * z.im > least) & (own << first);
+    }
+    uint32_t all = 0;
+    for (int lane = 0; lane < P::lanes; lane++) {
+        all |= marks[lane];
+    }
+    return all;
+}
+
 } // namespace
 
 void multiply(gr_complex* out, const gr_complex* a, const gr_complex* b, int n)
@@ -163,25 +186,36 @@ void conjugate_spectrum(gr_complex* out, const gr_complex* spectrum, int n)
         spectrum, n, [=](auto p, ptrdiff_t m, auto z) { p.store(out + m, p.conjugate(z)); });
 }
 
-VECTORISED int find_above(const gr_complex* values, int from, int n, float least)
+void for_each_above(const gr_complex* values, int n, float least, callback<int> take)
 {
-    constexpr int run = 32;
-    for (; from + run <= n; from += run) {
-        simd::prefetch<run>(values + from + 8 * run);
-        const float* iq = parts(values + from);
-        int over = 0;
-#pragma omp simd reduction(| : over)
-        for (int i = 0; i < run; i++) {
-            over |= -int(square(iq[2 * i]) + square(iq[2 * i + 1]) > least);
+    simd::run([=](auto p) {
+        const auto take_run = [&](int first, int skipped) {
+            uint32_t marks = marks_above<decltype(p)>(values + first, least) >> skipped;
+            for (; marks != 0; marks &= marks - 1) {
+                take(first + skipped + __builtin_ctz(marks));
+            }
+        };
+        int first = 0;
+        for (; first + marked_run <= n; first += marked_run) {
+            simd::prefetch<marked_run>(values + first + 8 * marked_run);
+            take_run(first, 0);
         }
-        if (over != 0) {
-            break;
+        if (first > 0 && first < n) {
+            take_run(n - marked_run, first + marked_run - n);
+            return;
         }
-    }
-    while (from < n && power(values[from]) <= least) {
-        from++;
-    }
-    return from;
+        for (; first < n; first++) {
+            if (power(values[first]) > least) {
+                take(first);
+            }
+        }
+    });
+}
+
+void add_squares(gr_complex* sum, const gr_complex* a, int n)
+{
+    simd::for_values(
+        n, [=](auto p, ptrdiff_t i) { p.store(sum + i, p.load(sum + i) + square(p.load(a + i))); });
 }
 
 void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)

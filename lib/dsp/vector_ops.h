@@ -38,8 +38,11 @@ void apply_with_image(gr_complex* out,
                       const gr_complex* image_taps,
                       int n);
 
-//! The index of the first value from `from` on whose power is over `least`, or n.
-int find_above(const gr_complex* values, int from, int n, float least);
+//! Calls take(index) in turn for each value whose power is over `least`.
+void for_each_above(const gr_complex* values, int n, float least, callback<int> take);
+
+//! sum += a², of the real and of the imaginary parts apart
+void add_squares(gr_complex* sum, const gr_complex* a, int n);
 
 //! sum += a · scale
 void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n);

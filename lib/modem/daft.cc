@@ -27,8 +27,7 @@ daft::daft(const waveform& wf)
 void daft::modulate(gr_complex* body, const gr_complex* symbols)
 {
     const int n = d_fft.size();
-    multiply(d_before.data(), symbols, d_subcarrier_chirp.data(), n);
-    d_fft.inverse(d_after.data(), d_before.data(), body);
+    d_fft.convolve(d_after.data(), symbols, d_subcarrier_chirp.data(), body);
     multiply(body, d_after.data(), d_time_chirp.data(), n);
 }
 

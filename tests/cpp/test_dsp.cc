@@ -64,6 +64,8 @@ void check_transforms(int n, int lanes)
     transform.forward(out, { odd, first, count });
     const auto padded = [&](int t) { return t >= first && t < first + count ? odd[t - first] : 0; };
     BOOST_TEST(error(n, -1, padded) < tolerance);
+    transform.convolve(out, odd, b.data());
+    BOOST_TEST(error(n, 1, [&](int m) { return odd[m] * b[m]; }) < tolerance);
     for (const int lags : { n * 3 / 10, n }) {
         out[n - 1] = 7;
         transform.correlate(out, odd, b.data(), lags);
@@ -134,8 +136,15 @@ BOOST_AUTO_TEST_CASE(vector_loops_serve_every_length)
         const auto sum = fourier_sum(n, 0, [&](int t) { return std::norm(a[t]); });
         BOOST_TEST(std::abs(energy(a.data(), n) - sum) < 1e-4);
         out.assign(n, 1);
-        out[n * 2 / 3] = { 0, 2 };
-        BOOST_TEST(find_above(out.data(), 0, n, 3) == n * 2 / 3);
+        add_squares(out.data(), a.data(), n);
+        BOOST_TEST(is(
+            out, [&](int i) { return gr_complex(1 + square(a[i].real()), square(a[i].imag())); }));
+        std::vector<int> taken, strong;
+        for_each_above(a.data(), n, 1, [&](int i) { taken.push_back(i); });
+        for (int i = 0; i < n; i++) {
+            strong.insert(strong.end(), std::norm(a[i]) > 1 ? 1 : 0, i);
+        }
+        BOOST_TEST(taken == strong);
     }
 }
 

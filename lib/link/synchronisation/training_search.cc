@@ -18,8 +18,11 @@ void lag_products(gr_complex* out, const gr_complex* x, int lag, int length, int
 int strongest_index(const gr_complex* values, int n)
 {
     int best = 0;
-    for (int k = 0; k < n; k = find_above(values, k + 1, n, power(values[best]))) {
-        best = k;
+    for (int first = 0, count = 32; first < n;
+         first += count, count *= 4) { // few pass the best yet
+        for_each_above(values + first, std::min(count, n - first), power(values[best]), [&](int k) {
+            best = power(values[first + k]) > power(values[best]) ? first + k : best;
+        });
     }
     return best;
 }

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/cfar.h"
+#include "dsp/peak.h"
 #include "sensing/detection/noise_statistics.h"
 #include "sensing/thresholds.h"
 #include <algorithm>
@@ -41,14 +42,14 @@ cfar::estimate cfar::estimate_gathered(int degrees)
     }
     // The surprise of an order statistic is a sum of independent exponential gaps.
     const int rank = int(thresholds::ordered_rank * count);
-    std::nth_element(d_powers.begin(), d_powers.begin() + rank, d_powers.end());
     double mean = 0, variance = 0;
     for (int i = 0; i <= rank; i++) {
         mean += 1.0 / (count - i);
         variance += square(1.0 / (count - i));
     }
     const quantile expected = noise_quantile(mean, degrees);
-    return { d_powers[rank] / expected.power, square(expected.power / expected.slope) / variance };
+    return { ranked(d_powers, rank) / expected.power,
+             square(expected.power / expected.slope) / variance };
 }
 
 // What raises the noise in one place comes from one direction, and so does not average out over the

@@ -146,9 +146,7 @@ double image_view::outstanding_power() const
     for (int channel = 0; channel < channels; channel++) {
         const gr_complex* values = row(0, channel);
         const auto least = float(thresholds::echo_level * d_floors[channel]);
-        for (int cell = -1; (cell = find_above(values, cell + 1, size, least)) < size;) {
-            sum += power(values[cell]);
-        }
+        kernel::for_each_above(values, size, least, [&](int cell) { sum += power(values[cell]); });
     }
     return sum / channels;
 }
@@ -225,9 +223,8 @@ double image_view::power_of(const channel_values& values) const
 void image_view::for_each_above(int r, int left, int right, float least, callback<int> take) const
 {
     if (channels == 1) {
-        for (int c = left - 1; (c = find_above(row(r, 0), c + 1, right, least)) < right;) {
-            take(c);
-        }
+        kernel::for_each_above(
+            row(r, 0) + left, right - left, least, [&](int c) { take(left + c); });
         return;
     }
     std::array<float, piece> powers;

@@ -82,12 +82,24 @@ void likelihood_surface::null_rows(const residual& imaged)
         }
         for (int channel = 0; channel < d_image.channels; channel++) {
             if (has_trace[channel] || (d_nulled[row] != 0 && nulled_rows[channel][row] == 0)) {
-                gr_complex* values = d_image.row(row, channel);
-                add_scaled(
-                    values, d_spread.of_static(), -values[d_grid.zero_column], d_grid.columns);
+                remove_static(d_image.row(row, channel));
             }
         }
     }
+}
+
+// A trace is seldom much over the noise, and so matters in few columns. The row's ends show that
+// noise; the quieter one is the less likely to hold an echo.
+void likelihood_surface::remove_static(gr_complex* row) const
+{
+    const int margin = d_grid.margin, centre = d_grid.zero_column;
+    const double noise =
+        std::min(energy(row, margin), energy(row + d_grid.columns - margin, margin)) / margin;
+    const double cells = std::sqrt(power(row[centre]) / (thresholds::left_trace * noise)) / pi;
+    const double columns = cells * cell().columns;
+    const int reach = columns < centre ? int(columns) : centre;
+    const int first = centre - reach;
+    add_scaled(row + first, d_spread.of_static() + first, -row[centre], 2 * reach + 1);
 }
 
 double likelihood_surface::projected_copy(const path& p, double delay) const

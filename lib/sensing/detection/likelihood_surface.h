@@ -115,6 +115,7 @@ public:
 private:
     channel_values values(const sinc_kernel& kernel, double delay, double doppler) const;
     void null_rows(const residual& imaged);
+    void remove_static(gr_complex* row) const;
     void add_shape(const echo& e, const channel_values& gains, bool peak_only);
     void
     add_rows(int channel, gr_complex scale, const samples& profile, int first_row, int end_row);

@@ -25,7 +25,9 @@ quantile noise_quantile(double surprise, int degrees)
 double threshold_factor(double pfa, double training_cells, int degrees)
 {
     double sum = -std::log(pfa) + 2 * (degrees - 1);
-    for (int round = 0; round < 30; round++) {
+    double before = 0;
+    for (int round = 0; round < 30 && std::abs(sum - before) > 1e-9 * sum; round++) {
+        before = sum;
         const double scaled = sum / (1 + sum / training_cells);
         const auto moment = [&](int order) { return scaled * (1 + order / training_cells); };
         double peaks =

@@ -20,23 +20,22 @@ cross_ambiguity::cross_ambiguity(const sent_frame& sent, thread_team& team)
                        d_across.make_scratch() });
 }
 
-void cross_ambiguity::compute(const gr_complex* tx,
+void cross_ambiguity::compute(gr_complex* image,
+                              const gr_complex* tx,
                               const gr_complex* window,
-                              double energy,
-                              row_sink sink)
+                              double energy)
 {
     d_team.for_each(d_grid.blocks, [&](int block, int member) {
         correlate_block(tx, window, block, d_scratch[member]);
     });
-    const int lanes = d_across.lanes();
+    const ptrdiff_t lanes = d_across.lanes();
     d_team.for_each(d_tiles, [&](int tile, int member) {
-        doppler_transform::scratch& work = d_scratch[member].across;
-        const int first = tile * lanes;
-        d_across(
-            d_by_block.data() + first, d_tiles * lanes, float(1 / (energy * d_grid.fft_len)), work);
-        for (int row = 0; row < std::min(lanes, d_grid.lags - first); row++) {
-            sink(work.rows.data() + ptrdiff_t(row) * d_across.row_stride(), first + row);
-        }
+        const ptrdiff_t first = tile * lanes, rows = std::min(lanes, d_grid.lags - first);
+        d_across({ image + first * d_grid.columns, size_t(rows * d_grid.columns) },
+                 d_by_block.data() + first,
+                 d_tiles * lanes,
+                 float(1 / (energy * d_grid.fft_len)),
+                 d_scratch[member].across);
     });
 }
 

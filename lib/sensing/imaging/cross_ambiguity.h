@@ -17,13 +17,11 @@ namespace gr::afdm_isac::kernel {
 class cross_ambiguity
 {
 public:
-    //! Takes one finished row of the image: (values, row). Called from every thread.
-    using row_sink = callback<const gr_complex*, int>;
-
     cross_ambiguity(const sent_frame& sent, thread_team& team);
 
-    //! Takes the received window. With a null `tx`, the spectra that `sent` has loaded are used.
-    void compute(const gr_complex* tx, const gr_complex* window, double energy, row_sink sink);
+    //! Writes the image of the received window, by rows. With a null `tx`, the spectra that `sent`
+    //! has loaded are used.
+    void compute(gr_complex* image, const gr_complex* tx, const gr_complex* window, double energy);
 
 private:
     struct scratch {

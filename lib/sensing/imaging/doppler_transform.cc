@@ -1,7 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/imaging/doppler_transform.h"
 #include "dsp/simd.h"
-#include "dsp/vector_ops.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {
@@ -24,7 +23,6 @@ doppler_transform::doppler_transform(const grid& layout, int lanes)
     : d_grid(layout),
       d_parts(parts_for(layout)),
       d_fft(layout.slow_len / d_parts, lanes),
-      d_row_stride((layout.columns + lanes - 1) / lanes * lanes),
       d_series(size_t(layout.shifts()) * d_parts)
 {
     const double block_centre = layout.lags - 1 + (layout.block_len - 1) / 2.0;
@@ -50,73 +48,70 @@ doppler_transform::doppler_transform(const grid& layout, int lanes)
 
 doppler_transform::scratch doppler_transform::make_scratch() const
 {
-    const samples rows(size_t(lanes()) * d_row_stride);
-    return { samples(d_fft.size()), samples(d_fft.work_size()), rows, rows };
+    return { samples(d_fft.work_size()), samples(size_t(lanes()) * d_grid.columns) };
 }
 
-void doppler_transform::operator()(const gr_complex* by_block,
+void doppler_transform::operator()(span<gr_complex> rows,
+                                   const gr_complex* by_block,
                                    ptrdiff_t stride,
                                    float scale,
                                    scratch& work) const
 {
-    set_zero(work.sums);
+    size_t fetched = 0;
+    int begun_columns = 0; // the series come in the order of their columns
     for (const series& part : d_series) {
-        const int count = gather(part, by_block, stride, work);
-        d_fft.forward(work.bins.data(), { work.series.data(), 0, count }, work.bins.data());
-        add_weighted(part, work);
+        const int count = (d_grid.blocks - part.first_block + d_parts - 1) / d_parts;
+        d_fft.forward_strided(work.bins.data(),
+                              by_block + stride * (part.first_block * d_grid.shifts() + part.shift),
+                              stride * d_grid.shifts() * d_parts,
+                              count,
+                              fetched < rows.size() ? rows.data() + fetched : work.bins.data());
+        fetched += d_fft.size() / 2;
+        add_weighted(part, begun_columns, work);
+        begun_columns = std::max(begun_columns, part.first_column + int(part.weights.size()));
     }
-    write_rows(scale, work);
+    write_rows(rows, scale, work);
 }
 
-// Returns how many values it has copied.
-int doppler_transform::gather(const series& part,
-                              const gr_complex* by_block,
-                              ptrdiff_t stride,
-                              scratch& work) const
-{
-    const int count = (d_grid.blocks - part.first_block + d_parts - 1) / d_parts;
-    const ptrdiff_t step = stride * d_grid.shifts() * d_parts;
-    const gr_complex* first = by_block + stride * (part.first_block * d_grid.shifts() + part.shift);
-    const auto body = [=, to = work.series.data()](auto p) {
-        for (ptrdiff_t i = 0; i < count; i++) {
-            simd::prefetch<p.lanes>(first + i * step + p.lanes); // for the next rows
-            p.store_apart(to + i * p.lanes, p.load_apart(first + i * step));
-        }
-    };
-    simd::run(body, lanes());
-    return count * lanes();
-}
-
-void doppler_transform::add_weighted(const series& part, scratch& work) const
+void doppler_transform::add_weighted(const series& part, int begun_columns, scratch& work) const
 {
     const auto count = ptrdiff_t(part.weights.size());
+    const ptrdiff_t begun = std::min<ptrdiff_t>(begun_columns - part.first_column, count);
     const gr_complex* weights = part.weights.data();
     const gr_complex* bins = work.bins.data();
     const int* positions = d_positions.data() + part.first_column;
     gr_complex* sums = work.sums.data() + ptrdiff_t(part.first_column) * lanes();
     const auto body = [=](auto p) {
-        for (ptrdiff_t i = 0; i < count; i++) {
+        for (ptrdiff_t i = 0; i < begun; i++) {
             const auto bin = p.load_apart(bins + positions[i]),
                        sum = p.load_apart(sums + i * p.lanes);
             p.store_apart(sums + i * p.lanes,
                           (sum + bin * weights[i].real()).plus_j(bin * weights[i].imag()));
         }
+        for (ptrdiff_t i = begun; i < count; i++) {
+            const auto bin = p.load_apart(bins + positions[i]);
+            p.store_apart(sums + i * p.lanes, bin.times(weights[i].real(), weights[i].imag()));
+        }
     };
     simd::run(body, lanes());
 }
 
-void doppler_transform::write_rows(float scale, scratch& work) const
+// An image has 17 columns or more, so its last square can overlap the one before.
+void doppler_transform::write_rows(span<gr_complex> rows, float scale, const scratch& work) const
 {
-    const ptrdiff_t stride = d_row_stride;
-    const auto body = [=, sums = work.sums.data(), rows = work.rows.data()](auto p) {
+    const ptrdiff_t columns = d_grid.columns, count = ptrdiff_t(rows.size()) / columns;
+    const auto body = [=, sums = work.sums.data(), out = rows.data()](auto p) {
         using P = decltype(p);
-        for (ptrdiff_t column = 0; column < stride; column += P::lanes) {
+        for (ptrdiff_t next = 0; next < columns; next += P::lanes) {
+            const ptrdiff_t column = std::min(next, columns - P::lanes);
             const auto square = P::transposed([=](int lane) {
                 return sums + (column + simd::value_in(lane, P::lanes)) * P::lanes;
             });
 #pragma GCC unroll 16
             for (int row = 0; row < P::lanes; row++) {
-                P::store(rows + row * stride + column, square.of_value(row) * scale);
+                if (row < count) {
+                    P::store(out + row * columns + column, square.of_value(row) * scale);
+                }
             }
         }
     };

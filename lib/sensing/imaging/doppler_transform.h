@@ -3,6 +3,7 @@
 
 #include "dsp/lane_fft.h"
 #include "sensing/imaging/grid.h"
+#include <gnuradio/afdm_isac/views.h>
 
 namespace gr::afdm_isac::kernel {
 
@@ -17,7 +18,7 @@ class doppler_transform
 public:
     //! What one thread works in.
     struct scratch {
-        samples series, bins, sums, rows;
+        samples bins, sums;
     };
 
     doppler_transform(const grid& layout, int lanes);
@@ -25,15 +26,16 @@ public:
     int lanes() const { return d_fft.lanes(); }
     scratch make_scratch() const;
 
-    //! From one row of the result to the next.
-    int row_stride() const { return d_row_stride; }
-
     /*!
-     * Leaves lanes() rows of the image in work.rows.
+     * Writes up to lanes() whole rows of the image.
      *
      * \param by_block their correlations, as [block][shift][lag] with `stride` lags
      */
-    void operator()(const gr_complex* by_block, ptrdiff_t stride, float scale, scratch& work) const;
+    void operator()(span<gr_complex> rows,
+                    const gr_complex* by_block,
+                    ptrdiff_t stride,
+                    float scale,
+                    scratch& work) const;
 
 private:
     //! Every d_parts-th block from `first_block` on, at one shift.
@@ -44,15 +46,12 @@ private:
         samples weights;
     };
 
-    int
-    gather(const series& part, const gr_complex* by_block, ptrdiff_t stride, scratch& work) const;
-    void add_weighted(const series& part, scratch& work) const;
-    void write_rows(float scale, scratch& work) const;
+    void add_weighted(const series& part, int begun_columns, scratch& work) const;
+    void write_rows(span<gr_complex> rows, float scale, const scratch& work) const;
 
     const grid d_grid;
     const int d_parts;
     const lane_fft d_fft;
-    const int d_row_stride;
     std::vector<series> d_series;
     std::vector<int> d_positions; // of each column's bin
 };

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/imaging/imager.h"
-#include <volk/volk.h>
+#include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -22,46 +22,35 @@ image_stack imager::image(channel_view<const gr_complex> windows)
             " channels of ",
             d_grid.width,
             " samples, as the canceller gives them");
-    follow_reference();
     const channel_view<gr_complex> images(d_values, d_search.channels);
     for (int channel = 0; channel < d_search.channels; channel++) {
-        gr_complex* image = images[channel].data();
-        d_correlator.compute(nullptr,
-                             windows[channel].data(),
-                             d_reference.echo_energy(),
-                             [&](const gr_complex* values, int row) {
-                                 write_row(image + ptrdiff_t(row) * d_grid.columns, values);
-                             });
+        d_correlator.compute(
+            images[channel].data(), nullptr, windows[channel].data(), d_reference.echo_energy());
+    }
+    if (!d_reference.measures_doppler() || d_reference.psf.filled().offset != 0) {
+        follow_reference();
     }
     return { images,           d_grid.lags,        d_grid.columns,
              d_grid.first_lag, d_grid.zero_column, d_grid.doppler_step };
 }
 
+// One chirp's other columns only repeat the static one at other delays. Every echo is then taken
+// for a static one, and given that shape along Doppler.
 void imager::follow_reference()
 {
     const echo_span& filled = d_reference.psf.filled();
-    if (d_reference.measures_doppler() && filled.offset == 0) {
-        return;
-    }
+    const bool measures_doppler = d_reference.measures_doppler();
     for (int column = 0; column < d_grid.columns; column++) {
         const double doppler = d_grid.doppler_of(column);
-        d_column_weights[column] = d_reference.measures_doppler() ? phasor(doppler * filled.offset)
-                                                                  : sinc(doppler * filled.length);
+        d_column_weights[column] =
+            measures_doppler ? phasor(doppler * filled.offset) : sinc(doppler * filled.length);
     }
-}
-
-void imager::write_row(gr_complex* to, const gr_complex* values) const
-{
-    const gr_complex* weights = d_column_weights.data();
-    if (!d_reference.measures_doppler()) {
-        // One chirp's other columns only repeat the static one at other delays. Every echo is taken
-        // for a static one, and given that shape along Doppler.
-        const gr_complex value = values[d_grid.zero_column];
-        std::transform(weights, weights + d_grid.columns, to, [=](auto w) { return w * value; });
-    } else if (d_reference.psf.filled().offset != 0) {
-        volk_32fc_x2_multiply_32fc_u(to, values, weights, d_grid.columns);
-    } else {
-        std::copy_n(values, d_grid.columns, to);
+    for (size_t first = 0; first < d_values.size(); first += d_grid.columns) {
+        gr_complex* row = d_values.data() + first;
+        if (!measures_doppler) {
+            std::fill_n(row, d_grid.columns, gr_complex(row[d_grid.zero_column]));
+        }
+        multiply(row, row, d_column_weights.data(), d_grid.columns);
     }
 }
 

@@ -16,7 +16,6 @@ public:
 
 private:
     void follow_reference();
-    void write_row(gr_complex* to, const gr_complex* values) const;
 
     const search& d_search;
     const grid& d_grid;

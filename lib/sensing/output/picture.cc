@@ -90,14 +90,10 @@ gr_complex* plain_imager::image(const gr_complex* tx, double tx_power, estimator
 {
     const grid& layout = d_sent.layout();
     for (ptrdiff_t k = 0; k < rx.channels(); k++) {
-        d_correlator.compute(tx,
+        d_correlator.compute(&d_values[k * layout.lags * layout.columns],
+                             tx,
                              rx[int(k)].data() + layout.start,
-                             tx_power * layout.width,
-                             [&](const gr_complex* values, int row) {
-                                 gr_complex* to =
-                                     &d_values[(k * layout.lags + row) * layout.columns];
-                                 std::copy_n(values, layout.columns, to);
-                             });
+                             tx_power * layout.width);
     }
     return d_values.data();
 }
