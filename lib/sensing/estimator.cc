@@ -151,9 +151,9 @@ staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx, bool i
             " channels of ",
             length,
             " samples");
-    levels level{ checked_power("tx", tx, is_loading ? d_reference.transform(tx.data()) : NAN),
-                  0,
-                  {} };
+    const double sent =
+        is_loading ? d_reference.transform(tx.data(), d_canceller.has_recalled()) : NAN;
+    levels level{ checked_power("tx", tx, sent), 0, {} };
     require(level.tx > 0, "tx is all zero: sensing needs the sent samples as its reference");
     for (int channel = 0; channel < rx.channels(); channel++) {
         const double measured = is_loading ? d_canceller.filter(channel, rx[channel]) : NAN;

@@ -31,17 +31,35 @@ reference_signal::reference_signal(const search& asked, thread_team& team)
     : sent(asked.layout, team),
       psf(asked.layout, asked.half_len),
       d_search(asked),
-      d_repetition(asked.layout.blocks)
+      d_repetition(asked.layout.blocks),
+      d_rough(asked.layout)
 {
 }
 
-double reference_signal::transform(const gr_complex* tx)
+double reference_signal::transform(const gr_complex* tx, bool may_be_rough)
 {
     d_tx = tx;
-    sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block) {
-        d_repetition[block] = correlate_symbols_in(block);
-    });
+    d_is_rough = false;
+    const auto passed = [&](int block) { d_repetition[block] = correlate_symbols_in(block); };
+    if (may_be_rough) {
+        sent.load_roughly(tx, passed);
+        d_is_rough = d_rough.accepts(sent);
+        if (!d_is_rough) {
+            sent.autocorrelate(tx);
+            d_rough.learn(sent);
+        }
+    } else {
+        sent.load(tx, d_search.clutter != clutter_mode::none, passed);
+    }
     return sent.autocorrelation().direct[0].real();
+}
+
+void reference_signal::make_exact()
+{
+    if (std::exchange(d_is_rough, false)) {
+        sent.autocorrelate(d_tx);
+        describe(double(sent.autocorrelation().direct[0].real()) / d_search.layout.frame_len);
+    }
 }
 
 void reference_signal::describe(double mean_power)

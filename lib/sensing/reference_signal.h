@@ -2,7 +2,7 @@
 #pragma once
 
 #include "sensing/imaging/point_spread.h"
-#include "sensing/imaging/sent_frame.h"
+#include "sensing/imaging/rough_check.h"
 #include "sensing/search.h"
 
 namespace gr::afdm_isac::kernel {
@@ -14,11 +14,15 @@ public:
     reference_signal(const search& asked, thread_team& team);
 
     //! Takes a frame, which must stay as it is until the next call, and returns its energy. That is
-    //! not finite if the frame is not, or is far too strong.
-    double transform(const gr_complex* tx);
+    //! not finite if the frame is not, or is far too strong. Where no static fit is expected, the
+    //! energy and the autocorrelation `may_be_rough`.
+    double transform(const gr_complex* tx, bool may_be_rough);
 
     //! Call next, once the frame has been found to have a usable level.
     void describe(double mean_power);
+
+    //! Call before a static fit, which needs the exact autocorrelation.
+    void make_exact();
 
     const gr_complex* tx() const { return d_tx; }
     double mean_power() const { return d_mean_power; }
@@ -45,6 +49,8 @@ private:
 
     const search& d_search;
     std::vector<double> d_repetition; // by block
+    rough_check d_rough;
+    bool d_is_rough = false;
     const gr_complex* d_tx = nullptr;
     double d_mean_power = 0;
     double d_ambiguity = 0;

@@ -32,6 +32,12 @@ canceller::canceller(const search& asked, reference_signal& reference, thread_te
     }
 }
 
+bool canceller::has_recalled() const
+{
+    const auto has = [](const clutter_canceller& each) { return each.has_recalled(); };
+    return !d_clutter.empty() && std::all_of(d_clutter.begin(), d_clutter.end(), has);
+}
+
 double canceller::filter(int channel, span<const gr_complex> rx)
 {
     const gr_complex* window = rx.data() + d_grid.start;

@@ -25,6 +25,9 @@ class canceller : public cancel_stage
 public:
     canceller(const search& asked, reference_signal& reference, thread_team& team);
 
+    //! Whether the latest frame has needed no static fit in any channel.
+    bool has_recalled() const;
+
     //! Takes one channel's frame, and returns its energy.
     double filter(int channel, span<const gr_complex> rx);
 

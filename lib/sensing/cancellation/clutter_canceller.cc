@@ -20,7 +20,10 @@ clutter_canceller::clutter_canceller(const search& asked,
 
 void clutter_canceller::prepare(bool may_recall)
 {
-    d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static;
+    // A short frame's paths hold more of its noise, which would add to a model's own errors.
+    const bool is_short = paths().tolerated_share() > thresholds::negligible_share;
+    d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static &&
+                    !(is_short && d_was_modelled);
     d_clutter.paths.prepare();
     d_begun_under.reset();
 }
@@ -58,7 +61,7 @@ void clutter_canceller::remove_static(const pass& now)
         return;
     }
     // A survey's fit serves on, unless it has taken up too much of all that it was made under.
-    const double misfit = *d_begun_under * d_clutter.absorbed_share();
+    const double misfit = *d_begun_under * paths().absorbed_share();
     remove_anew(follows_survey && d_was_modelled && !has_model && d_faults.is_nulled() &&
                 misfit < thresholds::least_share * d_floor);
 }
@@ -168,7 +171,7 @@ bool clutter_canceller::may_leave_trace(const front_end_report& report)
         !d_faults.is_trace_weak()) {
         return false;
     }
-    const double most = report.fluctuates ? thresholds::least_share : thresholds::negligible_share;
+    const double most = report.fluctuates ? thresholds::least_share : paths().tolerated_share();
     return d_is_recalled ? paths().trace_share(d_pass.out) < most : report.fluctuates;
 }
 

@@ -34,6 +34,9 @@ public:
     //! Call after each new reference. Unless it `may_recall` them, the paths are fitted exactly.
     void prepare(bool may_recall);
 
+    //! Whether the latest frame has needed no static fit.
+    bool has_recalled() const { return d_is_recalled; }
+
     //! Whether the last frame had both faults to cancel and strong movers, which call for two
     //! passes. The first need then only be a survey.
     bool wants_survey() const { return d_was_modelled && d_had_strong_echoes; }

@@ -5,15 +5,24 @@
 namespace gr::afdm_isac::kernel {
 
 static_canceller::static_canceller(reference_signal& reference, thread_team& team)
-    : fit(reference.sent),
-      channel(reference.sent.layout().lags),
+    : channel(reference.sent.layout().lags),
       d_reference(reference),
       d_grid(reference.sent.layout()),
       d_team(team),
+      d_fit(reference.sent),
       d_taps_spectrum(d_grid.fft_len),
       d_image_spectrum(d_grid.fft_len),
       d_halves{ correlation(d_grid.lags), correlation(d_grid.lags) }
 {
+}
+
+double static_canceller::fit(static_channel& paths, const gr_complex* window)
+{
+    if (!std::exchange(d_is_prepared, true)) {
+        d_reference.make_exact();
+        d_fit.prepare();
+    }
+    return d_fit(paths, window);
 }
 
 void static_canceller::remove(const gr_complex* window, decomposition& frame)
@@ -32,9 +41,17 @@ void static_canceller::remove(const gr_complex* window, decomposition& frame)
 // A trace would have ambiguity peaks, and a burst might lie between the probed blocks.
 bool static_canceller::can_probe() const
 {
-    return probe_stride() >= thresholds::least_probe_stride &&
+    return tolerated_share() <= thresholds::least_share &&
            probed_blocks() >= thresholds::least_probed_blocks && d_reference.ambiguity() == 0 &&
            d_reference.psf.filled().length == d_grid.width;
+}
+
+// Paths that were fitted to another frame bring along what they took up of its noise.
+double static_canceller::tolerated_share() const
+{
+    const double by_chance = 2 * std::sqrt(2.0 * d_grid.lags) * probe_stride() / d_grid.width;
+    return std::max(thresholds::negligible_share,
+                    absorbed_share() + thresholds::probe_sigmas * by_chance);
 }
 
 void static_canceller::for_each_probed_block(callback<int, int> take) const
@@ -73,7 +90,7 @@ bool static_canceller::rescale(gr_complex* scratch, const gr_complex* window)
         add_scaled(paths, paths, gain - 1.0F, count);
         subtract(paths, window + first, paths, channel.dc, count);
     });
-    return trace_share(scratch) < thresholds::negligible_share;
+    return trace_share(scratch) < tolerated_share();
 }
 
 // Two halves of the blocks share the trace but not the noise, so their product has no bias.

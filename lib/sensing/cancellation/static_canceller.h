@@ -16,7 +16,10 @@ public:
     static_canceller(reference_signal& reference, thread_team& team);
 
     //! Call after each new reference.
-    void prepare() { fit.prepare(); }
+    void prepare() { d_is_prepared = false; }
+
+    //! Fits `paths` to a window. Returns their energy in it, without the DC.
+    double fit(static_channel& paths, const gr_complex* window);
 
     //! Writes what `channel` leaves of `window` to the frame's residual, and sums every chunk.
     void remove(const gr_complex* window, decomposition& frame);
@@ -26,7 +29,7 @@ public:
 
     /*!
      * Scales `channel` by the gain that fits the probed blocks of `window`, and says whether it
-     * then leaves a negligible trace. If not, it must be fitted anew.
+     * then leaves a trace that is tolerated. If not, it must be fitted anew.
      *
      * \param scratch as long as the window
      */
@@ -35,18 +38,26 @@ public:
     //! The share of a residual's power that static paths and DC make, from the probed blocks.
     double trace_share(const gr_complex* residual);
 
+    //! The largest such share that is no sign of a change.
+    double tolerated_share() const;
+
+    //! The share of a signal's power that a fit takes up by chance.
+    double absorbed_share() const { return 2.0 * d_grid.lags / d_grid.width; }
+
     //! Gives `sink` what these paths deliver, without their DC, in whole blocks of the grid.
     void synthesise(const static_channel& paths, piece_sink sink);
 
     //! Adds paths with these taps to a window.
     void add_paths(gr_complex* window, const samples& taps);
 
-    static_fit fit;
     static_channel channel;
 
 private:
     //! From one probed block to the next.
-    int probe_stride() const { return d_grid.width / thresholds::probed_samples; }
+    int probe_stride() const
+    {
+        return std::max(d_grid.width / thresholds::probed_samples, thresholds::least_probe_stride);
+    }
     int probed_blocks() const { return (d_grid.blocks - 1) / probe_stride() + 1; }
     void for_each_probed_block(callback<int, int> take) const; //!< take(first sample, count)
 
@@ -59,6 +70,8 @@ private:
     reference_signal& d_reference;
     const grid& d_grid;
     thread_team& d_team;
+    static_fit d_fit;
+    bool d_is_prepared = false;
     samples d_taps_spectrum, d_image_spectrum;
     std::array<correlation, 2> d_halves; // of the probed blocks
 };

@@ -23,7 +23,8 @@ void stored_clutter::remove(const gr_complex* window)
 
 void stored_clutter::fit(gr_complex* out, const gr_complex* window)
 {
-    d_frame.clutter_power = paths.fit(paths.channel, window) / d_reference.psf.filled().length;
+    const double fitted = paths.fit(paths.channel, window);
+    d_frame.clutter_power = fitted / d_reference.psf.filled().length;
     d_fitted_energy.reset();
     reuse(out);
 }
@@ -97,7 +98,7 @@ void stored_clutter::add(const samples& taps, double negligible)
 bool stored_clutter::is_misfitted() const
 {
     const double left = d_frame.total.residual, gone = d_fitted_energy.value_or(0) - left;
-    return left > 0 && gone * absorbed_share() > thresholds::least_share * left;
+    return left > 0 && gone * paths.absorbed_share() > thresholds::least_share * left;
 }
 
 void stored_clutter::subtract_refit(float scale)

@@ -40,9 +40,6 @@ public:
     //! Adds to the taps, and to the samples if that is more than `negligible` power.
     void add(const samples& taps, double negligible);
 
-    //! The share of a signal's power that a fit takes up by chance.
-    double absorbed_share() const { return 2.0 * d_grid.lags / d_grid.width; }
-
     //! Whether the fit's error has come to matter in the residual.
     bool is_misfitted() const;
 

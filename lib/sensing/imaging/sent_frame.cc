@@ -43,26 +43,70 @@ void sent_frame::transform_window(gr_complex* spectrum, const gr_complex* window
     d_fft.forward(spectrum, { from, d_grid.lags - 1, block_size(block) }, from + d_grid.block_len);
 }
 
-void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passed)
+void sent_frame::begin_frame(const gr_complex* tx)
 {
     const int overlap = d_grid.lags - 1;
     d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
     std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
+}
+
+const gr_complex* sent_frame::keep_spectrum(const gr_complex* tx, int block)
+{
+    gr_complex* kept = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
+    compute_spectrum(kept, tx, block);
+    return kept;
+}
+
+void sent_frame::add_own_correlation(const gr_complex* tx,
+                                     int block,
+                                     bool with_image,
+                                     scratch& work) const
+{
+    const int overlap = d_grid.lags - 1;
+    if (block == 0) {
+        d_fft.forward(work.time.data(), d_seam.data());
+        d_fft.forward(work.spectrum.data(), { tx, overlap, overlap });
+        accumulate(work.time.data(), with_image, work);
+    }
+    const zero_padded own{ tx + overlap + block * d_grid.block_len, overlap, block_size(block) };
+    d_fft.forward(work.spectrum.data(), own, spectrum(block) + d_grid.fft_len);
+    accumulate(spectrum(block), with_image, work);
+}
+
+void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passed)
+{
+    begin_frame(tx);
     sum_over_blocks(d_autocorrelation, d_grid.blocks, with_image, [&](int block, scratch& work) {
-        gr_complex* sent = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
-        if (block == 0) {
-            d_fft.forward(sent, d_seam.data());
-            d_fft.forward(work.spectrum.data(), { tx, overlap, overlap });
-            accumulate(sent, with_image, work);
-        }
-        compute_spectrum(sent, tx, block);
-        const zero_padded own{ tx + overlap + block * d_grid.block_len,
-                               overlap,
-                               block_size(block) };
-        d_fft.forward(work.spectrum.data(), own, sent + d_grid.fft_len);
-        accumulate(sent, with_image, work);
+        keep_spectrum(tx, block);
+        add_own_correlation(tx, block, with_image, work);
         passed(block);
     });
+}
+
+void sent_frame::autocorrelate(const gr_complex* tx)
+{
+    sum_over_blocks(d_autocorrelation, d_grid.blocks, true, [&](int block, scratch& work) {
+        add_own_correlation(tx, block, true, work);
+    });
+}
+
+void sent_frame::load_roughly(const gr_complex* tx, callback<int> passed)
+{
+    const int n = d_grid.fft_len;
+    begin_frame(tx);
+    add_groups(d_grid.blocks, [&](int block, scratch& work) {
+        add_squares(work.sums->direct.data(), keep_spectrum(tx, block), n);
+        passed(block);
+    });
+    d_autocorrelation.clear();
+    to_lags(d_autocorrelation.direct, d_grid.blocks, &correlation::direct, true);
+    double counted = 0;
+    for (int block = 0; block < d_grid.blocks; block++) {
+        counted += std::min(n, d_grid.frame_len - block * d_grid.block_len);
+    }
+    for (int lag = 0; lag < d_grid.lags; lag++) {
+        d_autocorrelation.direct[lag] *= float(d_grid.frame_len / counted * n / (n - lag));
+    }
 }
 
 void sent_frame::correlate(correlation& result, const gr_complex* window, int first, int stride)
@@ -80,6 +124,19 @@ void sent_frame::sum_over_blocks(correlation& result,
                                  bool with_image,
                                  callback<int, scratch&> add)
 {
+    add_groups(count, add);
+    result.clear();
+    for (int group = 0; group < groups_for(count); group++) {
+        result.sum += d_groups[group].sum;
+    }
+    to_lags(result.direct, count, &correlation::direct);
+    if (with_image) {
+        to_lags(result.image, count, &correlation::image);
+    }
+}
+
+void sent_frame::add_groups(int count, callback<int, scratch&> add)
+{
     const int groups = groups_for(count);
     d_team.for_each(groups, [&](int group, int member) {
         scratch& work = d_scratch[member];
@@ -90,23 +147,26 @@ void sent_frame::sum_over_blocks(correlation& result,
             add(nth, work);
         }
     });
-    result.clear();
-    for (int group = 0; group < groups; group++) {
-        result.sum += d_groups[group].sum;
-    }
-    const std::array parts{ &correlation::direct, &correlation::image };
+}
+
+// Joins one part of the groups into which `count` blocks were added.
+void sent_frame::to_lags(samples& lags, int count, samples correlation::*part, bool holds_squares)
+{
     scratch& work = d_scratch[0];
-    for (int i = 0; i < (with_image ? 2 : 1); i++) {
-        set_zero(work.spectrum);
-        for (int group = 0; group < groups; group++) {
-            add_scaled(work.spectrum.data(),
-                       (d_groups[group].*parts[i]).data(),
-                       1.0F / float(d_grid.fft_len),
-                       d_grid.fft_len);
-        }
-        d_fft.inverse(work.time.data(), work.spectrum.data());
-        std::copy_n(work.time.data(), d_grid.lags, (result.*parts[i]).data());
+    set_zero(work.spectrum);
+    for (int group = 0; group < groups_for(count); group++) {
+        add_scaled(work.spectrum.data(),
+                   (d_groups[group].*part).data(),
+                   1.0F / float(d_grid.fft_len),
+                   d_grid.fft_len);
     }
+    if (holds_squares) {
+        for (gr_complex& bin : work.spectrum) {
+            bin = bin.real() + bin.imag();
+        }
+    }
+    d_fft.inverse(work.time.data(), work.spectrum.data());
+    std::copy_n(work.time.data(), d_grid.lags, lags.data());
 }
 
 // Adds the correlation of the signal whose spectrum is in `work`.
@@ -140,11 +200,11 @@ gr_complex* sent_frame::filter_block(int block,
     scratch& work = d_scratch[member];
     if (image_taps != nullptr) {
         apply_with_image(work.spectrum.data(), spectrum(block), taps, image_taps, n);
+        d_fft.inverse(work.time.data(), work.spectrum.data(), soon);
     } else {
-        multiply(work.spectrum.data(), spectrum(block), taps, n);
+        d_fft.convolve(
+            work.time.data(), spectrum(block), taps, soon != nullptr ? soon : spectrum(block) + n);
     }
-    d_fft.inverse(
-        work.time.data(), work.spectrum.data(), soon != nullptr ? soon : spectrum(block) + n);
     return work.time.data() + d_grid.lags - 1;
 }
 

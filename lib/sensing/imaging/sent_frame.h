@@ -51,6 +51,13 @@ public:
     //! block, from any thread, while its samples are in the cache.
     void load(const gr_complex* tx, bool with_image, callback<int> passed);
 
+    //! The same at half the cost, with an autocorrelation from the spectra alone. That one counts
+    //! the blocks' overlap twice, joins each block's ends, and has no image.
+    void load_roughly(const gr_complex* tx, callback<int> passed);
+
+    //! Makes the autocorrelation of the frame that was so loaded exact, with its image.
+    void autocorrelate(const gr_complex* tx);
+
     const gr_complex* spectrum(int block) const
     {
         return d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
@@ -58,7 +65,7 @@ public:
 
     const correlation& autocorrelation() const { return d_autocorrelation; }
 
-    //! Whether the frame is its own IQ image. It must have been loaded `with_image`.
+    //! Whether the frame is its own IQ image. It needs the autocorrelation's image.
     bool is_real() const
     {
         return std::abs(d_autocorrelation.image[0]) >
@@ -88,6 +95,11 @@ private:
         correlation* sums; // of the group that is being added up
     };
 
+    void begin_frame(const gr_complex* tx);
+    const gr_complex* keep_spectrum(const gr_complex* tx, int block);
+    void add_own_correlation(const gr_complex* tx, int block, bool with_image, scratch& work) const;
+    void add_groups(int count, callback<int, scratch&> add);
+    void to_lags(samples& lags, int count, samples correlation::*part, bool holds_squares = false);
     void
     sum_over_blocks(correlation& result, int count, bool with_image, callback<int, scratch&> add);
     void accumulate(const gr_complex* sent, bool with_image, scratch& work) const;
