@@ -12,6 +12,7 @@ staged_estimator::staged_estimator(const waveform& wf, const sensing_options& op
       d_reference(d_search, d_team),
       d_canceller(d_search, d_reference, d_team),
       d_imager(d_search, d_reference, d_team),
+      d_steady(d_search, d_reference, d_canceller, d_imager, d_team),
       d_detector(d_search, d_reference, d_team),
       d_locator(d_search, d_reference, extraction::max_paths),
       d_phase(d_search, d_reference.psf),
@@ -25,30 +26,63 @@ const std::vector<target>&
 staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean)
 {
     d_picture.require_room(clean);
-    load(tx, rx);
-    const detections found = run_passes(d_canceller.cancel({}), clean);
-    d_quality = worst_quality(found, rx);
-    return d_locator.locate(found);
+    begin(tx, rx);
+    std::optional<detections> found;
+    if (d_steady.is_due()) {
+        found = sweep(tx, rx, clean);
+        d_steady.settle(found.has_value());
+    }
+    if (!found) {
+        load_stages(tx, rx, true);
+        found = run_passes(d_canceller.cancel({}), clean);
+    }
+    d_quality = worst_quality(*found, rx);
+    return d_locator.locate(*found);
+}
+
+// Gives nothing if the frame needs the stages in full.
+std::optional<detections>
+staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx, image_buffers clean)
+{
+    const auto measured = d_steady.run(tx.data(), rx);
+    if (!measured) {
+        return {};
+    }
+    take_levels(tx, rx, *measured);
+    const auto left = d_canceller.review_sweep(rx);
+    if (!left) {
+        return {};
+    }
+    const image_stack images = d_imager.finish();
+    const detections found = d_detector.detect(images, *left);
+    if (!found.is_final || !d_canceller.confirm_sweep(found.peaks)) {
+        return {};
+    }
+    finish(*left, images, clean);
+    return found;
 }
 
 detections staged_estimator::run_passes(residual left, image_buffers clean)
 {
-    d_cancelled.clear();
     while (true) {
         const image_stack images = d_imager.image(left.samples);
         const detections found = d_detector.detect(images, left);
         if (found.is_final) {
-            d_left = left;
-            d_phase.follow(
-                d_canceller, left, channel_view<const echo>(d_cancelled, d_search.channels));
-            if (!clean.power.empty() || !clean.values.empty()) {
-                d_detector.restore_peaks();
-                write(clean, images);
-            }
+            finish(left, images, clean);
             return found;
         }
         d_cancelled.assign(found.echoes.all().begin(), found.echoes.all().end());
         left = d_canceller.cancel(found);
+    }
+}
+
+void staged_estimator::finish(const residual& left, const image_stack& images, image_buffers clean)
+{
+    d_left = left;
+    d_phase.follow(d_canceller, left, channel_view<const echo>(d_cancelled, d_search.channels));
+    if (!clean.power.empty() || !clean.values.empty()) {
+        d_detector.restore_peaks();
+        write(clean, images);
     }
 }
 
@@ -83,7 +117,8 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
     };
     if (d_search.clutter == clutter_mode::none) {
         d_plain_picture.require_room(out);
-        const levels level = checked_levels(tx, rx, false);
+        begin(tx, rx);
+        const levels level = checked_levels(tx, rx, {});
         if (!d_plain) {
             d_plain.emplace(d_plain_grid, d_search.channels, d_team);
         }
@@ -94,7 +129,8 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
         return;
     }
     d_picture.require_room(out);
-    load(tx, rx, false);
+    begin(tx, rx);
+    load_stages(tx, rx, false);
     const residual left = d_canceller.cancel({});
     // Scattered echoes regain their shape only once they are found and cancelled.
     if (left.scatter > 0 || left.is_survey) {
@@ -125,24 +161,17 @@ void staged_estimator::set_carrier_freq(double carrier_freq)
     d_search.wf.carrier_freq = carrier_freq;
 }
 
-void staged_estimator::load(span<const gr_complex> tx, rx_frames rx, bool is_for_detector)
+void staged_estimator::load(span<const gr_complex> tx, rx_frames rx)
+{
+    begin(tx, rx);
+    load_stages(tx, rx, true);
+}
+
+void staged_estimator::begin(span<const gr_complex> tx, rx_frames rx)
 {
     d_search.deadline.start();
-    d_levels = checked_levels(tx, rx, true);
-    d_reference.describe(d_levels.tx);
-    d_canceller.load(d_levels.rx, is_for_detector);
-    d_detector.load(d_levels.rx);
-}
-
-image_axes staged_estimator::axes_of_image() const
-{
-    return (d_search.clutter == clutter_mode::none ? d_plain_picture : d_picture).axes();
-}
-
-staged_estimator::levels
-staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx, bool is_loading)
-{
     d_left.reset();
+    d_cancelled.clear();
     const size_t length = d_search.layout.frame_len;
     require(tx.size() == length, "tx has ", tx.size(), " samples, but a frame has ", length);
     require(rx.channels() == d_search.channels && rx.all().size() == length * rx.channels(),
@@ -151,13 +180,41 @@ staged_estimator::checked_levels(span<const gr_complex> tx, rx_frames rx, bool i
             " channels of ",
             length,
             " samples");
-    const double sent =
-        is_loading ? d_reference.transform(tx.data(), d_canceller.has_recalled()) : NAN;
-    levels level{ checked_power("tx", tx, sent), 0, {} };
+}
+
+void staged_estimator::load_stages(span<const gr_complex> tx, rx_frames rx, bool is_for_detector)
+{
+    frame_energies measured;
+    measured.tx = d_reference.transform(tx.data(), is_for_detector && d_canceller.has_recalled());
+    for (int channel = 0; channel < rx.channels(); channel++) {
+        measured.rx[channel] = d_canceller.filter(channel, rx[channel]);
+    }
+    take_levels(tx, rx, measured);
+    d_canceller.load(d_levels.rx, is_for_detector);
+}
+
+void staged_estimator::take_levels(span<const gr_complex> tx,
+                                   rx_frames rx,
+                                   const frame_energies& measured)
+{
+    d_levels = checked_levels(tx, rx, measured);
+    d_reference.describe(d_levels.tx);
+    d_detector.load(d_levels.rx);
+}
+
+image_axes staged_estimator::axes_of_image() const
+{
+    return (d_search.clutter == clutter_mode::none ? d_plain_picture : d_picture).axes();
+}
+
+staged_estimator::levels staged_estimator::checked_levels(span<const gr_complex> tx,
+                                                          rx_frames rx,
+                                                          const frame_energies& measured)
+{
+    levels level{ checked_power("tx", tx, measured.tx), 0, {} };
     require(level.tx > 0, "tx is all zero: sensing needs the sent samples as its reference");
     for (int channel = 0; channel < rx.channels(); channel++) {
-        const double measured = is_loading ? d_canceller.filter(channel, rx[channel]) : NAN;
-        level.channels[channel] = checked_power("rx", rx[channel], measured);
+        level.channels[channel] = checked_power("rx", rx[channel], measured.rx[channel]);
         level.rx += level.channels[channel] / rx.channels();
     }
     for (int channel = 0; channel < rx.channels(); channel++) {

@@ -7,6 +7,7 @@
 #include "sensing/location/locator.h"
 #include "sensing/output/channel_sounder.h"
 #include "sensing/output/picture.h"
+#include "sensing/steady_sweep.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -30,7 +31,7 @@ public:
     void continue_from(const staged_estimator& other) { d_phase.continue_from(other.d_phase); }
     const search& asked() const { return d_search; }
 
-    void load(span<const gr_complex> tx, rx_frames rx) override { load(tx, rx, true); }
+    void load(span<const gr_complex> tx, rx_frames rx) override;
     cancel_stage& canceller() override { return d_canceller; }
     image_stage& imager() override { return d_imager; }
     detect_stage& detector() override { return d_detector; }
@@ -44,12 +45,15 @@ private:
         std::array<double, max_channels> channels;
     };
 
-    void load(span<const gr_complex> tx, rx_frames rx, bool is_for_detector);
+    void begin(span<const gr_complex> tx, rx_frames rx);
+    void load_stages(span<const gr_complex> tx, rx_frames rx, bool is_for_detector);
+    void take_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
+    std::optional<detections> sweep(span<const gr_complex> tx, rx_frames rx, image_buffers clean);
     detections run_passes(residual left, image_buffers clean);
+    void finish(const residual& left, const image_stack& images, image_buffers clean);
     void write(image_buffers out, const image_stack& images);
     frame_quality worst_quality(const detections& found, rx_frames rx) const;
-    //! If `is_loading`, the stages take the frames, and measure them on their way.
-    levels checked_levels(span<const gr_complex> tx, rx_frames rx, bool is_loading);
+    levels checked_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
     double checked_power(const char* name, span<const gr_complex> frame, double measured);
 
     search d_search;
@@ -58,6 +62,7 @@ private:
     reference_signal d_reference;
     kernel::canceller d_canceller;
     kernel::imager d_imager;
+    steady_sweep d_steady;
     kernel::detector d_detector;
     kernel::locator d_locator;
     phase_reference d_phase;

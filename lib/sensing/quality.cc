@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/quality.h"
+#include "dsp/vector_ops.h"
 #include "sensing/detection/noise_statistics.h"
 
 namespace gr::afdm_isac::kernel {
@@ -12,16 +13,18 @@ double decibels(double ratio) { return 10 * std::log10(std::clamp(ratio, 1e-30, 
 //! fourth powers then add up, which those of an amplifier's round output do not.
 bool fills_a_square(span<const gr_complex> rx)
 {
-    gr_complexd sum = 0;
-    double variance = 0, energy = 0;
-    for (const gr_complexd value : rx) {
-        const gr_complexd fourth = value * value * value * value;
-        sum += fourth;
-        variance += std::norm(fourth);
-        energy += std::norm(value);
+    const bool fits_converter = energy(rx.data(), int(rx.size())) <= 2 * double(rx.size());
+    if (!fits_converter) {
+        return false;
     }
-    const bool fits_converter = energy <= 2 * double(rx.size());
-    return fits_converter && std::norm(sum) > square(thresholds::chance_sigmas) * variance;
+    gr_complexd sum = 0;
+    double variance = 0;
+    for (const gr_complexd value : rx) {
+        const gr_complexd fourth = square(square(value));
+        sum += fourth;
+        variance += power(fourth);
+    }
+    return power(sum) > square(thresholds::chance_sigmas) * variance;
 }
 
 //! A converter that clips gives its highest value again and again.

@@ -38,20 +38,29 @@ reference_signal::reference_signal(const search& asked, thread_team& team)
 
 double reference_signal::transform(const gr_complex* tx, bool may_be_rough)
 {
-    d_tx = tx;
-    d_is_rough = false;
-    const auto passed = [&](int block) { d_repetition[block] = correlate_symbols_in(block); };
-    if (may_be_rough) {
-        sent.load_roughly(tx, passed);
-        d_is_rough = d_rough.accepts(sent);
-        if (!d_is_rough) {
-            sent.autocorrelate(tx);
-            d_rough.learn(sent);
-        }
-    } else {
-        sent.load(tx, d_search.clutter != clutter_mode::none, passed);
+    if (!may_be_rough) {
+        d_tx = tx;
+        d_is_rough = false;
+        sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block, int, auto) {
+            d_repetition[block] = correlate_symbols_in(block);
+        });
+    } else if (!scan(tx, 1, [](int, int, auto) {})) {
+        sent.autocorrelate(tx);
+        d_rough.learn(sent);
     }
     return sent.autocorrelation().direct[0].real();
+}
+
+std::optional<double>
+reference_signal::scan(const gr_complex* tx, int kept_stride, sent_frame::block_sink sink)
+{
+    d_tx = tx;
+    sent.load_roughly(tx, kept_stride, [&](int block, int member, const gr_complex* spectrum) {
+        d_repetition[block] = correlate_symbols_in(block);
+        sink(block, member, spectrum);
+    });
+    d_is_rough = d_rough.accepts(sent);
+    return d_is_rough ? std::optional(sent.autocorrelation().direct[0].real()) : std::nullopt;
 }
 
 void reference_signal::make_exact()

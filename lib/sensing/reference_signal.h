@@ -18,11 +18,16 @@ public:
     //! energy and the autocorrelation `may_be_rough`.
     double transform(const gr_complex* tx, bool may_be_rough);
 
+    //! The same for a caller who uses each block's spectrum at once, so that only some are kept. It
+    //! gives nothing if the autocorrelation cannot stay rough, and `transform` must then follow.
+    std::optional<double> scan(const gr_complex* tx, int kept_stride, sent_frame::block_sink sink);
+
     //! Call next, once the frame has been found to have a usable level.
     void describe(double mean_power);
 
     //! Call before a static fit, which needs the exact autocorrelation.
     void make_exact();
+    bool is_rough() const { return d_is_rough; }
 
     const gr_complex* tx() const { return d_tx; }
     double mean_power() const { return d_mean_power; }

@@ -81,8 +81,7 @@ residual canceller::cancel(const detections& known)
         const int channel = (d_leading + turn) % channels;
         const gr_complex* received = d_filtered.data() + ptrdiff_t(channel) * d_grid.width;
         const gr_complex* from = received;
-        gr_complex* to = has_clutter ? d_without_echoes.data()
-                                     : d_residual.data() + ptrdiff_t(channel) * d_grid.width;
+        gr_complex* to = has_clutter ? d_without_echoes.data() : residual_of(channel);
         if (has_echoes) {
             echo_error += d_echoes.subtract(
                               to, std::exchange(from, to), known.echoes[channel], known.tolerance) /
@@ -104,15 +103,59 @@ residual canceller::cancel(const detections& known)
               1 - front_end.retained + (thresholds::scatter_per_blanked - 1) * front_end.blanked });
     }
     d_is_first_pass = false;
-    return { channel_view<const gr_complex>(has_clutter || has_echoes ? d_residual : d_filtered,
-                                            channels),
-             channel_view<const uint8_t>(d_nulled, channels),
-             channel_view<const gr_complex>(d_fluctuating, channels),
-             scatter,
-             gain_change,
-             channel_view<const gr_complex>(d_static_taps, channels),
-             echo_error,
-             d_is_survey };
+    residual left = describe(has_clutter || has_echoes ? d_residual : d_filtered);
+    left.scatter = scatter;
+    left.gain_change = gain_change;
+    left.echo_error = echo_error;
+    left.is_survey = d_is_survey;
+    return left;
+}
+
+residual canceller::describe(const samples& left) const
+{
+    residual made{};
+    made.samples = channel_view<const gr_complex>(left, d_search.channels);
+    made.nulled_rows = channel_view<const uint8_t>(d_nulled, d_search.channels);
+    made.fluctuating_taps = channel_view<const gr_complex>(d_fluctuating, d_search.channels);
+    made.static_taps = channel_view<const gr_complex>(d_static_taps, d_search.channels);
+    return made;
+}
+
+bool canceller::is_steady() const
+{
+    const auto is = [](const clutter_canceller& each) { return each.is_steady(); };
+    return !d_clutter.empty() && !d_reports[d_leading].offset &&
+           std::all_of(d_clutter.begin(), d_clutter.end(), is);
+}
+
+std::optional<residual> canceller::review_sweep(estimator::rx_frames rx)
+{
+    gather_static({});
+    for (int turn = 0; turn < d_search.channels; turn++) {
+        const int channel = (d_leading + turn) % d_search.channels;
+        const auto report = d_clutter[channel].review_sweep(rx[channel].data() + d_grid.start);
+        if (!report) {
+            return {};
+        }
+        d_reports[channel].front_end = *report;
+        describe_clutter(channel, {});
+    }
+    return describe(d_residual);
+}
+
+bool canceller::confirm_sweep(span<const detection> peaks)
+{
+    const double unit_echo = d_reference.echo_power() * d_reference.psf.peak();
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        double echoes = 0;
+        for (const detection& peak : peaks) {
+            echoes += unit_echo * power(peak.gains[channel] * peak.visible[channel]);
+        }
+        if (!d_clutter[channel].confirm_sweep(echoes)) {
+            return false;
+        }
+    }
+    return true;
 }
 
 void canceller::remove_clutter(int channel, const gr_complex* from, const detections& known)
@@ -123,7 +166,7 @@ void canceller::remove_clutter(int channel, const gr_complex* from, const detect
         // They belong to the phase reference.
         clutter.paths().add_paths(d_without_echoes.data(), d_known_static);
     }
-    const clutter_canceller::pass now{ d_residual.data() + ptrdiff_t(channel) * d_grid.width,
+    const clutter_canceller::pass now{ residual_of(channel),
                                        from,
                                        d_filtered.data() + ptrdiff_t(channel) * d_grid.width,
                                        &d_echo_mean,
@@ -148,7 +191,6 @@ void canceller::describe_clutter(int channel, const detections& known)
 {
     clutter_canceller& clutter = d_clutter[channel];
     channel_report& report = d_reports[channel];
-    gr_complex* out = d_residual.data() + ptrdiff_t(channel) * d_grid.width;
     const samples& taps = clutter.channel().taps;
     const ptrdiff_t first_row = ptrdiff_t(channel) * d_grid.lags;
     std::transform(taps.begin(),
@@ -177,7 +219,7 @@ void canceller::describe_clutter(int channel, const detections& known)
         // The walls that are not known yet return to the samples, for the detector to find.
         d_direct_path.remove(
             d_unknown.taps, { d_nulled.data() + first_row, taps.size() }, known.peaks);
-        clutter.paths().add_paths(out, d_unknown.taps);
+        clutter.paths().add_paths(residual_of(channel), d_unknown.taps);
         add_scaled(removed, d_unknown.taps.data(), -1, d_grid.lags);
     }
 }

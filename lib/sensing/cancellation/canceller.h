@@ -6,6 +6,7 @@
 #include "sensing/cancellation/echo_subtractor.h"
 #include "sensing/cancellation/offset.h"
 #include "sensing/reference_signal.h"
+#include <gnuradio/afdm_isac/estimator.h>
 #include <deque>
 #include <optional>
 
@@ -37,9 +38,23 @@ public:
 
     residual cancel(const detections& known) override;
 
+    //! Whether the latest frame was one that a steady sweep could have taken.
+    bool is_steady() const;
+
+    //! What such a sweep works on,
+    clutter_canceller& clutter(int channel) { return d_clutter[channel]; }
+    gr_complex* residual_of(int channel) { return &d_residual[size_t(channel) * d_grid.width]; }
+
+    //! and what it has left, unless that needs more. Call this in place of `load` and `cancel`.
+    std::optional<residual> review_sweep(estimator::rx_frames rx);
+
+    //! Whether that still holds, given what was found in it.
+    bool confirm_sweep(span<const detection> peaks);
+
     const channel_report& report(int channel) const { return d_reports[channel]; }
 
 private:
+    residual describe(const samples& left) const;
     void gather_static(span<const echo> echoes);
     known_movers movers_among(span<const detection> peaks, int channel) const;
     void remove_clutter(int channel, const gr_complex* from, const detections& known);

@@ -13,6 +13,13 @@ constexpr int max_iterations = 200;
 
 } // namespace
 
+void static_channel::scale(gr_complex gain)
+{
+    for (samples* each : { &taps, &image_taps }) {
+        add_scaled(each->data(), each->data(), gain - 1.0F, int(each->size()));
+    }
+}
+
 static_fit::static_fit(sent_frame& sent)
     : d_sent(sent),
       d_lags(sent.layout().lags),

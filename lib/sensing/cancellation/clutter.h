@@ -10,6 +10,9 @@ namespace gr::afdm_isac::kernel {
 struct static_channel {
     explicit static_channel(int lags) : taps(lags), image_taps(lags) {}
 
+    //! Of the paths. The DC stays as it is.
+    void scale(gr_complex gain);
+
     samples taps;
     samples image_taps;
     gr_complex dc;

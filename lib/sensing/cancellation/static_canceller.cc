@@ -82,9 +82,7 @@ bool static_canceller::rescale(gr_complex* scratch, const gr_complex* window)
         return false;
     }
     const auto gain = gr_complex(seen / own);
-    for (samples* taps : { &channel.taps, &channel.image_taps }) {
-        add_scaled(taps->data(), taps->data(), gain - 1.0F, d_grid.lags);
-    }
+    channel.scale(gain);
     for_each_probed_block([&](int first, int count) {
         gr_complex* paths = scratch + first;
         add_scaled(paths, paths, gain - 1.0F, count);

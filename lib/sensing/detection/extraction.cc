@@ -90,7 +90,8 @@ void extraction::gather_candidates()
     d_team.for_each(d_surface.max_lag() + 1, [&](int lag, int member) {
         const int row = lag - d_grid.first_lag;
         d_surface.image().for_each_above(row, left, right, least, [&](int column) {
-            d_shares[member].cells.push_back({ row, column, false });
+            d_shares[member].cells.push_back(
+                { row, column, d_surface.image().power_at(row, column), false });
         });
     });
     d_candidates.clear();
@@ -98,6 +99,19 @@ void extraction::gather_candidates()
         d_candidates.insert(d_candidates.end(), part.cells.begin(), part.cells.end());
         part.cells.clear();
     }
+}
+
+// A cell can become a peak without changing, when a higher neighbour is taken out.
+void extraction::renew_candidates()
+{
+    for (candidate& cell : d_candidates) {
+        cell.height = d_surface.image().power_at(cell.row, cell.column);
+        cell.is_ruled_out = false;
+    }
+    const double least = screen(thresholds::candidate_level);
+    const auto has_sunk = [=](const candidate& cell) { return cell.height <= least; };
+    d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk),
+                       d_candidates.end());
 }
 
 // Whether a cell is a peak that may pass the threshold once refined.
@@ -127,12 +141,11 @@ std::optional<extraction::candidate> extraction::take_highest_peak()
     candidate* highest = nullptr;
     float height = 0;
     for (candidate& cell : d_candidates) {
-        const float here = d_surface.image().power_at(cell.row, cell.column);
-        if (here > height && !cell.is_ruled_out) {
+        if (cell.height > height && !cell.is_ruled_out) {
             cell.is_ruled_out = !is_promising(cell.row, cell.column);
             if (!cell.is_ruled_out) {
                 highest = &cell;
-                height = here;
+                height = cell.height;
             }
         }
     }
@@ -146,10 +159,6 @@ std::optional<extraction::candidate> extraction::take_highest_peak()
 
 void extraction::search()
 {
-    const double least = screen(thresholds::candidate_level);
-    const auto has_sunk = [&](const candidate& cell) {
-        return d_surface.image().power_at(cell.row, cell.column) <= least;
-    };
     gather_candidates();
     while (d_paths.size() < max_paths) {
         const auto peak = take_highest_peak();
@@ -169,12 +178,7 @@ void extraction::search()
         if (is_crowded) {
             relax(); // or the error of the two fits would pass for a third target
         }
-        d_candidates.erase(std::remove_if(d_candidates.begin(), d_candidates.end(), has_sunk),
-                           d_candidates.end());
-        // A cell can become a peak without changing, when a higher neighbour is taken out.
-        for (candidate& cell : d_candidates) {
-            cell.is_ruled_out = false;
-        }
+        renew_candidates();
     }
 }
 

@@ -49,6 +49,7 @@ private:
     struct candidate {
         int row;
         int column;
+        float height;
         bool is_ruled_out; //!< until the image changes
     };
 
@@ -64,6 +65,7 @@ private:
 
     void search();
     void gather_candidates();
+    void renew_candidates();
     std::optional<candidate> take_highest_peak();
     bool is_promising(int row, int column) const;
     std::optional<path> test_peak(int row, int column);

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/likelihood_surface.h"
 #include "dsp/peak.h"
+#include "dsp/simd.h"
 #include "dsp/vector_ops.h"
 
 namespace gr::afdm_isac::kernel {
@@ -71,9 +72,11 @@ void likelihood_surface::null_rows(const residual& imaged)
 {
     const channel_view<const uint8_t> nulled_rows = imaged.nulled_rows;
     std::array<bool, max_channels> has_trace{};
+    std::array<double, max_channels> noise{};
     for (int channel = 0; channel < d_image.channels; channel++) {
         const span<const uint8_t> rows = nulled_rows[channel];
         has_trace[channel] = std::count(rows.begin(), rows.end(), 0) == 0;
+        noise[channel] = edge_noise(channel);
     }
     for (int row = 0; row < d_grid.lags; row++) {
         d_nulled[row] = 0;
@@ -82,19 +85,29 @@ void likelihood_surface::null_rows(const residual& imaged)
         }
         for (int channel = 0; channel < d_image.channels; channel++) {
             if (has_trace[channel] || (d_nulled[row] != 0 && nulled_rows[channel][row] == 0)) {
-                remove_static(d_image.row(row, channel));
+                remove_static(d_image.row(row, channel), noise[channel]);
             }
         }
     }
 }
 
-// A trace is seldom much over the noise, and so matters in few columns. The row's ends show that
-// noise; the quieter one is the less likely to hold an echo.
-void likelihood_surface::remove_static(gr_complex* row) const
+// A low estimate, from the image's quietest corner.
+double likelihood_surface::edge_noise(int channel) const
 {
-    const int margin = d_grid.margin, centre = d_grid.zero_column;
-    const double noise =
-        std::min(energy(row, margin), energy(row + d_grid.columns - margin, margin)) / margin;
+    double least = HUGE_VAL;
+    for (const int row : { -d_grid.first_lag, d_max_lag - d_grid.first_lag }) {
+        for (const int column : { 0, d_grid.columns - d_grid.margin }) {
+            least = std::min(least, energy(d_image.row(row, channel) + column, d_grid.margin));
+        }
+    }
+    return least / d_grid.margin;
+}
+
+// A trace is seldom much over the noise, and so matters in few columns.
+void likelihood_surface::remove_static(gr_complex* row, double noise) const
+{
+    const int centre = d_grid.zero_column;
+    simd::prefetch<48>(row + 4 * ptrdiff_t(d_grid.columns) + centre - 24);
     const double cells = std::sqrt(power(row[centre]) / (thresholds::left_trace * noise)) / pi;
     const double columns = cells * cell().columns;
     const int reach = columns < centre ? int(columns) : centre;

@@ -115,7 +115,8 @@ public:
 private:
     channel_values values(const sinc_kernel& kernel, double delay, double doppler) const;
     void null_rows(const residual& imaged);
-    void remove_static(gr_complex* row) const;
+    double edge_noise(int channel) const;
+    void remove_static(gr_complex* row, double noise) const;
     void add_shape(const echo& e, const channel_values& gains, bool peak_only);
     void
     add_rows(int channel, gr_complex scale, const samples& profile, int first_row, int end_row);

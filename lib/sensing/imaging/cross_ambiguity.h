@@ -17,11 +17,22 @@ namespace gr::afdm_isac::kernel {
 class cross_ambiguity
 {
 public:
-    cross_ambiguity(const sent_frame& sent, thread_team& team);
+    //! \param slots how many windows' blocks can be held at once
+    cross_ambiguity(const sent_frame& sent, thread_team& team, int slots = 1);
 
     //! Writes the image of the received window, by rows. With a null `tx`, the spectra that `sent`
     //! has loaded are used.
     void compute(gr_complex* image, const gr_complex* tx, const gr_complex* window, double energy);
+
+    //! The same in steps: once this, then each block of each slot from any thread, then each image.
+    void expect_blocks();
+    void take_block(int slot,
+                    int block,
+                    int member,
+                    const gr_complex* sent,
+                    const gr_complex* window,
+                    const gr_complex* soon);
+    void finish(gr_complex* image, int slot, double energy);
 
 private:
     struct scratch {
@@ -30,15 +41,17 @@ private:
         doppler_transform::scratch across;
     };
 
-    void correlate_block(const gr_complex* tx, const gr_complex* window, int block, scratch& work);
+    size_t slot_size() const;
 
     const sent_frame& d_sent;
     const grid& d_grid;
     thread_team& d_team;
     const doppler_transform d_across;
     const int d_tiles;  // of as many lags as there are lanes
+    const int d_stride; // of the lags; an odd number of tiles spreads them over the cache's sets
     const int d_margin; // before the spectrum in scratch::received
-    samples d_by_block; // [block][shift][lag], in whole tiles
+    const int d_slots;
+    samples d_by_block; // [slot][block][shift][lag], in whole tiles
     std::vector<scratch> d_scratch;
 };
 

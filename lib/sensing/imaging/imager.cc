@@ -8,7 +8,7 @@ imager::imager(const search& asked, const reference_signal& reference, thread_te
     : d_search(asked),
       d_grid(asked.layout),
       d_reference(reference),
-      d_correlator(reference.sent, team),
+      d_correlator(reference.sent, team, asked.channels),
       d_column_weights(d_grid.columns),
       d_values(size_t(asked.channels) * d_grid.lags * d_grid.columns)
 {
@@ -22,10 +22,23 @@ image_stack imager::image(channel_view<const gr_complex> windows)
             " channels of ",
             d_grid.width,
             " samples, as the canceller gives them");
+    return make_images([&](int channel, gr_complex* image) {
+        d_correlator.compute(image, nullptr, windows[channel].data(), d_reference.echo_energy());
+    });
+}
+
+image_stack imager::finish()
+{
+    return make_images([&](int channel, gr_complex* image) {
+        d_correlator.finish(image, channel, d_reference.echo_energy());
+    });
+}
+
+image_stack imager::make_images(callback<int, gr_complex*> write)
+{
     const channel_view<gr_complex> images(d_values, d_search.channels);
     for (int channel = 0; channel < d_search.channels; channel++) {
-        d_correlator.compute(
-            images[channel].data(), nullptr, windows[channel].data(), d_reference.echo_energy());
+        write(channel, images[channel].data());
     }
     if (!d_reference.measures_doppler() || d_reference.psf.filled().offset != 0) {
         follow_reference();

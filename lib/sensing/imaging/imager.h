@@ -14,7 +14,17 @@ public:
 
     image_stack image(channel_view<const gr_complex> windows) override;
 
+    //! The same in steps, for a sweep that has each block's spectrum of the sent frame at hand.
+    void expect_blocks() { d_correlator.expect_blocks(); }
+    void
+    take_block(int channel, int block, int member, const gr_complex* sent, const gr_complex* window)
+    {
+        d_correlator.take_block(channel, block, member, sent, window, nullptr);
+    }
+    image_stack finish();
+
 private:
+    image_stack make_images(callback<int, gr_complex*> write);
     void follow_reference();
 
     const search& d_search;

@@ -21,7 +21,7 @@ sent_frame::sent_frame(const grid& layout, thread_team& team)
       d_seam(layout.fft_len),
       d_autocorrelation(layout.lags),
       d_groups(groups_for(layout.blocks), correlation(layout.fft_len)),
-      d_scratch(team.size(), { d_seam, d_seam, nullptr })
+      d_scratch(team.size(), { d_seam, d_seam, nullptr, 0 })
 {
 }
 
@@ -50,13 +50,6 @@ void sent_frame::begin_frame(const gr_complex* tx)
     std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
 }
 
-const gr_complex* sent_frame::keep_spectrum(const gr_complex* tx, int block)
-{
-    gr_complex* kept = d_spectra.data() + ptrdiff_t(block) * d_grid.fft_len;
-    compute_spectrum(kept, tx, block);
-    return kept;
-}
-
 void sent_frame::add_own_correlation(const gr_complex* tx,
                                      int block,
                                      bool with_image,
@@ -73,13 +66,13 @@ void sent_frame::add_own_correlation(const gr_complex* tx,
     accumulate(spectrum(block), with_image, work);
 }
 
-void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passed)
+void sent_frame::load(const gr_complex* tx, bool with_image, block_sink passed)
 {
     begin_frame(tx);
     sum_over_blocks(d_autocorrelation, d_grid.blocks, with_image, [&](int block, scratch& work) {
-        keep_spectrum(tx, block);
+        compute_spectrum(place_of(block), tx, block);
         add_own_correlation(tx, block, with_image, work);
-        passed(block);
+        passed(block, work.member, spectrum(block));
     });
 }
 
@@ -90,13 +83,15 @@ void sent_frame::autocorrelate(const gr_complex* tx)
     });
 }
 
-void sent_frame::load_roughly(const gr_complex* tx, callback<int> passed)
+void sent_frame::load_roughly(const gr_complex* tx, int kept_stride, block_sink passed)
 {
     const int n = d_grid.fft_len;
     begin_frame(tx);
     add_groups(d_grid.blocks, [&](int block, scratch& work) {
-        add_squares(work.sums->direct.data(), keep_spectrum(tx, block), n);
-        passed(block);
+        gr_complex* sent = block % kept_stride == 0 ? place_of(block) : work.spectrum.data();
+        compute_spectrum(sent, tx, block);
+        add_squares(work.sums->direct.data(), sent, n);
+        passed(block, work.member, sent);
     });
     d_autocorrelation.clear();
     to_lags(d_autocorrelation.direct, d_grid.blocks, &correlation::direct, true);
@@ -142,6 +137,7 @@ void sent_frame::add_groups(int count, callback<int, scratch&> add)
         scratch& work = d_scratch[member];
         work.sums = &d_groups[group];
         work.sums->clear();
+        work.member = member;
         const int end = count * (group + 1) / groups;
         for (int nth = count * group / groups; nth < end; nth++) {
             add(nth, work);

@@ -47,15 +47,18 @@ public:
     //! The spectrum of one block of a window, padded with zeros to line up with the frame's.
     void transform_window(gr_complex* spectrum, const gr_complex* window, int block) const;
 
-    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation. `passed` is told of each
-    //! block, from any thread, while its samples are in the cache.
-    void load(const gr_complex* tx, bool with_image, callback<int> passed);
+    //! Is told of a block while that is in the cache: (block, member of the team, spectrum).
+    using block_sink = callback<int, int, const gr_complex*>;
+
+    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation.
+    void load(const gr_complex* tx, bool with_image, block_sink passed);
 
     //! The same at half the cost, with an autocorrelation from the spectra alone. That one counts
-    //! the blocks' overlap twice, joins each block's ends, and has no image.
-    void load_roughly(const gr_complex* tx, callback<int> passed);
+    //! the blocks' overlap twice, joins each block's ends, and has no image. Only every
+    //! `kept_stride`-th spectrum is kept.
+    void load_roughly(const gr_complex* tx, int kept_stride, block_sink passed);
 
-    //! Makes the autocorrelation of the frame that was so loaded exact, with its image.
+    //! Makes the autocorrelation of the frame exact, with its image. It needs every spectrum.
     void autocorrelate(const gr_complex* tx);
 
     const gr_complex* spectrum(int block) const
@@ -93,10 +96,11 @@ private:
     struct scratch {
         samples time, spectrum;
         correlation* sums; // of the group that is being added up
+        int member;
     };
 
     void begin_frame(const gr_complex* tx);
-    const gr_complex* keep_spectrum(const gr_complex* tx, int block);
+    gr_complex* place_of(int block) { return &d_spectra[size_t(block) * d_grid.fft_len]; }
     void add_own_correlation(const gr_complex* tx, int block, bool with_image, scratch& work) const;
     void add_groups(int count, callback<int, scratch&> add);
     void to_lags(samples& lags, int count, samples correlation::*part, bool holds_squares = false);

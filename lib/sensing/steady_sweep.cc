@@ -1,0 +1,196 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sensing/steady_sweep.h"
+#include "dsp/phasors.h"
+#include "dsp/simd.h"
+#include <numeric>
+
+namespace gr::afdm_isac::kernel {
+
+namespace {
+
+//! received = received · response - sent · paths, for a real response
+void filter_and_cancel(gr_complex* received,
+                       const gr_complex* response,
+                       const gr_complex* sent,
+                       const gr_complex* paths,
+                       int n)
+{
+    simd::for_values(n, [=](auto p, ptrdiff_t i) {
+        const auto replica = p.product(p.load(sent + i), p.load(paths + i));
+        p.store(received + i, p.load(received + i) * p.reals(p.load(response + i)) - replica);
+    });
+}
+
+//! residual = left - dc, and clutter = received - left. Returns the energy of `received`.
+float split_up(gr_complex* residual,
+               gr_complex* clutter,
+               const gr_complex* received,
+               const gr_complex* left,
+               gr_complex dc,
+               int n)
+{
+    const float re = dc.real(), im = dc.imag();
+    return simd::run([=](auto wide) {
+        const auto step = [=](auto p, ptrdiff_t i) {
+            const auto x = p.load(received + i), e = p.load(left + i);
+            p.store(residual + i, e - p.repeated(re, im));
+            p.store(clutter + i, x - e);
+            return x * x;
+        };
+        typename decltype(wide)::pack even{}, odd{};
+        ptrdiff_t i = 0;
+        for (; i + wide.lanes <= n; i += wide.lanes) {
+            even += step(wide, i);
+            odd += step(wide, i + wide.values);
+        }
+        float sum = wide.sum(even + odd);
+        for (; i < n; i++) {
+            sum += simd::one_value::sum(step(simd::one_value(), i));
+        }
+        return sum;
+    });
+}
+
+} // namespace
+
+steady_sweep::steady_sweep(const search& asked,
+                           reference_signal& reference,
+                           canceller& cancelling,
+                           imager& imaging,
+                           thread_team& team)
+    : d_search(asked),
+      d_grid(asked.layout),
+      d_reference(reference),
+      d_canceller(cancelling),
+      d_imager(imaging),
+      d_fft(reference.sent.transform()),
+      d_first_valid(d_grid.lags - 1 - asked.half_len),
+      d_band_edge(d_grid.fft_len),
+      d_advance(d_grid.fft_len),
+      d_lanes(asked.channels, { nullptr, d_advance, std::vector<double>(d_grid.blocks) }),
+      d_scratch(team.size(), { d_advance, d_advance, d_advance })
+{
+    const int n = d_grid.fft_len;
+    fill_phasors(d_advance, double(asked.half_len) / n);
+    const sinc_kernel& kernel = reference.psf.kernel();
+    const auto weights = kernel.taps(0);
+    samples taps(n);
+    for (int k = 0; k < kernel.size(); k++) {
+        taps[wrapped(weights.first + k, n)] = weights.values[k] / float(n);
+    }
+    d_fft.forward(d_band_edge.data(), taps.data());
+}
+
+bool steady_sweep::is_due()
+{
+    const bool has_waited = d_wait == 0;
+    d_wait -= has_waited ? 0 : 1;
+    return has_waited && d_reference.is_rough() && d_canceller.is_steady();
+}
+
+void steady_sweep::settle(bool has_won)
+{
+    d_wait = has_won ? 0 : d_next_wait;
+    d_next_wait =
+        std::clamp(has_won ? d_next_wait - 1 : 2 * d_next_wait, 1, thresholds::longest_wait);
+}
+
+std::optional<frame_energies> steady_sweep::run(const gr_complex* tx, estimator::rx_frames rx)
+{
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        d_lanes[channel].rx = rx[channel].data();
+        if (!fit_gain(channel, tx)) {
+            return {};
+        }
+    }
+    d_imager.expect_blocks();
+    const auto sweep_channels = [&](int block, int member, const gr_complex* sent) {
+        for (int channel = 0; channel < d_search.channels; channel++) {
+            sweep_block(channel, block, member, sent);
+        }
+    };
+    const auto sent =
+        d_reference.scan(tx, d_canceller.clutter(0).paths().probe_stride(), sweep_channels);
+    if (!sent) {
+        return {};
+    }
+    frame_energies found;
+    found.tx = *sent;
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        const lane& own = d_lanes[channel];
+        const double ends = energy(own.rx, d_grid.start) +
+                            energy(own.rx + d_grid.start + d_grid.width, -d_grid.first_lag);
+        found.rx[channel] = std::accumulate(own.energies.begin(), own.energies.end(), ends);
+    }
+    return found;
+}
+
+// Scales the static paths by the gain that fits a few blocks, if that is near to 1 in magnitude.
+bool steady_sweep::fit_gain(int channel, const gr_complex* tx)
+{
+    const int n = d_grid.fft_len;
+    clutter_canceller& clutter = d_canceller.clutter(channel);
+    lane& own = d_lanes[channel];
+    scratch& work = d_scratch[0];
+    d_reference.sent.tap_spectrum(own.paths.data(), clutter.channel().taps.data(), 0, d_grid.lags);
+    multiply(own.paths.data(), own.paths.data(), d_advance.data(), n);
+
+    const double error = thresholds::gain_error_share * clutter.paths().tolerated_share();
+    const auto count = int(std::ceil(1 / (error * d_grid.block_len)));
+    gr_complexd seen = 0;
+    double paths_energy = 0;
+    for (int64_t nth = 0; nth < count; nth++) {
+        const auto block = int((d_grid.blocks - 1) * (2 * nth + 1) / (2 * count));
+        d_reference.sent.compute_spectrum(work.spectrum.data(), tx, block);
+        d_fft.convolve(work.clutter.data(), work.spectrum.data(), own.paths.data());
+        transform_received(own.rx, block, work);
+        d_fft.convolve(work.time.data(), work.spectrum.data(), d_band_edge.data());
+        const gr_complex* paths = work.clutter.data() + d_first_valid;
+        seen += inner_product(work.time.data() + d_first_valid, paths, d_grid.block_len);
+        paths_energy += energy(paths, d_grid.block_len);
+    }
+    const gr_complexd gain = seen / paths_energy;
+    if (!is_alike(power(gain), 1)) {
+        return false;
+    }
+    add_scaled(own.paths.data(), own.paths.data(), gr_complex(gain - 1.0), n);
+    clutter.expect_sweep(d_canceller.residual_of(channel),
+                         gr_complex(gain),
+                         power(gain) * paths_energy / count / d_grid.block_len);
+    return true;
+}
+
+// Of the block, and of the samples around it that the band-edge filter reads.
+void steady_sweep::transform_received(const gr_complex* rx, int block, scratch& work) const
+{
+    const int first = d_grid.start + block * d_grid.block_len - d_first_valid;
+    const int from = std::max(first, 0);
+    d_fft.forward(work.spectrum.data(),
+                  { rx + from, from - first, d_grid.frame_len - from },
+                  rx + first + d_grid.fft_len);
+}
+
+// The clutter's samples only serve to look for faults. They keep the band's edge, since the
+// filtered samples would take another transform.
+void steady_sweep::sweep_block(int channel, int block, int member, const gr_complex* sent)
+{
+    lane& own = d_lanes[channel];
+    scratch& work = d_scratch[member];
+    clutter_canceller& clutter = d_canceller.clutter(channel);
+    const int first = block * d_grid.block_len;
+    gr_complex* residual = d_canceller.residual_of(channel);
+    transform_received(own.rx, block, work);
+    filter_and_cancel(
+        work.spectrum.data(), d_band_edge.data(), sent, own.paths.data(), d_grid.fft_len);
+    d_fft.inverse(work.time.data(), work.spectrum.data(), residual + first);
+    own.energies[block] = split_up(residual + first,
+                                   work.clutter.data(),
+                                   own.rx + d_grid.start + first,
+                                   work.time.data() + d_first_valid,
+                                   clutter.channel().dc,
+                                   d_reference.sent.block_size(block));
+    clutter.measure_block(block, work.clutter.data());
+    d_imager.take_block(channel, block, member, sent, residual);
+}
+
+} // namespace gr::afdm_isac::kernel
