@@ -10,13 +10,14 @@ namespace {
 
 constexpr int largest_first_radix = 12;
 
+constexpr int last_radix(int length) { return length > 80 ? 16 : 8; }
+
 //! As few passes as can be, since each stores every value.
 std::vector<int> radices_for(int length)
 {
     std::vector<int> radices{ length };
     if (length >= 24) {
-        const int last = length > 80 ? 16 : 8;
-        radices = { length / last, last };
+        radices = { length / last_radix(length), last_radix(length) };
     }
     while (radices[0] > largest_first_radix) {
         radices[0] /= 4;
@@ -28,7 +29,7 @@ std::vector<int> radices_for(int length)
 template <int... choices, typename Body>
 void with_radix(int radix, const Body& body)
 {
-    ((radix == choices ? body(std::integral_constant<int, choices>()) : void()), ...);
+    ((radix == choices ? body(constant<choices>()) : void()), ...);
 }
 
 //! One run of a pass with twiddles. get(n, offset) gives value n of the butterfly at `offset`.
@@ -88,14 +89,23 @@ int lane_fft::position_of(int bin) const
 template <typename Get>
 void lane_fft::run_passes(gr_complex* work, const Get& get, const gr_complex* soon) const
 {
-    const auto row = ptrdiff_t(d_zeros.size());
-    const gr_complex* twiddles = d_passes[0].twiddles.data();
-    with_radix<3, 4, 5, 6, 8, 10, 12>(d_passes[0].radix, [&](auto radix) {
-        const auto body = [=](auto p) {
-            const auto value = [&](int n, ptrdiff_t offset) { return get(p, n, offset); };
+    const pass& first = d_passes[0];
+    const auto run_first = [&](auto radix, auto stride) {
+        const auto body = [=, twiddles = first.twiddles.data()](auto p) {
+            const ptrdiff_t row = stride * p.lanes;
+            const auto value = [&](int n, ptrdiff_t offset) { return get(p, n, n * row, offset); };
             split_run<decltype(p), decltype(radix)::value>(work, value, row, twiddles);
         };
         simd::run(body, d_lanes);
+    };
+    with_usual_length(d_length, [&](auto length) {
+        if constexpr (std::is_same_v<decltype(length), int>) {
+            with_radix<3, 4, 5, 6, 8, 10, 12>(first.radix,
+                                              [&](auto radix) { run_first(radix, first.stride); });
+        } else {
+            constexpr int packs = decltype(length)::value, last = last_radix(packs);
+            run_first(constant<packs / last>(), constant<last>());
+        }
     });
     finish(work, soon);
 }
@@ -143,7 +153,7 @@ void lane_fft::forward(gr_complex* work, zero_padded in, const gr_complex* soon)
             rows[n] = std::exchange(copy, copy + row);
         }
     }
-    const auto get = [&rows](auto p, int n, ptrdiff_t offset) {
+    const auto get = [&rows](auto p, int n, ptrdiff_t, ptrdiff_t offset) {
         return p.load_split(rows[n] + offset);
     };
     run_passes(work, get, soon);
@@ -156,7 +166,7 @@ void lane_fft::forward_strided(gr_complex* work,
                                const gr_complex* soon) const
 {
     const ptrdiff_t row = d_passes[0].stride * stride, end = count * stride;
-    const auto get = [=](auto p, int n, ptrdiff_t offset) {
+    const auto get = [=](auto p, int n, ptrdiff_t, ptrdiff_t offset) {
         const ptrdiff_t at = n * row + ptrdiff_t(size_t(offset) / p.lanes) * stride;
         if (at >= end) {
             return typename decltype(p)::split{};
@@ -170,8 +180,8 @@ void lane_fft::forward_strided(gr_complex* work,
 // With the parts exchanged on the way in and out, a forward transform is an inverse one.
 void lane_fft::inverse(gr_complex* work, const gr_complex* in, const gr_complex* soon) const
 {
-    const auto get = [in, row = d_zeros.size()](auto p, int n, ptrdiff_t offset) {
-        return p.load_split(in + n * row + offset).exchanged();
+    const auto get = [in](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
+        return p.load_split(in + start + offset).exchanged();
     };
     run_passes(work, get, soon);
 }
@@ -181,8 +191,8 @@ void lane_fft::convolve(gr_complex* work,
                         const gr_complex* b,
                         const gr_complex* soon) const
 {
-    const auto get = [a, b, row = d_zeros.size()](auto p, int n, ptrdiff_t offset) {
-        const auto x = p.load_split(a + n * row + offset), y = p.load_split(b + n * row + offset);
+    const auto get = [a, b](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
+        const auto x = p.load_split(a + start + offset), y = p.load_split(b + start + offset);
         return x.times(y.re, y.im).exchanged();
     };
     run_passes(work, get, soon);
@@ -193,8 +203,8 @@ void lane_fft::correlate(gr_complex* work,
                          const gr_complex* b,
                          const gr_complex* soon) const
 {
-    const auto get = [a, b, row = d_zeros.size()](auto p, int n, ptrdiff_t offset) {
-        const auto x = p.load_split(a + n * row + offset), y = p.load_split(b + n * row + offset);
+    const auto get = [a, b](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
+        const auto x = p.load_split(a + start + offset), y = p.load_split(b + start + offset);
         return x.times(y.re, -y.im).exchanged();
     };
     run_passes(work, get, soon);

@@ -62,20 +62,25 @@ void packed_fft::join_lanes(gr_complex* out,
                             int count,
                             const gr_complex* soon) const
 {
-    const auto length = ptrdiff_t(d_positions.size());
-    const auto body = [=, positions = d_positions.data(), twiddles = d_twiddles.data()](auto p) {
-        using P = decltype(p);
-        for (ptrdiff_t first = 0; first < length; first += P::lanes) {
-            simd::prefetch<P::lanes * P::values>(soon + (length + first) * P::values);
-            const auto put = [&](int k, typename P::split z) {
-                if (16 * k < sixteenths * P::lanes && (!is_inverse || first + k * length < count)) {
-                    P::store(out + first + k * length, is_inverse ? z.exchanged() : z);
+    const auto join = [&](auto packs) {
+        const auto body =
+            [=, positions = d_positions.data(), twiddles = d_twiddles.data()](auto p) {
+                using P = decltype(p);
+                const ptrdiff_t length = packs;
+                for (ptrdiff_t first = 0; first < length; first += P::lanes) {
+                    simd::prefetch<P::lanes * P::values>(soon + (length + first) * P::values);
+                    const auto put = [&](int k, typename P::split z) {
+                        if (16 * k < sixteenths * P::lanes &&
+                            (!is_inverse || first + k * length < count)) {
+                            P::store(out + first + k * length, is_inverse ? z.exchanged() : z);
+                        }
+                    };
+                    join_square<P>(work, positions + first, twiddles + first * P::lanes, put);
                 }
             };
-            join_square<P>(work, positions + first, twiddles + first * P::lanes, put);
-        }
+        simd::run(body, d_in_lanes.lanes());
     };
-    simd::run(body, d_in_lanes.lanes());
+    with_usual_length(int(d_positions.size()), join);
 }
 
 void packed_fft::forward(gr_complex* out, zero_padded in, const gr_complex* soon) const

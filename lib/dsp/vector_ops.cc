@@ -3,6 +3,7 @@
 #include "dsp/simd.h"
 #include <algorithm>
 #include <array>
+#include <cstring>
 
 namespace gr::afdm_isac::kernel {
 
@@ -106,6 +107,18 @@ INLINED float sum_of(int n, const Term& term)
 
 constexpr int marked_run = 32;
 
+template <int lanes>
+INLINED uint32_t any_of_lanes(typename simd::vector_of<uint32_t, lanes>::type bits)
+{
+    if constexpr (lanes == 2) {
+        return bits[0] | bits[1];
+    } else {
+        typename simd::vector_of<uint32_t, lanes / 2>::type halves[2];
+        std::memcpy(halves, &bits, sizeof(bits));
+        return any_of_lanes<lanes / 2>(halves[0] | halves[1]);
+    }
+}
+
 //! One bit for each of a run of values, which is set if its power is over `least`.
 template <typename P>
 INLINED uint32_t marks_above(const gr_complex* values, float least)
@@ -120,11 +133,7 @@ INLINED uint32_t marks_above(const gr_complex* values, float least)
         const auto z = P::load_split(values + first);
         marks |= bits(z.re * z.re + z.im * z.im > least) & (own << first);
     }
-    uint32_t all = 0;
-    for (int lane = 0; lane < P::lanes; lane++) {
-        all |= marks[lane];
-    }
-    return all;
+    return any_of_lanes<P::lanes>(marks);
 }
 
 } // namespace
