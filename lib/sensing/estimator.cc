@@ -35,6 +35,7 @@ staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, image_buffers 
     if (!found) {
         load_stages(tx, rx, true);
         found = run_passes(d_canceller.cancel({}), clean);
+        d_steady.start_from(found->peaks);
     }
     d_quality = worst_quality(*found, rx);
     return d_locator.locate(*found);
@@ -49,13 +50,13 @@ staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx, image_buffers c
         return {};
     }
     take_levels(tx, rx, *measured);
-    const auto left = d_canceller.review_sweep(rx);
+    const auto left = d_canceller.review_sweep();
     if (!left) {
         return {};
     }
     const image_stack images = d_imager.finish();
     const detections found = d_detector.detect(images, *left);
-    if (!found.is_final || !d_canceller.confirm_sweep(found.peaks)) {
+    if (!found.is_final || !d_steady.explains(found.peaks)) {
         return {};
     }
     finish(*left, images, clean);

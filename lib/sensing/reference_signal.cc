@@ -44,7 +44,7 @@ double reference_signal::transform(const gr_complex* tx, bool may_be_rough)
         sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block, int, auto) {
             d_repetition[block] = correlate_symbols_in(block);
         });
-    } else if (!scan(tx, 1, [](int, int, auto) {})) {
+    } else if (!scan(tx, true, [](int, int, auto) {})) {
         sent.autocorrelate(tx);
         d_rough.learn(sent);
     }
@@ -52,10 +52,10 @@ double reference_signal::transform(const gr_complex* tx, bool may_be_rough)
 }
 
 std::optional<double>
-reference_signal::scan(const gr_complex* tx, int kept_stride, sent_frame::block_sink sink)
+reference_signal::scan(const gr_complex* tx, bool keeps_spectra, sent_frame::block_sink sink)
 {
     d_tx = tx;
-    sent.load_roughly(tx, kept_stride, [&](int block, int member, const gr_complex* spectrum) {
+    sent.load_roughly(tx, keeps_spectra, [&](int block, int member, const gr_complex* spectrum) {
         d_repetition[block] = correlate_symbols_in(block);
         sink(block, member, spectrum);
     });

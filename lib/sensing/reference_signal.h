@@ -18,9 +18,10 @@ public:
     //! energy and the autocorrelation `may_be_rough`.
     double transform(const gr_complex* tx, bool may_be_rough);
 
-    //! The same for a caller who uses each block's spectrum at once, so that only some are kept. It
-    //! gives nothing if the autocorrelation cannot stay rough, and `transform` must then follow.
-    std::optional<double> scan(const gr_complex* tx, int kept_stride, sent_frame::block_sink sink);
+    //! The same with a rough autocorrelation, and each block's spectrum given to `sink`. It returns
+    //! nothing if that will not do. Unless it `keeps_spectra`, `transform` must then follow.
+    std::optional<double>
+    scan(const gr_complex* tx, bool keeps_spectra, sent_frame::block_sink sink);
 
     //! Call next, once the frame has been found to have a usable level.
     void describe(double mean_power);

@@ -21,34 +21,37 @@ void filter_and_cancel(gr_complex* received,
     });
 }
 
-//! residual = left - dc, and clutter = received - left. Returns the energy of `received`.
-float split_up(gr_complex* residual,
-               gr_complex* clutter,
-               const gr_complex* received,
-               const gr_complex* left,
-               gr_complex dc,
-               int n)
+struct chunk_energies {
+    float received, residual, clutter;
+    gr_complex gain; //!< Σ residual · conj(clutter)
+};
+
+//! Copies a chunk of what is `left` to the residual, and takes the rest of `received` for clutter.
+template <typename P>
+INLINED chunk_energies split_up(
+    gr_complex* residual, const gr_complex* received, const gr_complex* left, float m_scale, int n)
 {
-    const float re = dc.real(), im = dc.imag();
-    return simd::run([=](auto wide) {
-        const auto step = [=](auto p, ptrdiff_t i) {
-            const auto x = p.load(received + i), e = p.load(left + i);
-            p.store(residual + i, e - p.repeated(re, im));
-            p.store(clutter + i, x - e);
-            return x * x;
-        };
-        typename decltype(wide)::pack even{}, odd{};
-        ptrdiff_t i = 0;
-        for (; i + wide.lanes <= n; i += wide.lanes) {
-            even += step(wide, i);
-            odd += step(wide, i + wide.values);
-        }
-        float sum = wide.sum(even + odd);
-        for (; i < n; i++) {
-            sum += simd::one_value::sum(step(simd::one_value(), i));
-        }
-        return sum;
-    });
+    typename P::pack whole{}, own{}, clutter{}, along{}, across{};
+    ptrdiff_t i = 0;
+    for (; i + P::values <= n; i += P::values) {
+        const auto x = P::load(received + i), e = P::load(left + i), m = (x - e) * m_scale;
+        P::store(residual + i, e);
+        whole += x * x;
+        own += e * e;
+        clutter += m * m;
+        along += e * m;
+        across += P::swapped(e) * m;
+    }
+    const auto sums = P::sums(whole, own, clutter, along);
+    chunk_energies all{ sums[0], sums[1], sums[2], { sums[3], P::sum(P::conjugate(across)) } };
+    for (; i < n; i++) {
+        const gr_complex e = residual[i] = left[i], m = (received[i] - e) * m_scale;
+        all = { all.received + power(received[i]),
+                all.residual + power(e),
+                all.clutter + power(m),
+                all.gain + e * std::conj(m) };
+    }
+    return all;
 }
 
 } // namespace
@@ -67,8 +70,9 @@ steady_sweep::steady_sweep(const search& asked,
       d_first_valid(d_grid.lags - 1 - asked.half_len),
       d_band_edge(d_grid.fft_len),
       d_advance(d_grid.fft_len),
-      d_lanes(asked.channels, { nullptr, d_advance, std::vector<double>(d_grid.blocks) }),
-      d_scratch(team.size(), { d_advance, d_advance, d_advance })
+      d_lanes(asked.channels,
+              { nullptr, nullptr, 0, d_advance, std::vector<double>(d_grid.blocks) }),
+      d_scratch(team.size(), { d_advance, d_advance })
 {
     const int n = d_grid.fft_len;
     fill_phasors(d_advance, double(asked.half_len) / n);
@@ -81,11 +85,42 @@ steady_sweep::steady_sweep(const search& asked,
     d_fft.forward(d_band_edge.data(), taps.data());
 }
 
+double steady_sweep::unexplained_power(int channel, span<const detection> peaks) const
+{
+    double echoes = 0;
+    for (const detection& peak : peaks) {
+        echoes += power(peak.gains[channel] * peak.visible[channel]);
+    }
+    return d_canceller.report(channel).front_end.noise.total -
+           echoes * d_reference.echo_power() * d_reference.psf.peak();
+}
+
+void steady_sweep::start_from(span<const detection> peaks)
+{
+    d_unchecked = 0;
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        d_lanes[channel].unexplained = unexplained_power(channel, peaks);
+    }
+}
+
+bool steady_sweep::explains(span<const detection> peaks) const
+{
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        const double before = d_lanes[channel].unexplained;
+        if (!(std::abs(unexplained_power(channel, peaks) - before) <
+              thresholds::least_share * before)) {
+            return false;
+        }
+    }
+    return true;
+}
+
 bool steady_sweep::is_due()
 {
     const bool has_waited = d_wait == 0;
     d_wait -= has_waited ? 0 : 1;
-    return has_waited && d_reference.is_rough() && d_canceller.is_steady();
+    return ++d_unchecked < thresholds::checked_every && has_waited && d_reference.is_rough() &&
+           d_canceller.is_steady();
 }
 
 void steady_sweep::settle(bool has_won)
@@ -95,7 +130,8 @@ void steady_sweep::settle(bool has_won)
         std::clamp(has_won ? d_next_wait - 1 : 2 * d_next_wait, 1, thresholds::longest_wait);
 }
 
-std::optional<frame_energies> steady_sweep::run(const gr_complex* tx, estimator::rx_frames rx)
+std::optional<frame_energies> steady_sweep::run(const gr_complex* tx,
+                                                channel_view<const gr_complex> rx)
 {
     for (int channel = 0; channel < d_search.channels; channel++) {
         d_lanes[channel].rx = rx[channel].data();
@@ -109,8 +145,7 @@ std::optional<frame_energies> steady_sweep::run(const gr_complex* tx, estimator:
             sweep_block(channel, block, member, sent);
         }
     };
-    const auto sent =
-        d_reference.scan(tx, d_canceller.clutter(0).paths().probe_stride(), sweep_channels);
+    const auto sent = d_reference.scan(tx, false, sweep_channels);
     if (!sent) {
         return {};
     }
@@ -142,10 +177,11 @@ bool steady_sweep::fit_gain(int channel, const gr_complex* tx)
     for (int64_t nth = 0; nth < count; nth++) {
         const auto block = int((d_grid.blocks - 1) * (2 * nth + 1) / (2 * count));
         d_reference.sent.compute_spectrum(work.spectrum.data(), tx, block);
-        d_fft.convolve(work.clutter.data(), work.spectrum.data(), own.paths.data());
+        gr_complex* paths = d_canceller.residual_of(channel); // free until the sweep
+        d_fft.convolve(paths, work.spectrum.data(), own.paths.data());
         transform_received(own.rx, block, work);
         d_fft.convolve(work.time.data(), work.spectrum.data(), d_band_edge.data());
-        const gr_complex* paths = work.clutter.data() + d_first_valid;
+        paths += d_first_valid;
         seen += inner_product(work.time.data() + d_first_valid, paths, d_grid.block_len);
         paths_energy += energy(paths, d_grid.block_len);
     }
@@ -154,9 +190,9 @@ bool steady_sweep::fit_gain(int channel, const gr_complex* tx)
         return false;
     }
     add_scaled(own.paths.data(), own.paths.data(), gr_complex(gain - 1.0), n);
-    clutter.expect_sweep(d_canceller.residual_of(channel),
-                         gr_complex(gain),
-                         power(gain) * paths_energy / count / d_grid.block_len);
+    own.frame = &clutter.expect_sweep(d_canceller.residual_of(channel),
+                                      gr_complex(gain),
+                                      power(gain) * paths_energy / count / d_grid.block_len);
     return true;
 }
 
@@ -170,27 +206,36 @@ void steady_sweep::transform_received(const gr_complex* rx, int block, scratch& 
                   rx + first + d_grid.fft_len);
 }
 
-// The clutter's samples only serve to look for faults. They keep the band's edge, since the
+// The clutter's samples only serve to follow its gain. They keep the band's edge, since the
 // filtered samples would take another transform.
 void steady_sweep::sweep_block(int channel, int block, int member, const gr_complex* sent)
 {
     lane& own = d_lanes[channel];
     scratch& work = d_scratch[member];
-    clutter_canceller& clutter = d_canceller.clutter(channel);
+    decomposition& frame = *own.frame;
     const int first = block * d_grid.block_len;
-    gr_complex* residual = d_canceller.residual_of(channel);
     transform_received(own.rx, block, work);
     filter_and_cancel(
         work.spectrum.data(), d_band_edge.data(), sent, own.paths.data(), d_grid.fft_len);
-    d_fft.inverse(work.time.data(), work.spectrum.data(), residual + first);
-    own.energies[block] = split_up(residual + first,
-                                   work.clutter.data(),
-                                   own.rx + d_grid.start + first,
-                                   work.time.data() + d_first_valid,
-                                   clutter.channel().dc,
-                                   d_reference.sent.block_size(block));
-    clutter.measure_block(block, work.clutter.data());
-    d_imager.take_block(channel, block, member, sent, residual);
+    work.spectrum[0] -= d_canceller.clutter(channel).channel().dc;
+    d_fft.inverse(work.time.data(), work.spectrum.data(), frame.residual + first);
+
+    const gr_complex *received = own.rx + d_grid.start, *left = work.time.data() + d_first_valid;
+    own.energies[block] = simd::run([&, m_scale = frame.clutter_scale()](auto p) {
+        double total = 0;
+        for (int chunk = frame.first_chunk_of(block); chunk < frame.first_chunk_of(block + 1);
+             chunk++) {
+            const int at = frame.chunk_start(chunk), count = frame.chunk_len(chunk);
+            const chunk_energies each = split_up<decltype(p)>(
+                frame.residual + at, received + at, left + (at - first), m_scale, count);
+            frame.sums[chunk] = {
+                double(count), each.residual, each.clutter, 0, 0, each.gain, {}, {}
+            };
+            total += each.received;
+        }
+        return total;
+    });
+    d_imager.take_block(channel, block, member, sent, frame.residual);
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -128,34 +128,19 @@ bool canceller::is_steady() const
            std::all_of(d_clutter.begin(), d_clutter.end(), is);
 }
 
-std::optional<residual> canceller::review_sweep(estimator::rx_frames rx)
+std::optional<residual> canceller::review_sweep()
 {
     gather_static({});
     for (int turn = 0; turn < d_search.channels; turn++) {
         const int channel = (d_leading + turn) % d_search.channels;
-        const auto report = d_clutter[channel].review_sweep(rx[channel].data() + d_grid.start);
-        if (!report) {
+        if (!d_clutter[channel].review_sweep()) {
             return {};
         }
-        d_reports[channel].front_end = *report;
+        residual_noise& noise = d_reports[channel].front_end.noise;
+        noise *= d_clutter[channel].frame().residual_power() / noise.total;
         describe_clutter(channel, {});
     }
     return describe(d_residual);
-}
-
-bool canceller::confirm_sweep(span<const detection> peaks)
-{
-    const double unit_echo = d_reference.echo_power() * d_reference.psf.peak();
-    for (int channel = 0; channel < d_search.channels; channel++) {
-        double echoes = 0;
-        for (const detection& peak : peaks) {
-            echoes += unit_echo * power(peak.gains[channel] * peak.visible[channel]);
-        }
-        if (!d_clutter[channel].confirm_sweep(echoes)) {
-            return false;
-        }
-    }
-    return true;
 }
 
 void canceller::remove_clutter(int channel, const gr_complex* from, const detections& known)

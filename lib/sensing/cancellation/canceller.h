@@ -6,7 +6,6 @@
 #include "sensing/cancellation/echo_subtractor.h"
 #include "sensing/cancellation/offset.h"
 #include "sensing/reference_signal.h"
-#include <gnuradio/afdm_isac/estimator.h>
 #include <deque>
 #include <optional>
 
@@ -45,11 +44,9 @@ public:
     clutter_canceller& clutter(int channel) { return d_clutter[channel]; }
     gr_complex* residual_of(int channel) { return &d_residual[size_t(channel) * d_grid.width]; }
 
-    //! and what it has left, unless that needs more. Call this in place of `load` and `cancel`.
-    std::optional<residual> review_sweep(estimator::rx_frames rx);
-
-    //! Whether that still holds, given what was found in it.
-    bool confirm_sweep(span<const detection> peaks);
+    //! and what it has left, unless that plainly needs more. Call this in place of `load` and
+    //! `cancel`.
+    std::optional<residual> review_sweep();
 
     const channel_report& report(int channel) const { return d_reports[channel]; }
 

@@ -25,7 +25,6 @@ void clutter_canceller::prepare(bool may_recall)
     d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static &&
                     !(is_short && d_was_modelled);
     d_clutter.paths.prepare();
-    d_unexplained = 0;
     d_begun_under.reset();
 }
 
@@ -169,40 +168,19 @@ bool clutter_canceller::is_steady() const
     return d_is_recalled && !d_was_modelled && !d_pass.has_echoes && is_dominant();
 }
 
-void clutter_canceller::expect_sweep(gr_complex* out, gr_complex gain, double clutter_power)
+decomposition&
+clutter_canceller::expect_sweep(gr_complex* out, gr_complex gain, double clutter_power)
 {
     paths().channel.scale(gain);
     d_frame.reset(out, clutter_power);
+    return d_frame;
 }
 
-std::optional<front_end_report> clutter_canceller::review_sweep(const gr_complex* received)
+bool clutter_canceller::review_sweep()
 {
-    d_pass = {};
-    d_pass.received = received;
     d_frame.add_up();
-    d_faults.clear();
-    if (!is_alike(d_frame.residual_power(), d_floor) || !is_dominant() || may_have_offset() ||
-        !paths().can_probe() || !d_faults.finds_nothing(false)) {
-        return {};
-    }
-    front_end_report report = d_faults.report();
-    report.noise = noise(true);
-    d_floor = d_frame.residual_power();
-    return report;
-}
-
-// A new wall, tone or far echo adds to what no target explains. So the searches for them run only
-// when that power has changed, and now and then, in case one has taken the place of noise.
-bool clutter_canceller::confirm_sweep(double echoes)
-{
-    const double unexplained = d_floor - echoes, most = paths().tolerated_share();
-    if (std::abs(unexplained - d_unexplained) < most * d_unexplained &&
-        ++d_frames_since < thresholds::searched_every) {
-        return true;
-    }
-    d_unexplained = unexplained;
-    d_frames_since = 0;
-    return paths().trace_share(d_frame.residual) < most && d_faults.finds_nothing(true);
+    return is_alike(d_frame.residual_power(), d_floor) && paths().can_probe() &&
+           !d_faults.sees_sidebands();
 }
 
 // Recalled paths were checked before the faults were cancelled, and so under a higher floor.

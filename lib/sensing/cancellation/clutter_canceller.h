@@ -68,19 +68,12 @@ public:
     //! Whether the latest frame has needed only recalled paths, and those were its strongest part.
     bool is_steady() const;
 
-    //! A steady sweep stands in for both steps. It writes to `out` what the paths leave, times this
-    //! gain and without their IQ image, and has each block measured.
-    void expect_sweep(gr_complex* out, gr_complex gain, double clutter_power);
-    void measure_block(int block, const gr_complex* clutter)
-    {
-        d_frame.measure_block(block, clutter);
-    }
+    //! A steady sweep stands in for both steps. It takes the paths out times this gain, and writes
+    //! each chunk's sums of the residual, the clutter and the gain.
+    decomposition& expect_sweep(gr_complex* out, gr_complex gain, double clutter_power);
 
-    //! Gives nothing if that residual's sums show a fault. `received` is the window as it came.
-    std::optional<front_end_report> review_sweep(const gr_complex* received);
-
-    //! Whether it needs no more, given the power of the echoes that were then found in it.
-    bool confirm_sweep(double echoes);
+    //! Whether those show no change of the gain, and a residual that is worth an image.
+    bool review_sweep();
 
     static_canceller& paths() { return d_clutter.paths; }
     const static_channel& channel() const { return d_clutter.paths.channel; }
@@ -115,10 +108,6 @@ private:
     bool d_has_paths = false;
     bool d_was_modelled = false;
     bool d_had_strong_echoes = false;
-
-    // Of the last swept frame that was searched for additive faults:
-    double d_unexplained = 0; // the residual's power without the echoes
-    int d_frames_since = 0;
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -96,13 +96,13 @@ void fault_fitter::start(const conditions& pass)
     settle(false);
 }
 
-bool fault_fitter::finds_nothing(bool seeks_additive)
+bool fault_fitter::sees_sidebands()
 {
+    clear();
     enter({});
-    measure(seeks_additive);
-    const auto is_notable = [&](const part& each) { return matters(each); };
-    return d_fast_variance <= 0 && !d_gain.has_seen_sidebands() &&
-           std::none_of(d_parts.begin(), d_parts.end(), is_notable);
+    d_gain.measure(d_frame);
+    d_gain.share(d_frame);
+    return d_gain.has_seen_sidebands();
 }
 
 // Sidebands may have been those of movers that are known by now. Only phase noise proves that the
@@ -185,7 +185,7 @@ void fault_fitter::sweep(bool is_tracked)
     d_is_plain = d_is_nulled = d_is_measured = d_is_stale = false;
 }
 
-void fault_fitter::measure(bool may_seek_additive)
+void fault_fitter::measure()
 {
     if (std::exchange(d_is_measured, true)) {
         return;
@@ -201,8 +201,7 @@ void fault_fitter::measure(bool may_seek_additive)
     }
     // The searches for additive parts cost most, and are left out where none could matter.
     const bool is_usual = d_pass.is_survey && is_alike(d_frame.residual_power(), d_usual_survey);
-    const bool seeks_additive =
-        may_seek_additive && !is_usual && share_under_phase() < thresholds::dominant_share;
+    const bool seeks_additive = !is_usual && share_under_phase() < thresholds::dominant_share;
     for (part& each : d_parts) {
         const bool is_sought = has_residual && (seeks_additive || !each.is_additive);
         each.share = is_sought ? each.fitter->share(seen_by(each)) : 0;

@@ -50,8 +50,8 @@ public:
     //! Cancels what matters, in a residual that only the clutter has been taken from.
     void start(const conditions& pass);
 
-    //! Whether such a residual shows no fault at all. It cancels nothing.
-    bool finds_nothing(bool seeks_additive);
+    //! Whether the clutter's gain has sidebands in such a residual. It cancels nothing.
+    bool sees_sidebands();
 
     //! Makes the residual of another window by the model that there is, and cancels what matters.
     void resume(const conditions& pass);
@@ -97,7 +97,7 @@ private:
     void open();
     void settle(bool is_resumed);
     void sweep(bool is_tracked);
-    void measure(bool may_seek_additive = true);
+    void measure();
     double share_under_phase() const;
     bool matters(const part& each) const;
     bool tracking_holds();

@@ -27,12 +27,6 @@ public:
     //! Whether the frame is long and random enough for a few of its blocks to speak for it.
     bool can_probe() const;
 
-    //! From one probed block to the next.
-    int probe_stride() const
-    {
-        return std::max(d_grid.width / thresholds::probed_samples, thresholds::least_probe_stride);
-    }
-
     /*!
      * Scales `channel` by the gain that fits the probed blocks of `window`, and says whether it
      * then leaves a trace that is tolerated. If not, it must be fitted anew.
@@ -59,6 +53,11 @@ public:
     static_channel channel;
 
 private:
+    //! From one probed block to the next.
+    int probe_stride() const
+    {
+        return std::max(d_grid.width / thresholds::probed_samples, thresholds::least_probe_stride);
+    }
     int probed_blocks() const { return (d_grid.blocks - 1) / probe_stride() + 1; }
     void for_each_probed_block(callback<int, int> take) const; //!< take(first sample, count)
 

@@ -83,12 +83,12 @@ void sent_frame::autocorrelate(const gr_complex* tx)
     });
 }
 
-void sent_frame::load_roughly(const gr_complex* tx, int kept_stride, block_sink passed)
+void sent_frame::load_roughly(const gr_complex* tx, bool keeps_spectra, block_sink passed)
 {
     const int n = d_grid.fft_len;
     begin_frame(tx);
     add_groups(d_grid.blocks, [&](int block, scratch& work) {
-        gr_complex* sent = block % kept_stride == 0 ? place_of(block) : work.spectrum.data();
+        gr_complex* sent = keeps_spectra ? place_of(block) : work.spectrum.data();
         compute_spectrum(sent, tx, block);
         add_squares(work.sums->direct.data(), sent, n);
         passed(block, work.member, sent);

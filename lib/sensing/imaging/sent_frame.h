@@ -54,9 +54,8 @@ public:
     void load(const gr_complex* tx, bool with_image, block_sink passed);
 
     //! The same at half the cost, with an autocorrelation from the spectra alone. That one counts
-    //! the blocks' overlap twice, joins each block's ends, and has no image. Only every
-    //! `kept_stride`-th spectrum is kept.
-    void load_roughly(const gr_complex* tx, int kept_stride, block_sink passed);
+    //! the blocks' overlap twice, joins each block's ends, and has no image.
+    void load_roughly(const gr_complex* tx, bool keeps_spectra, block_sink passed);
 
     //! Makes the autocorrelation of the frame exact, with its image. It needs every spectrum.
     void autocorrelate(const gr_complex* tx);
