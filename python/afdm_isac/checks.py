@@ -87,6 +87,8 @@ def one_of(name: str, value: Any, choices: Collection[str]) -> str:
 def complex_array(name: str, values: ArrayLike) -> Samples:
     """Return `values` as contiguous complex64, without a copy where they already are."""
     array = np.asarray(values)
+    if array.dtype == np.complex64:
+        return np.ascontiguousarray(array)
     if array.dtype.kind not in "iufc":
         raise ValueError(f"{name} holds {array.dtype} values, not complex numbers")
     with np.errstate(over="ignore"):  # an overflow shows as infinity, which callers refuse

@@ -136,7 +136,7 @@ BOOST_AUTO_TEST_CASE(vector_loops_serve_every_length)
         const auto sum = fourier_sum(n, 0, [&](int t) { return std::norm(a[t]); });
         BOOST_TEST(std::abs(energy(a.data(), n) - sum) < 1e-4);
         out.assign(n, 1);
-        add_squares(out.data(), a.data(), n);
+        add_squares(out.data(), a.data(), n, b.data());
         BOOST_TEST(is(
             out, [&](int i) { return gr_complex(1 + square(a[i].real()), square(a[i].imag())); }));
         std::vector<int> taken, strong;

@@ -92,6 +92,7 @@ void segment::load(const source& from, int first_sample, int samples_in_it)
         *each += first_sample;
     }
     split_source(*this, here, count);
+    next = { here.window + count, here.received + count, here.clutter + count };
 }
 
 void segment::subtract(const weighted& part, int first, int length)
@@ -104,6 +105,7 @@ void segment::subtract(const weighted& part, int first, int length)
         using P = decltype(packs);
         auto time = P::load(counting.data());
         for (int t = 0; t < length; t += P::lanes, time += P::lanes) {
+            simd::prefetch<P::lanes>(next[2] + first + t);
             const auto within = lanes_within<P>(length - t);
             const typename P::split signal{ P::load(x + t), P::load(y + t) * sign };
             const auto taken = signal.times(within * (start_re + slope_re * time),
@@ -124,6 +126,8 @@ residual_sums segment::sums(int first, int length, float factor) const
         using P = decltype(packs);
         lane_sums<P> made{};
         const auto add = [&](int t, auto within) {
+            simd::prefetch<P::lanes>(next[0] + t);
+            simd::prefetch<P::lanes>(next[1] + t);
             made.add({ P::load(&residual.re[t]) * (within * factor),
                        P::load(&residual.im[t]) * (within * factor) },
                      { P::load(&clutter.re[t]) * within, P::load(&clutter.im[t]) * within });

@@ -50,6 +50,8 @@ struct segment {
     planar whole; //!< all that came through the air, which a change of gain or phase acts on
     planar clutter;
     int count = 0;
+    std::array<const gr_complex*, 3>
+        next{}; //!< what the next segment reads, to be fetched meanwhile
 };
 
 } // namespace gr::afdm_isac::kernel

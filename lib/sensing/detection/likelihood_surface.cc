@@ -108,7 +108,8 @@ void likelihood_surface::remove_static(gr_complex* row, double noise) const
 {
     const int centre = d_grid.zero_column;
     simd::prefetch<48>(row + 4 * ptrdiff_t(d_grid.columns) + centre - 24);
-    const double cells = std::sqrt(power(row[centre]) / (thresholds::left_trace * noise)) / pi;
+    const double cells =
+        std::sqrt(power(row[centre]) / (thresholds::faintest_sidelobe * noise)) / pi;
     const double columns = cells * cell().columns;
     const int reach = columns < centre ? int(columns) : centre;
     const int first = centre - reach;
@@ -261,7 +262,7 @@ double likelihood_surface::add(const channel_echo& e, float sign)
 void likelihood_surface::add_shape(const echo& e, const channel_values& gains, bool peak_only)
 {
     d_psf.profile(d_profile, e);
-    d_spread.respond(d_response.data(), e, 0, d_grid.columns);
+    respond(e);
     const int first = peak_only ? e.first : 0, end = peak_only ? e.first + e.count : d_grid.lags;
     for (int k = 0; k < d_image.channels; k++) {
         add_rows(k, gr_complex(gains[k]), d_profile, first, end);
@@ -274,14 +275,30 @@ void likelihood_surface::add_shape(const echo& e, const channel_values& gains, b
         if (!std::exchange(is_moving_part, true)) {
             echo moving = e;
             moving.nulled = true;
-            d_spread.respond(d_response.data(), moving, 0, d_grid.columns);
+            respond(moving);
         }
         const gr_complex taken = gr_complex(gains[k]) * d_clutter[k].share_of(d_profile);
         add_rows(k, -taken, d_clutter[k].profile(), 0, d_grid.lags);
     }
 }
 
-// Adds d_response to each of these rows, weighted by its value of the profile.
+void likelihood_surface::respond(const echo& e)
+{
+    d_spread.respond(d_response.data(), e, 0, d_grid.columns);
+    const int peak = nearest(e.doppler / d_grid.doppler_step) + d_grid.zero_column;
+    const float* iq = parts(d_response.data());
+    const int columns = d_grid.columns;
+    float highest = 0;
+#pragma omp simd reduction(max : highest)
+    for (int c = 0; c < columns; c++) {
+        const float here = (square(iq[2 * c]) + square(iq[2 * c + 1])) * square(float(c - peak));
+        highest = here > highest ? here : highest;
+    }
+    d_peak_column = peak;
+    d_envelope = highest;
+}
+
+// Adds d_response to each of these rows, weighted by its value of the profile, as far as it shows.
 void likelihood_surface::add_rows(
     int channel, gr_complex scale, const samples& profile, int first_row, int end_row)
 {
@@ -291,13 +308,19 @@ void likelihood_surface::add_rows(
     // A channel whose noise is low, or that much mixing goes into, shows smaller errors.
     channel_values unit{};
     unit[channel] = 1;
-    const double least =
-        thresholds::negligible_level * floor / (d_image.power_of(unit) * d_image.channels);
+    const double noise = floor / (d_image.power_of(unit) * d_image.channels);
+    const double least = thresholds::negligible_level * noise;
+    const double reach_factor = d_envelope / (thresholds::faintest_sidelobe * noise);
     d_team.for_each(d_grid.lags, [&](int row, int) {
         const gr_complex weight = scale * profile[row];
-        if (row >= first_row && row < end_row && power(weight) > least) {
-            add_scaled(d_image.row(row, channel), d_response.data(), weight, d_grid.columns);
+        if (row < first_row || row >= end_row || power(weight) <= least) {
+            return;
         }
+        const double columns = std::sqrt(power(weight) * reach_factor);
+        const int reach = columns < d_grid.columns ? int(columns) : d_grid.columns;
+        const int first = std::max(0, d_peak_column - reach);
+        const int count = std::min(d_grid.columns, d_peak_column + reach + 1) - first;
+        add_scaled(d_image.row(row, channel) + first, d_response.data() + first, weight, count);
     });
 }
 

@@ -118,6 +118,7 @@ private:
     double edge_noise(int channel) const;
     void remove_static(gr_complex* row, double noise) const;
     void add_shape(const echo& e, const channel_values& gains, bool peak_only);
+    void respond(const echo& e);
     void
     add_rows(int channel, gr_complex scale, const samples& profile, int first_row, int end_row);
 
@@ -135,6 +136,8 @@ private:
     double d_least_floor = 0;
     samples d_profile;
     samples d_response;
+    int d_peak_column = 0;
+    float d_envelope = 0; // no column's power times its squared distance from the peak is higher
 };
 
 } // namespace gr::afdm_isac::kernel

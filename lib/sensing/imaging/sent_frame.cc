@@ -90,7 +90,7 @@ void sent_frame::load_roughly(const gr_complex* tx, bool keeps_spectra, block_si
     add_groups(d_grid.blocks, [&](int block, scratch& work) {
         gr_complex* sent = keeps_spectra ? place_of(block) : work.spectrum.data();
         compute_spectrum(sent, tx, block);
-        add_squares(work.sums->direct.data(), sent, n);
+        add_squares(work.sums->direct.data(), sent, n, keeps_spectra ? sent + n : sent);
         passed(block, work.member, sent);
     });
     d_autocorrelation.clear();
