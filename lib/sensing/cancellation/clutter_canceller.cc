@@ -51,19 +51,27 @@ void clutter_canceller::remove_static(const pass& now)
 {
     const bool follows_survey = std::exchange(d_pass, now).is_survey;
     if (!d_begun_under) {
-        remove_anew(false);
+        restart();
         return;
     }
-    const bool has_model = d_faults.is_worth_keeping();
-    d_is_resumed = has_model && probed_change() < thresholds::kept_model_share * *d_begun_under;
+    // A survey's clutter serves on, unless its fit has taken up too much of all that it was made
+    // under.
+    const double misfit = *d_begun_under * paths().absorbed_share();
+    if (follows_survey && d_was_modelled && !d_faults.has_fitted() &&
+        misfit < thresholds::least_share * d_floor) {
+        begin(true);
+        d_faults.forget_gain();
+        follow_echo_taps();
+        d_clutter.subtract_samples(d_pass.window);
+        return;
+    }
+    d_is_resumed = d_faults.is_worth_keeping() && (!follows_survey || d_faults.has_fitted()) &&
+                   probed_change() < thresholds::kept_model_share * *d_begun_under;
     if (d_is_resumed) {
         follow_echo_taps();
-        return;
+    } else {
+        restart();
     }
-    // A survey's fit serves on, unless it has taken up too much of all that it was made under.
-    const double misfit = *d_begun_under * paths().absorbed_share();
-    remove_anew(follows_survey && d_was_modelled && !has_model && d_faults.is_nulled() &&
-                misfit < thresholds::least_share * d_floor);
 }
 
 // A static fit to this frame held the mean of the echoes that have since been subtracted.
@@ -76,28 +84,28 @@ void clutter_canceller::follow_echo_taps()
     d_echo_taps = *d_pass.echo_taps;
 }
 
-void clutter_canceller::remove_anew(bool reuses_taps)
+void clutter_canceller::begin(bool has_trace)
 {
-    d_faults.clear();
     d_begun_under.reset();
     d_is_resumed = d_is_reviewed = false;
-    d_has_trace = reuses_taps;
+    d_has_trace = has_trace;
     d_probe.clear();
     for_each_probed(d_frame.width(), [&](int t) { d_probe.push_back(d_pass.window[t]); });
-    if (reuses_taps) {
-        d_clutter.reuse(d_pass.out);
-        follow_echo_taps();
-    } else {
-        d_echo_taps = *d_pass.echo_taps;
-        d_is_recalled = d_is_recalled && d_clutter.recall(d_pass.out, d_pass.window);
-        if (!d_is_recalled) {
-            d_clutter.fit(d_pass.out, d_pass.window);
-        }
-        // Only a frame that is likely to need the clutter's samples pays for keeping them.
-        if (!d_was_modelled || d_pass.is_survey) {
-            d_clutter.remove(d_pass.window);
-            return;
-        }
+}
+
+void clutter_canceller::restart()
+{
+    d_faults.clear();
+    begin(false);
+    d_echo_taps = *d_pass.echo_taps;
+    d_is_recalled = d_is_recalled && d_clutter.recall(d_pass.out, d_pass.window);
+    if (!d_is_recalled) {
+        d_clutter.fit(d_pass.out, d_pass.window);
+    }
+    // Only a frame that is likely to need the clutter's samples pays for keeping them.
+    if (!d_was_modelled) {
+        d_clutter.remove(d_pass.window);
+        return;
     }
     d_clutter.expect_blocks();
     const auto take = [&](int first, int count, const gr_complex* clutter) {
@@ -186,6 +194,10 @@ bool clutter_canceller::review_sweep()
 // Recalled paths were checked before the faults were cancelled, and so under a higher floor.
 bool clutter_canceller::may_leave_trace(const front_end_report& report)
 {
+    if (d_pass.is_survey && !d_faults.has_fitted() &&
+        d_search.clutter == clutter_mode::all_static) {
+        return true; // only what the fit has taken up of the distortion
+    }
     // Blanking would spread a trace along Doppler.
     if (d_search.clutter != clutter_mode::all_static || report.blanked > 0 ||
         !d_faults.is_trace_weak()) {

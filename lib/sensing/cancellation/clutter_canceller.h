@@ -45,7 +45,7 @@ public:
     void remove_static(const pass& now);
 
     //! Removes them again from nothing, as when the window has changed.
-    void restart() { remove_anew(false); }
+    void restart();
 
     //! Whether that has left so much that the leakage may have an offset.
     bool may_have_offset();
@@ -80,7 +80,7 @@ public:
     const decomposition& frame() const { return d_frame; }
 
 private:
-    void remove_anew(bool reuses_taps);
+    void begin(bool has_trace);
     void follow_echo_taps();
     bool may_leave_trace(const front_end_report& report);
     double probed_change() const;

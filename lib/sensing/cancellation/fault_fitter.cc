@@ -38,7 +38,7 @@ void fault_fitter::clear()
     distortion.forget_fitted();
     d_corrector.forget_band_edge();
     d_is_plain = d_is_nulled = true;
-    d_is_tracked = d_is_stale = d_is_recalled = d_is_refitted = false;
+    d_is_tracked = d_is_stale = d_is_recalled = d_is_refitted = d_has_swept = false;
 }
 
 void fault_fitter::recall_distortion(const gr_complex* window, static_canceller::piece_sink sink)
@@ -86,7 +86,7 @@ void fault_fitter::start(const conditions& pass)
     enter(pass);
     if (pass.is_survey) {
         cancel_what_matters();
-        d_usual_survey = d_is_plain ? d_frame.residual_power() : 0;
+        d_usual_survey = has_fitted() ? 0 : d_frame.residual_power();
         return;
     }
     if (d_is_stale) {
@@ -105,19 +105,18 @@ bool fault_fitter::sees_sidebands()
     return d_gain.has_seen_sidebands();
 }
 
-// Sidebands may have been those of movers that are known by now. Only phase noise proves that the
-// clutter fluctuates.
+// Only phase noise proves that the clutter fluctuates.
 void fault_fitter::resume(const conditions& pass)
 {
     enter(pass);
     if (!d_is_tracked) {
-        drop_gain();
+        forget_gain();
     }
     sweep(d_is_tracked);
     settle(true);
 }
 
-void fault_fitter::drop_gain()
+void fault_fitter::forget_gain()
 {
     d_model.clear_gain();
     d_gain.forget();
@@ -148,7 +147,7 @@ void fault_fitter::settle(bool is_resumed)
 {
     if (d_is_tracked && !tracking_holds()) {
         if (is_resumed) {
-            drop_gain();
+            forget_gain();
         }
         d_corrector.forget_band_edge();
         sweep(false);
@@ -182,6 +181,7 @@ void fault_fitter::sweep(bool is_tracked)
         d_corrector.correct(from);
     }
     d_is_tracked = is_tracked;
+    d_has_swept = true;
     d_is_plain = d_is_nulled = d_is_measured = d_is_stale = false;
 }
 

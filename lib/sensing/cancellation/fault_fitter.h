@@ -59,6 +59,12 @@ public:
     //! Notes the distortion and the tones for the next frame. False if recalling them went wrong.
     bool review();
 
+    //! Whether anything has been fitted or corrected since `clear`, beyond what was recalled.
+    bool has_fitted() const { return d_has_swept || d_is_refitted; }
+
+    //! Sidebands may have been those of movers that are known by now.
+    void forget_gain();
+
     //! Whether the model holds more than the gain, which costs little to fit again.
     bool is_worth_keeping() const;
 
@@ -93,7 +99,6 @@ private:
     decomposition& seen_by(const part& each);
     part& part_of(const impairment& fitter);
     void enter(const conditions& pass);
-    void drop_gain();
     void open();
     void settle(bool is_resumed);
     void sweep(bool is_tracked);
@@ -123,6 +128,7 @@ private:
     bool d_is_plain = true;
     bool d_is_nulled = true;
     bool d_is_refitted = false;
+    bool d_has_swept = false;
     bool d_is_tracked = false;
     bool d_is_measured = false; // the shares are those of the residual as it is
     bool d_is_stale = false;    // the model has parts that the residual still holds

@@ -9,6 +9,7 @@ stored_clutter::stored_clutter(reference_signal& reference, decomposition& frame
       d_reference(reference),
       d_grid(reference.sent.layout()),
       d_frame(frame),
+      d_team(team),
       d_change(d_grid.lags),
       d_profile(d_grid.lags)
 {
@@ -25,8 +26,7 @@ void stored_clutter::fit(gr_complex* out, const gr_complex* window)
 {
     const double fitted = paths.fit(paths.channel, window);
     d_frame.clutter_power = fitted / d_reference.psf.filled().length;
-    d_fitted_energy.reset();
-    reuse(out);
+    begin(out);
 }
 
 bool stored_clutter::recall(gr_complex* out, const gr_complex* window)
@@ -36,13 +36,13 @@ bool stored_clutter::recall(gr_complex* out, const gr_complex* window)
     }
     d_frame.clutter_power = d_reference.echo_power() * (relative_power(paths.channel.taps) +
                                                         relative_power(paths.channel.image_taps));
-    d_fitted_energy.reset();
-    reuse(out);
+    begin(out);
     return true;
 }
 
-void stored_clutter::reuse(gr_complex* out)
+void stored_clutter::begin(gr_complex* out)
 {
+    d_fitted_energy.reset();
     d_frame.reset(out, d_frame.clutter_power);
     d_has_samples = false;
 }
@@ -63,8 +63,18 @@ void stored_clutter::finish_blocks(double cancelled_power)
 {
     d_has_samples = true;
     d_frame.add_up();
-    d_fitted_energy = d_fitted_energy.value_or(d_frame.total.residual +
-                                               cancelled_power * d_reference.psf.filled().length);
+    d_fitted_energy = d_frame.total.residual + cancelled_power * d_reference.psf.filled().length;
+}
+
+void stored_clutter::subtract_samples(const gr_complex* window)
+{
+    d_team.for_each(d_grid.blocks, [&](int block, int) {
+        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
+        const gr_complex* clutter = d_frame.clutter.data() + first;
+        subtract(d_frame.residual + first, window + first, clutter, paths.channel.dc, count);
+        d_frame.measure_block(block, clutter);
+    });
+    d_frame.add_up();
 }
 
 void stored_clutter::need_samples()

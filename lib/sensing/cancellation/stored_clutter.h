@@ -18,11 +18,11 @@ class stored_clutter
 public:
     stored_clutter(reference_signal& reference, decomposition& frame, thread_team& team);
 
-    //! Each starts the decomposition anew: with the paths fitted to `window`, with those it had,
+    //! Each starts the decomposition anew: with the paths fitted to `window`,
     void fit(gr_complex* out, const gr_complex* window);
-    void reuse(gr_complex* out);
 
-    //! or with those times a gain. That one does nothing useful, and says so, unless they fit.
+    //! or with those it had, times a gain. That one does nothing useful, and says so, unless they
+    //! fit.
     bool recall(gr_complex* out, const gr_complex* window);
 
     //! Then this takes the paths out, without keeping their samples.
@@ -36,6 +36,9 @@ public:
     void finish_blocks(double cancelled_power);
 
     void need_samples();
+
+    //! Makes the residual and its sums again, of another window, with the samples that there are.
+    void subtract_samples(const gr_complex* window);
 
     //! Adds to the taps, and to the samples if that is more than `negligible` power.
     void add(const samples& taps, double negligible);
@@ -52,11 +55,13 @@ public:
     static_canceller paths;
 
 private:
+    void begin(gr_complex* out);
     double relative_power(const samples& taps);
 
     reference_signal& d_reference;
     const grid& d_grid;
     decomposition& d_frame;
+    thread_team& d_team;
     static_channel d_change;
     samples d_profile;
     bool d_has_samples = false;
