@@ -66,8 +66,9 @@ staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx, image_buffers c
 detections staged_estimator::run_passes(residual left, image_buffers clean)
 {
     while (true) {
-        const image_stack images = d_imager.image(left.samples);
-        const detections found = d_detector.detect(images, left);
+        const int stride = left.is_survey ? d_canceller.survey_stride(d_imager.widest_stride()) : 1;
+        const image_stack images = d_imager.image(left.samples, stride);
+        const detections found = d_detector.detect(images, left, stride);
         if (found.is_final) {
             finish(left, images, clean);
             return found;

@@ -26,14 +26,12 @@ def assert_alike(found, expected, movers):
     assert ghosts == 0
     in_order = (sorted(targets, key=lambda t: t.range) for targets in (found, expected))
     pairs = list(zip(*in_order, strict=True))
-    # An estimate keeps a little of the error with which its echo was subtracted, and a survey's is
-    # larger than a full pass's. In these short frames that passes one deviation now and then.
     moves = [
         ((a.range - b.range) / b.range_std, (a.velocity - b.velocity) / b.velocity_std)
         for a, b in pairs
     ]
-    assert np.sqrt(np.mean(np.square(moves))) < 0.7
-    assert np.abs(moves).max() < 1.5
+    assert np.sqrt(np.mean(np.square(moves))) < 0.4
+    assert np.abs(moves).max() < 1
     for ours, fresh in pairs:
         # Phase tracking takes up to 0.3 dB from the gain of an echo that has not been subtracted.
         assert abs(ours.gain) == pytest.approx(abs(fresh.gain), rel=0.035)

@@ -121,6 +121,17 @@ residual canceller::describe(const samples& left) const
     return made;
 }
 
+int canceller::survey_stride(int widest) const
+{
+    int stride = widest;
+    for (const clutter_canceller& each : d_clutter) {
+        while (stride > 1 && stride * each.survey_excess() > thresholds::most_survey_excess) {
+            stride /= 2;
+        }
+    }
+    return stride;
+}
+
 bool canceller::is_steady() const
 {
     const auto is = [](const clutter_canceller& each) { return each.is_steady(); };

@@ -37,6 +37,9 @@ public:
 
     residual cancel(const detections& known) override;
 
+    //! Every how many blocks will do for a survey's image: a power of two up to `widest`.
+    int survey_stride(int widest) const;
+
     //! Whether the latest frame was one that a steady sweep could have taken.
     bool is_steady() const;
 

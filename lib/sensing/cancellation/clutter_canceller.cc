@@ -18,12 +18,17 @@ clutter_canceller::clutter_canceller(const search& asked,
     d_probe.reserve(size_t(thresholds::noise_pieces) * thresholds::noise_piece_len);
 }
 
+// A short frame's static fit takes up much of whatever else is there. With faults, a result would
+// then depend on which frame or pass the fit was made in.
+bool clutter_canceller::is_short() const
+{
+    return d_clutter.paths.tolerated_share() > thresholds::negligible_share;
+}
+
 void clutter_canceller::prepare(bool may_recall)
 {
-    // A short frame's paths hold more of its noise, which would add to a model's own errors.
-    const bool is_short = paths().tolerated_share() > thresholds::negligible_share;
     d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static &&
-                    !(is_short && d_was_modelled);
+                    !(d_was_modelled && is_short());
     d_clutter.paths.prepare();
     d_begun_under.reset();
 }

@@ -38,8 +38,11 @@ public:
     bool has_recalled() const { return d_is_recalled; }
 
     //! Whether the last frame had both faults to cancel and strong movers, which call for two
-    //! passes. The first need then only be a survey.
-    bool wants_survey() const { return d_was_modelled && d_had_strong_echoes; }
+    //! passes. The first need then only be a survey, if the frame is long.
+    bool wants_survey() const { return d_was_modelled && d_had_strong_echoes && !is_short(); }
+
+    //! A survey's residual power over the floor that the last frame came to.
+    double survey_excess() const { return d_frame.residual_power() / d_floor; }
 
     //! The first step of a pass: removes the static paths, unless the last pass's model is kept.
     void remove_static(const pass& now);
@@ -80,6 +83,7 @@ public:
     const decomposition& frame() const { return d_frame; }
 
 private:
+    bool is_short() const;
     void begin(bool has_trace);
     void follow_echo_taps();
     bool may_leave_trace(const front_end_report& report);

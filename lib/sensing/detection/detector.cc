@@ -39,7 +39,7 @@ void detector::load(double rx_power)
     d_surface.follow_reference(d_reference.measures_doppler());
 }
 
-const detections& detector::detect(const image_stack& images, const residual& imaged)
+const detections& detector::detect(const image_stack& images, const residual& imaged, int stride)
 {
     const grid& layout = d_search.layout;
     const size_t rows = size_t(d_search.channels) * layout.lags;
@@ -60,7 +60,7 @@ const detections& detector::detect(const image_stack& images, const residual& im
                        imaged.gain_change });
     describe_paths();
     list_echoes();
-    const double floor = d_surface.measure_floor();
+    const double floor = d_surface.measure_floor() / stride;
     const double hidden = sidelobe_margin * sidelobes_of(d_extraction.total_uncancelled_power());
     d_found = { d_peaks,
                 channel_view<const echo>(d_echoes, d_search.channels),

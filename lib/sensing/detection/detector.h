@@ -16,7 +16,13 @@ public:
     //! Starts a frame that was received with this mean power.
     void load(double rx_power);
 
-    const detections& detect(const image_stack& images, const residual& imaged) override;
+    const detections& detect(const image_stack& images, const residual& imaged) override
+    {
+        return detect(images, imaged, 1);
+    }
+
+    //! The same in images of every `stride`-th block.
+    const detections& detect(const image_stack& images, const residual& imaged, int stride);
 
     //! Adds the detections to the last image again, as clean peaks.
     void restore_peaks();

@@ -28,22 +28,21 @@ size_t cross_ambiguity::slot_size() const
     return size_t(d_grid.blocks) * d_grid.shifts() * d_stride;
 }
 
-void cross_ambiguity::compute(gr_complex* image,
-                              const gr_complex* tx,
-                              const gr_complex* window,
-                              double energy)
+void cross_ambiguity::compute(
+    gr_complex* image, const gr_complex* tx, const gr_complex* window, double energy, int stride)
 {
-    d_team.for_each(d_grid.blocks, [&](int block, int member) {
+    d_team.for_each((d_grid.blocks + stride - 1) / stride, [&](int nth, int member) {
+        const int block = nth * stride;
         if (tx == nullptr) {
             const gr_complex* sent = d_sent.spectrum(block);
-            take_block(0, block, member, sent, window, sent + d_grid.fft_len);
+            take_block(0, block, member, sent, window, sent + stride * d_grid.fft_len);
         } else {
             gr_complex* sent = d_scratch[member].sent.data();
             d_sent.compute_spectrum(sent, tx, block);
             take_block(0, block, member, sent, window, nullptr);
         }
     });
-    finish(image, 0, energy);
+    finish(image, 0, energy, stride);
 }
 
 void cross_ambiguity::expect_blocks() { d_by_block.resize(d_slots * slot_size()); }
@@ -72,7 +71,7 @@ void cross_ambiguity::take_block(int slot,
     }
 }
 
-void cross_ambiguity::finish(gr_complex* image, int slot, double energy)
+void cross_ambiguity::finish(gr_complex* image, int slot, double energy, int stride)
 {
     const ptrdiff_t lanes = d_across.lanes();
     d_team.for_each(d_tiles, [&](int tile, int member) {
@@ -80,6 +79,7 @@ void cross_ambiguity::finish(gr_complex* image, int slot, double energy)
         d_across({ image + first * d_grid.columns, size_t(rows * d_grid.columns) },
                  &d_by_block[slot * slot_size() + first],
                  d_stride,
+                 stride,
                  float(1 / (energy * d_grid.fft_len)),
                  d_scratch[member].across);
     });

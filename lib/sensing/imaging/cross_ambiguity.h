@@ -22,7 +22,14 @@ public:
 
     //! Writes the image of the received window, by rows. With a null `tx`, the spectra that `sent`
     //! has loaded are used.
-    void compute(gr_complex* image, const gr_complex* tx, const gr_complex* window, double energy);
+    void compute(gr_complex* image,
+                 const gr_complex* tx,
+                 const gr_complex* window,
+                 double energy,
+                 int stride = 1);
+
+    //! With a `stride` up to this, a power of two, only every so many blocks are correlated.
+    int widest_stride() const { return d_across.widest_stride(); }
 
     //! The same in steps: once this, then each block of each slot from any thread, then each image.
     void expect_blocks();
@@ -32,7 +39,7 @@ public:
                     const gr_complex* sent,
                     const gr_complex* window,
                     const gr_complex* soon);
-    void finish(gr_complex* image, int slot, double energy);
+    void finish(gr_complex* image, int slot, double energy, int stride = 1);
 
 private:
     struct scratch {

@@ -14,7 +14,7 @@ imager::imager(const search& asked, const reference_signal& reference, thread_te
 {
 }
 
-image_stack imager::image(channel_view<const gr_complex> windows)
+image_stack imager::image(channel_view<const gr_complex> windows, int stride)
 {
     require(windows.channels() == d_search.channels && windows.length() == size_t(d_grid.width),
             "the imager takes ",
@@ -23,7 +23,8 @@ image_stack imager::image(channel_view<const gr_complex> windows)
             d_grid.width,
             " samples, as the canceller gives them");
     return make_images([&](int channel, gr_complex* image) {
-        d_correlator.compute(image, nullptr, windows[channel].data(), d_reference.echo_energy());
+        d_correlator.compute(
+            image, nullptr, windows[channel].data(), d_reference.echo_energy(), stride);
     });
 }
 

@@ -12,7 +12,12 @@ class imager : public image_stage
 public:
     imager(const search& asked, const reference_signal& reference, thread_team& team);
 
-    image_stack image(channel_view<const gr_complex> windows) override;
+    image_stack image(channel_view<const gr_complex> windows) override { return image(windows, 1); }
+
+    //! The same from every `stride`-th block, which makes the noise as many times stronger. That is
+    //! a power of two, and no more than the widest.
+    image_stack image(channel_view<const gr_complex> windows, int stride);
+    int widest_stride() const { return d_correlator.widest_stride(); }
 
     //! The same in steps, for a sweep that has each block's spectrum of the sent frame at hand.
     void expect_blocks() { d_correlator.expect_blocks(); }
