@@ -24,6 +24,7 @@ from timing import unit_seconds
 
 Frames = NDArray[np.complex64]  # (frames, sent and received, samples)
 ROUND_SAMPLES = 6_000_000
+RUN_FRAMES = 6  # even, since two threads report in pairs
 PAPER = afdm.Waveform()
 
 
@@ -70,24 +71,48 @@ def detect(stream: str, frames: Frames, threads: int) -> Round:
     return dataclasses.replace(timed, found=min(counts))
 
 
-def block(stream: str, frames: Frames, threads: int) -> Round:
-    """Time the sensing block by the clock, from each of its reports to the next."""
+class _free_source(gr.sync_block):
+    """Repeats frames at no cost: its buffer holds a whole number of them, and is written once."""
+
+    def __init__(self, frames: Frames) -> None:
+        super().__init__("free_source", None, [np.complex64])
+        self._lap = frames.ravel()
+        self.set_min_output_buffer(0, len(self._lap))
+
+    def work(self, _inputs: list[Frames], outputs: list[Frames]) -> int:
+        assert self.max_output_buffer(0) == len(self._lap)
+        fresh = self._lap[self.nitems_written(0) :][: len(outputs[0])]
+        outputs[0][: len(fresh)] = fresh
+        return len(outputs[0])
+
+
+def _stock_source(frames: Frames) -> gr.basic_block:
+    source = blocks.vector_source_c(frames.ravel(), True)
+    source.set_min_output_buffer(0, frames.shape[1])
+    return source
+
+
+def block(
+    stream: str, frames: Frames, threads: int, source: Callable[[Frames], Any] = _free_source
+) -> Round:
+    """Time the sensing block by the clock, over runs of reports, once it has a history."""
     waveform, options = _settings(stream)
     sensing = afdm.sensing(waveform, image_every=0, **options, threads=threads)
     graph, arrivals = gr.top_block(), queue.SimpleQueue[float]()
-    count = 2 + 2 * ROUND_SAMPLES // waveform.frame_len
-    for port in (0, 1):
-        source = blocks.vector_source_c(frames[:2, port].ravel(), True)
-        source.set_min_output_buffer(waveform.frame_len)
-        graph.connect(source, (sensing, port))
+    sources = [source(frames[:, port]) for port in (0, 1)]
+    for port, each in enumerate(sources):
+        graph.connect(each, (sensing, port))
     sink = afdm.blocks.message_callback(lambda _: arrivals.put(time.perf_counter()))
     graph.msg_connect(sensing, "detections", sink, "in")
     graph.start()
-    times = [arrivals.get(timeout=60) for _ in range(count)]
+    times = [arrivals.get(timeout=60) for _ in range(6 * RUN_FRAMES)]
     graph.stop()
     graph.wait()
-    seconds = np.diff(times[1:]).tolist()
+    seconds = (np.diff(times[2 * RUN_FRAMES - 1 :: RUN_FRAMES]) / RUN_FRAMES).tolist()
     return Round(seconds, [unit_seconds()] * len(seconds))
+
+
+behind_stock_sources = functools.partial(block, source=_stock_source)
 
 
 def simulator(_stream: str, frames: Frames, _threads: int) -> Round:
@@ -116,6 +141,14 @@ CASES = {
     "detect, b210, ideal radio, two threads": (detect, "ideal", 2),
     "sensing block, b210, ideal radio": (block, "ideal", 1),
     "sensing block, b210, ideal radio, two threads": (block, "ideal", 2),
+    "sensing block, b210, busy": (block, "busy", 1),
+    "sensing block, b210, busy, two threads": (block, "busy", 2),
+    "sensing block, b210, ideal radio, stock sources": (behind_stock_sources, "ideal", 1),
+    "sensing block, b210, ideal radio, stock sources, two threads": (
+        behind_stock_sources,
+        "ideal",
+        2,
+    ),
     "simulator, the paper's frame": (simulator, "paper", 1),
     "image, the paper's frame": (image, "paper", 1),
     "modulator, the paper's frame": (modulator, "paper", 1),

@@ -1,11 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
-#include "blocks/message_port.h"
-#include "blocks/quality_message.h"
-#include "blocks/sensing_commands.h"
-#include "blocks/sensing_messages.h"
-#include "radio/alignment_watch.h"
-#include "sensing/estimator.h"
+#include "blocks/sensing_ports.h"
+#include "blocks/stream_end.h"
 #include <gnuradio/afdm_isac/sensing.h>
+#include <gnuradio/buffer.h>
 #include <gnuradio/io_signature.h>
 #include <atomic>
 #include <mutex>
@@ -13,21 +10,6 @@
 namespace gr::afdm_isac {
 
 namespace {
-
-//! All that is built from the settings. A change builds a new one, so that a bad one harms nothing.
-struct sensing_engine {
-    sensing_engine(const waveform& wf, const sensing_settings& settings)
-        : image_every(settings.image_every),
-          estimator(wf, settings.options),
-          watch(wf, settings.options)
-    {
-        kernel::require(image_every >= 0, "image_every must be 0 (no images) or more");
-    }
-
-    const int image_every;
-    kernel::staged_estimator estimator;
-    kernel::alignment_watch watch;
-};
 
 int channels_of(const sensing_options& options)
 {
@@ -46,10 +28,9 @@ public:
           d_wf(wf),
           d_channels(channels_of(options)),
           d_settings{ options, image_every },
-          d_engine(std::make_unique<sensing_engine>(wf, d_settings)),
+          d_engine(make_engine(d_settings)),
           d_carrier(wf.carrier_freq),
-          d_tx(wf.frame_len()),
-          d_rx(size_t(d_channels) * wf.frame_len())
+          d_ports(*this, *d_logger, wf)
     {
         message_port_register_in(pmt::intern("command"));
         set_msg_handler(pmt::intern("command"), [this](const pmt::pmt_t& command) {
@@ -104,66 +85,149 @@ public:
         return d_settings.options;
     }
 
-    uint64_t frames_processed() const override { return d_processed; }
-    uint64_t frames_skipped() const override { return d_skipped; }
+    uint64_t frames_processed() const override { return d_ports.processed(); }
+    uint64_t frames_skipped() const override { return d_ports.skipped(); }
 
     // A restart empties GNU Radio's buffers, so a begun frame cannot be finished. Numbers go on.
-    bool start() override
+    bool stop() override
     {
-        d_fill = 0;
+        d_engine->abandon();
+        d_kept.clear();
+        d_fill = d_taken = 0;
         return true;
     }
 
-    // Frames gather in the block's own buffers, so that their length never meets the scheduler.
+    void forecast(int noutput_items, gr_vector_int& required) override
+    {
+        bool has_work = d_taken == 0 || d_engine->has_result();
+        for (int port = 0; port <= d_channels; port++) {
+            has_work = has_work || input_ends_within(*this, port, d_taken);
+        }
+        std::fill(
+            required.begin(), required.end(), std::max(noutput_items, has_work ? 1 : d_taken + 1));
+    }
+
+    // A frame that is being sensed keeps its samples in the input buffer if it lies there. If not,
+    // one sample is kept, or the stream could end before the frame's messages.
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& /*output_items*/) override
     {
-        get_tags_in_window(d_tags, 1, 0, noutput_items, frame_tag_key());
-        int count = std::min(noutput_items, d_wf.frame_len() - d_fill);
-        pmt::pmt_t stamp;
-        for (const tag_t& tag : d_tags) {
-            const auto at = int(tag.offset - nitems_read(1));
-            if (at > 0) {
-                count = std::min(count, at);
-            } else if (pmt::is_dict(tag.value)) {
-                stamp = tag.value;
-            }
+        if (noutput_items > d_taken) {
+            d_taken += take(input_items, noutput_items - d_taken);
+        } else {
+            publish_next();
         }
-        if (stamp && d_fill > 0) {
-            skip("partial_frame", "the next frame began before this one ended");
+        while (d_engine->has_result()) {
+            publish_next();
         }
-        if (d_fill == 0) {
-            d_stamp =
-                stamp ? stamp : frame_stamp(d_frames, double(d_frames) * d_wf.frame_duration());
-            d_frames++;
+        int count = d_kept.empty() ? d_taken : d_taken - 1;
+        for (const uint64_t from : d_kept) {
+            count = int(std::min<uint64_t>(count, from - nitems_read(1)));
         }
-        const gr_complex* tx = gathered(d_tx, &input_items[0], 1, count);
-        const gr_complex* rx = gathered(d_rx, &input_items[1], d_channels, count);
-        d_fill += count;
-        if (d_fill == d_wf.frame_len()) {
-            try {
-                process_frame(tx, rx);
-            } catch (const std::invalid_argument& fault) {
-                skip("invalid_samples", fault.what());
-            }
-        }
+        d_taken -= count;
         return count;
     }
 
 private:
-    //! Where these channels' frame is. One channel that has come whole is sensed where it lies.
-    const gr_complex*
-    gathered(kernel::samples& own, const void* const* inputs, int channels, int count) const
+    static constexpr uint64_t nothing_kept = UINT64_MAX;
+
+    std::unique_ptr<sensing_engine> make_engine(const sensing_settings& settings)
     {
-        const auto input = [&](ptrdiff_t k) { return static_cast<const gr_complex*>(inputs[k]); };
-        if (channels == 1 && count == d_wf.frame_len()) {
-            return input(0);
+        const auto wake = [this] { detail()->d_tpb.notify_msg(); };
+        return std::make_unique<sensing_engine>(d_wf, settings, wake);
+    }
+
+    void publish_next()
+    {
+        d_kept.erase(d_kept.begin());
+        d_ports.publish_next(*d_engine);
+    }
+
+    void publish_until(int pending)
+    {
+        while (d_engine->pending() > pending) {
+            publish_next();
         }
-        for (ptrdiff_t k = 0; k < channels; k++) {
-            std::copy_n(input(k), count, own.data() + k * d_wf.frame_len() + d_fill);
+    }
+
+    // Takes new samples, as far as the next frame's start. Frames can gather in the block's own
+    // buffers, so that their length never meets the scheduler.
+    int take(const gr_vector_const_void_star& inputs, int available)
+    {
+        const uint64_t first = nitems_read(1) + d_taken;
+        int count = std::min(available, d_wf.frame_len() - d_fill);
+        get_tags_in_range(d_tags, 1, first, first + count, frame_tag_key());
+        pmt::pmt_t stamp;
+        for (const tag_t& tag : d_tags) {
+            if (tag.offset > first) {
+                count = std::min(count, int(tag.offset - first));
+            } else if (pmt::is_dict(tag.value)) {
+                stamp = tag.value;
+            }
         }
-        return own.data();
+        if (stamp && std::exchange(d_fill, 0) > 0) {
+            publish_until(0);
+            d_ports.skip("partial_frame", "the next frame began before this one ended", d_stamp);
+        }
+        if (d_fill == 0) {
+            begin_frame(stamp);
+        }
+        const auto input = [&](size_t port) {
+            return static_cast<const gr_complex*>(inputs[port]) + d_taken;
+        };
+        if (count == d_wf.frame_len() && can_sense_in_place()) {
+            start_frame(input(0), input(1), first);
+            return count;
+        }
+        gr_complex* own = d_engine->next().own_samples();
+        for (size_t port = 0; port < inputs.size(); port++) {
+            std::copy_n(input(port), count, own + port * d_wf.frame_len() + d_fill);
+        }
+        if ((d_fill += count) == d_wf.frame_len()) {
+            start_frame(own, own + d_wf.frame_len(), nothing_kept);
+        }
+        return count;
+    }
+
+    // With several sensors, the buffers must have room for a frame of each, and for the next.
+    bool can_sense_in_place() const
+    {
+        const int sensors = d_engine->sensors();
+        const auto has_room = [&](int port) {
+            return detail()->input(port)->buffer()->bufsize() >
+                   int64_t(sensors + 1) * d_wf.frame_len();
+        };
+        return d_channels == 1 && (sensors == 1 || (has_room(0) && has_room(1)));
+    }
+
+    void begin_frame(const pmt::pmt_t& stamp)
+    {
+        d_stamp = stamp ? stamp : frame_stamp(d_frames, double(d_frames) * d_wf.frame_duration());
+        d_frames++;
+        publish_until(d_engine->sensors() - 1);
+    }
+
+    void start_frame(const gr_complex* tx, const gr_complex* rx, uint64_t kept_from)
+    {
+        // A radio may give another rate than was asked for, and may be retuned.
+        const frame_context context{ d_stamp,
+                                     stamped("sample_rate", d_wf.sample_rate()) /
+                                         d_wf.sample_rate(),
+                                     d_carrier = stamped("carrier_freq", d_wf.carrier_freq),
+                                     d_channels };
+        std::unique_ptr<sensing_engine> changed = take_changes();
+        if (changed) {
+            publish_until(0);
+            changed->continue_from(*d_engine);
+            if (kept_from == nothing_kept) {
+                changed->next().take_samples_of(d_engine->next());
+            }
+            d_engine = std::move(changed);
+        }
+        d_kept.push_back(kept_from);
+        d_fill = 0;
+        d_engine->start({ tx, rx, context });
     }
 
     template <typename Value>
@@ -181,19 +245,16 @@ private:
                         "antennas must keep their number, ",
                         d_channels,
                         ", since each has a port");
-        auto engine = std::make_unique<sensing_engine>(d_wf, changed);
+        auto engine = make_engine(changed);
         d_settings = changed;
         const std::scoped_lock handing_over(d_handover);
         std::swap(d_next, engine);
     }
 
-    void take_changes()
+    std::unique_ptr<sensing_engine> take_changes()
     {
         const std::scoped_lock lock(d_handover);
-        if (d_next) {
-            d_next->estimator.continue_from(d_engine->estimator);
-            d_engine = std::move(d_next);
-        }
+        return std::move(d_next);
     }
 
     double stamped(const char* key, double otherwise) const
@@ -202,93 +263,6 @@ private:
         return pmt::is_real(value) && pmt::to_double(value) > 0 ? pmt::to_double(value) : otherwise;
     }
 
-    void process_frame(const gr_complex* tx, const gr_complex* rx)
-    {
-        take_changes();
-        estimator& sensor = d_engine->estimator;
-        // A radio may give another rate than was asked for, and may be retuned.
-        const frame_context frame{ d_stamp,
-                                   stamped("sample_rate", d_wf.sample_rate()) / d_wf.sample_rate(),
-                                   d_carrier = stamped("carrier_freq", d_wf.carrier_freq),
-                                   d_channels };
-        sensor.set_carrier_freq(frame.carrier_freq);
-
-        const image_axes axes = sensor.axes_of_detect();
-        const bool is_drawn = d_engine->image_every > 0 && d_processed % d_engine->image_every == 0;
-        const size_t cells = is_drawn ? size_t(axes.rows) * axes.columns : 0;
-        size_t powers = d_image_port.is_connected() ? cells : 0;
-        size_t values = d_map_port.is_connected() ? cells * d_channels : 0;
-        const pmt::pmt_t image = pmt::make_f32vector(powers, 0),
-                         map = pmt::make_c32vector(values, 0);
-        const image_buffers clean{ { pmt::f32vector_writable_elements(image, powers), powers },
-                                   { pmt::c32vector_writable_elements(map, values), values } };
-
-        const auto& targets = sensor.detect(
-            { tx, d_tx.size() }, estimator::rx_frames({ rx, d_rx.size() }, d_channels), clean);
-        watch_alignment(tx, rx, !targets.empty());
-        d_detections_port.publish(detections_pdu(targets, sensor.quality(), frame));
-        if (powers > 0) {
-            d_image_port.publish(pmt::cons(image_metadata(axes, false, frame), image));
-        }
-        if (values > 0) {
-            d_map_port.publish(pmt::cons(image_metadata(axes, true, frame), map));
-        }
-        if (d_responses_port.is_connected()) {
-            publish_responses(axes.rows, frame);
-        }
-        advise();
-        d_processed++;
-        d_fill = 0;
-    }
-
-    void publish_responses(int delays, const frame_context& frame)
-    {
-        size_t size = size_t(d_channels) * d_wf.n_sym * delays;
-        const pmt::pmt_t responses = pmt::make_c32vector(size, 0);
-        d_engine->estimator.impulse_responses(
-            { pmt::c32vector_writable_elements(responses, size), size });
-        d_responses_port.publish(pmt::cons(responses_metadata(d_wf, delays, frame), responses));
-    }
-
-    void advise()
-    {
-        if (const std::optional<status> news = d_adviser(d_engine->estimator.quality())) {
-            if (!d_status_port.is_connected()) {
-                d_logger->warn("{:s}", news->reason);
-            }
-            d_status_port.publish(status_pdu(*news, d_stamp));
-        }
-    }
-
-    void watch_alignment(const gr_complex* tx, const gr_complex* rx, bool has_targets)
-    {
-        if (pmt::dict_has_key(d_stamp, pmt::intern("loopback_delay"))) {
-            return; // an aligner has checked this frame
-        }
-        if (const auto found = d_engine->watch.check(tx, rx, has_targets)) {
-            if (found->is_likely) {
-                d_logger->warn("{:s}", found->reason);
-            }
-            d_status_port.publish(
-                status_pdu({ "misaligned", found->cause, found->reason }, d_stamp));
-        }
-    }
-
-    void skip(const char* cause, const std::string& reason)
-    {
-        d_fill = 0;
-        // A stream of bad frames must not flood the log.
-        if (const uint64_t count = ++d_skipped; count <= 5 || (count & (count - 1)) == 0) {
-            d_logger->warn("frame skipped ({:d} so far): {:s}", count, reason);
-        }
-        d_status_port.publish(status_pdu({ "bad_frame", cause, reason }, d_stamp));
-    }
-
-    message_port d_detections_port{ *this, "detections" };
-    message_port d_image_port{ *this, "image" };
-    message_port d_map_port{ *this, "map" };
-    message_port d_responses_port{ *this, "impulse_responses" };
-    message_port d_status_port{ *this, "status" };
     const waveform d_wf;
     const int d_channels;
     mutable std::mutex d_changing; // guards d_settings, and is held while an engine is built
@@ -297,15 +271,13 @@ private:
     std::unique_ptr<sensing_engine> d_next;
     std::unique_ptr<sensing_engine> d_engine;
     std::atomic<double> d_carrier; // Hz, of the latest frame
-    floor_adviser d_adviser;
-    kernel::samples d_tx;
-    kernel::samples d_rx;
-    int d_fill = 0;
+    sensing_ports d_ports;
+    int d_taken = 0;              // samples that have been read and not yet consumed
+    std::vector<uint64_t> d_kept; // for each pending frame, the first sample that it needs
+    int d_fill = 0;               // of the frame that is being gathered
     uint64_t d_frames = 0;
     pmt::pmt_t d_stamp;
     std::vector<tag_t> d_tags;
-    std::atomic<uint64_t> d_processed{ 0 };
-    std::atomic<uint64_t> d_skipped{ 0 };
 };
 
 } // namespace

@@ -26,15 +26,22 @@ const std::vector<target>&
 staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean)
 {
     d_picture.require_room(clean);
+    const std::vector<target>& targets = find(tx, rx);
+    conclude(clean);
+    return targets;
+}
+
+const std::vector<target>& staged_estimator::find(span<const gr_complex> tx, rx_frames rx)
+{
     begin(tx, rx);
     std::optional<detections> found;
     if (d_steady.is_due()) {
-        found = sweep(tx, rx, clean);
+        found = sweep(tx, rx);
         d_steady.settle(found.has_value());
     }
     if (!found) {
         load_stages(tx, rx, true);
-        found = run_passes(d_canceller.cancel({}), clean);
+        found = run_passes(d_canceller.cancel({}));
         d_steady.start_from(found->peaks);
     }
     d_quality = worst_quality(*found, rx);
@@ -42,8 +49,7 @@ staged_estimator::detect(span<const gr_complex> tx, rx_frames rx, image_buffers 
 }
 
 // Gives nothing if the frame needs the stages in full.
-std::optional<detections>
-staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx, image_buffers clean)
+std::optional<detections> staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx)
 {
     const auto measured = d_steady.run(tx.data(), rx);
     if (!measured) {
@@ -54,23 +60,23 @@ staged_estimator::sweep(span<const gr_complex> tx, rx_frames rx, image_buffers c
     if (!left) {
         return {};
     }
-    const image_stack images = d_imager.finish();
-    const detections found = d_detector.detect(images, *left);
+    d_images = d_imager.finish();
+    const detections found = d_detector.detect(d_images, *left);
     if (!found.is_final || !d_steady.explains(found.peaks)) {
         return {};
     }
-    finish(*left, images, clean);
+    d_left = left;
     return found;
 }
 
-detections staged_estimator::run_passes(residual left, image_buffers clean)
+detections staged_estimator::run_passes(residual left)
 {
     while (true) {
         const int stride = left.is_survey ? d_canceller.survey_stride(d_imager.widest_stride()) : 1;
-        const image_stack images = d_imager.image(left.samples, stride);
-        const detections found = d_detector.detect(images, left, stride);
+        d_images = d_imager.image(left.samples, stride);
+        const detections found = d_detector.detect(d_images, left, stride);
         if (found.is_final) {
-            finish(left, images, clean);
+            d_left = left;
             return found;
         }
         d_cancelled.assign(found.echoes.all().begin(), found.echoes.all().end());
@@ -78,13 +84,13 @@ detections staged_estimator::run_passes(residual left, image_buffers clean)
     }
 }
 
-void staged_estimator::finish(const residual& left, const image_stack& images, image_buffers clean)
+void staged_estimator::conclude(image_buffers clean)
 {
-    d_left = left;
-    d_phase.follow(d_canceller, left, channel_view<const echo>(d_cancelled, d_search.channels));
+    d_phase.follow(
+        d_canceller, d_left.value(), channel_view<const echo>(d_cancelled, d_search.channels));
     if (!clean.power.empty() || !clean.values.empty()) {
         d_detector.restore_peaks();
-        write(clean, images);
+        write(clean, d_images);
     }
 }
 
@@ -136,7 +142,8 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
     const residual left = d_canceller.cancel({});
     // Scattered echoes regain their shape only once they are found and cancelled.
     if (left.scatter > 0 || left.is_survey) {
-        run_passes(left, out);
+        run_passes(left);
+        conclude(out);
         return;
     }
     d_phase.follow(d_canceller, left, {});

@@ -23,11 +23,15 @@ public:
     void impulse_responses(span<gr_complex> out) override;
     void set_carrier_freq(double carrier_freq) override;
 
+    //! The two halves of `detect`. Only the second uses the phase of the frames before.
+    const std::vector<target>& find(span<const gr_complex> tx, rx_frames rx);
+    void conclude(image_buffers clean);
+
     const frame_quality& quality() const override { return d_quality; }
     image_axes axes_of_detect() const override { return d_picture.axes(); }
     image_axes axes_of_image() const override;
 
-    //! Keeps the phase of the complex data that an estimator with other options has given so far.
+    //! Keeps the phase of the complex data that another estimator has given so far.
     void continue_from(const staged_estimator& other) { d_phase.continue_from(other.d_phase); }
     const search& asked() const { return d_search; }
 
@@ -48,9 +52,8 @@ private:
     void begin(span<const gr_complex> tx, rx_frames rx);
     void load_stages(span<const gr_complex> tx, rx_frames rx, bool is_for_detector);
     void take_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
-    std::optional<detections> sweep(span<const gr_complex> tx, rx_frames rx, image_buffers clean);
-    detections run_passes(residual left, image_buffers clean);
-    void finish(const residual& left, const image_stack& images, image_buffers clean);
+    std::optional<detections> sweep(span<const gr_complex> tx, rx_frames rx);
+    detections run_passes(residual left);
     void write(image_buffers out, const image_stack& images);
     frame_quality worst_quality(const detections& found, rx_frames rx) const;
     levels checked_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
@@ -73,7 +76,8 @@ private:
     levels d_levels{};
     frame_quality d_quality;
     std::optional<residual> d_left; // of the last pass, while its samples are there
-    std::vector<echo> d_cancelled;  // what that lacks, by channel
+    image_stack d_images{};         // of that pass
+    std::vector<echo> d_cancelled;  // what its residual lacks, by channel
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -59,7 +59,7 @@ clutter_mode mode_named(const std::string& name)
 
 void require_memory(double bytes)
 {
-    const double installed = double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
+    const double installed = installed_memory();
     require(bytes <= installed,
             "this search needs ",
             std::ceil(bytes / 1e9),
@@ -89,6 +89,11 @@ grid checked_grid(const search& s)
 }
 
 } // namespace
+
+double installed_memory()
+{
+    return double(sysconf(_SC_PHYS_PAGES)) * double(sysconf(_SC_PAGE_SIZE));
+}
 
 search::search(const waveform& frame, const sensing_options& options)
     : wf(checked(frame, options)),

@@ -11,6 +11,8 @@ namespace gr::afdm_isac::kernel {
 enum class clutter_mode { none, leakage, all_static };
 enum class cfar_kind { ordered_statistic, cell_averaging };
 
+double installed_memory(); //!< bytes
+
 //! The sensing options, checked against a waveform and in the stages' units.
 struct search {
     //! Throws std::invalid_argument for settings that cannot work.
@@ -18,6 +20,9 @@ struct search {
 
     //! Samples by which an echo's delay shrinks for each cycle of its Doppler shift.
     double samples_per_cycle() const { return wf.sample_rate() / wf.carrier_freq; }
+
+    //! Bytes that an estimator needs at the least.
+    double memory() const { return channels * layout.memory(); }
 
     waveform wf;
     int channels;

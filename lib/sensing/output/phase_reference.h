@@ -21,7 +21,7 @@ public:
     //! \param echoes those that `left` lacks
     void follow(const canceller& cancelled, const residual& left, channel_view<const echo> echoes);
 
-    //! Goes on from that of an estimator with other options.
+    //! Goes on from that of another estimator, which may have other options.
     void continue_from(const phase_reference& other);
 
     gr_complexd turn() const { return d_has_leakage ? d_turn : 1; }
