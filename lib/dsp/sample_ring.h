@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/common.h"
+#include "dsp/streaming.h"
 #include <algorithm>
 #include <memory>
 
@@ -29,7 +29,7 @@ public:
     void write(int64_t index, const gr_complex* from, int count)
     {
         in_runs(index, count, [&](int64_t at, int done, int run) {
-            std::copy_n(from + done, run, d_values.get() + at);
+            stream(d_values.get() + at, from + done, run, d_capacity);
         });
     }
 

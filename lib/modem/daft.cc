@@ -27,7 +27,7 @@ daft::daft(const waveform& wf)
 void daft::modulate(gr_complex* body, const gr_complex* symbols)
 {
     const int n = d_fft.size();
-    d_fft.convolve(d_after.data(), symbols, d_subcarrier_chirp.data(), body);
+    d_fft.convolve(d_after.data(), symbols, d_subcarrier_chirp.data(), symbols + n);
     multiply(body, d_after.data(), d_time_chirp.data(), n);
 }
 

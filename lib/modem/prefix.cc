@@ -3,25 +3,27 @@
 #include "modem/daft.h"
 #include <volk/volk.h>
 #include <algorithm>
+#include <cstring>
 
 namespace gr::afdm_isac::kernel {
 
 period_resampler::period_resampler(int from, int to)
-    : d_from(from), d_to(to), d_spectrum(from), d_resized(to)
+    : d_from(from), d_to(to), d_spectrum(std::max(from, to)), d_scales(to)
 {
+    const int kept = std::min(from, to), negative = kept / 2;
+    std::fill_n(d_scales.begin(), kept - negative, 1.0F / float(from));
+    std::fill_n(d_scales.rbegin(), negative, 1.0F / float(from));
 }
 
 void period_resampler::operator()(gr_complex* out, const gr_complex* in)
 {
-    const int from = d_from.size();
-    const int kept = std::min(from, d_to.size()), negative = kept / 2;
-    const auto scaled = [scale = 1.0F / float(from)](gr_complex z) { return z * scale; };
-    d_from.forward(d_spectrum.data(), in, out);
-    std::transform(
-        d_spectrum.begin(), d_spectrum.begin() + (kept - negative), d_resized.begin(), scaled);
-    std::transform(
-        d_spectrum.end() - negative, d_spectrum.end(), d_resized.end() - negative, scaled);
-    d_to.inverse(out, d_resized.data());
+    const int from = d_from.size(), to = d_to.size(), negative = std::min(from, to) / 2;
+    gr_complex* bins = d_spectrum.data();
+    d_from.forward(bins, in, out);
+    std::memmove(bins + to - negative, bins + from - negative, negative * sizeof(gr_complex));
+    std::fill(
+        bins + std::min(from, to - negative), bins + to - negative, 0); // an old NaN would stay
+    d_to.convolve(out, bins, d_scales.data(), in + from);
 }
 
 prefix::prefix(const waveform& wf)

@@ -17,8 +17,8 @@ public:
 private:
     fft d_from;
     fft d_to;
-    samples d_spectrum;
-    samples d_resized;
+    samples d_spectrum; // of the longer length
+    samples d_scales;   // for each bin of the result; 0 in those that the input lacks
 };
 
 /*!
