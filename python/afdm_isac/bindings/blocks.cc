@@ -186,6 +186,24 @@ void bind_message_port(py::module& m)
         .def("publish", &message_port::publish, py::call_guard<py::gil_scoped_release>());
 }
 
+//! A PMT dict by name. Plain numbers become Python's, and all other values stay PMTs.
+py::dict numbers_by_name(const pmt::pmt_t& dictionary)
+{
+    py::dict fields;
+    for (pmt::pmt_t rest = dictionary; pmt::is_pair(rest); rest = pmt::cdr(rest)) {
+        if (!pmt::is_pair(pmt::car(rest)) || !pmt::is_symbol(pmt::caar(rest))) {
+            continue;
+        }
+        const pmt::pmt_t value = pmt::cdar(rest);
+        fields.attr("setdefault")(pmt::symbol_to_string(pmt::caar(rest)),
+                                  pmt::is_real(value)      ? py::cast(pmt::to_double(value))
+                                  : pmt::is_integer(value) ? py::cast(pmt::to_long(value))
+                                  : pmt::is_complex(value) ? py::cast(pmt::to_complex(value))
+                                                           : py::cast(value));
+    }
+    return fields;
+}
+
 } // namespace
 
 void bind_blocks(py::module& m)
@@ -194,6 +212,7 @@ void bind_blocks(py::module& m)
     bind_thread_control(m);
     m.def("find_piece", &find_piece);
     bind_aligner(m);
+    m.def("numbers_by_name", &numbers_by_name);
     // pmt's own function makes a Python object of each element, which is over ten times slower.
     m.def("complex_elements", [](const pmt::pmt_t& vector) {
         size_t size = 0;

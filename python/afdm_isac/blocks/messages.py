@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pmt
 
-from ..afdm_isac_python import complex_elements
+from ..afdm_isac_python import complex_elements, numbers_by_name
 from ..checks import Complexes, Reals
 from ..geometry import Point
 from ..io.reports import FrameReport, known_fields
@@ -24,10 +24,14 @@ class WrongMessage(ValueError):
     """A message of another kind than its reader takes. A block refuses it, and goes on."""
 
 
+def _lacking(key: str) -> WrongMessage:
+    return WrongMessage(f"the message has no {key!r}: connect the port that it is meant for")
+
+
 def _entry(dictionary: Pmt, key: str) -> Pmt:
     value = pmt.dict_ref(dictionary, pmt.intern(key), pmt.PMT_NIL)
     if pmt.is_null(value):
-        raise WrongMessage(f"the message has no {key!r}: connect the port that it is meant for")
+        raise _lacking(key)
     return value
 
 
@@ -37,15 +41,23 @@ def _metadata(message: Pmt) -> Pmt:
     return pmt.car(message)
 
 
+def _fields(dictionary: Pmt) -> dict[str, Any]:
+    """Return what `pmt.to_python` would, which takes some µs for each number."""
+    return {
+        name: pmt.to_python(value) if isinstance(value, pmt.pmt_base) else value
+        for name, value in numbers_by_name(dictionary).items()
+    }
+
+
 def _record(dictionary: Pmt, kind: type[Any]) -> Any:
     """Read a dictionary as a dataclass. A field that has a default may be absent."""
-    fields = {}
+    given, fields = _fields(dictionary), {}
     for field in dataclasses.fields(kind):
-        is_required = field.default is field.default_factory is dataclasses.MISSING
-        if is_required or pmt.dict_has_key(dictionary, pmt.intern(field.name)):
-            value = pmt.to_python(_entry(dictionary, field.name))
+        if (value := given.get(field.name)) is not None:
             is_tuple = isinstance(field.default, tuple)
             fields[field.name] = tuple(np.asarray(value).tolist()) if is_tuple else value
+        elif field.default is field.default_factory is dataclasses.MISSING:
+            raise _lacking(field.name)
     return kind(**fields)
 
 
@@ -57,7 +69,7 @@ def _records(meta: Pmt, key: str, kind: type[Any]) -> list[Any]:
 def _quality(meta: Pmt) -> Quality | None:
     if not pmt.dict_has_key(meta, pmt.intern("quality")):
         return None
-    figures = pmt.to_python(_entry(meta, "quality"))
+    figures = _fields(_entry(meta, "quality"))
     return Quality(*(figures.get(field.name) for field in dataclasses.fields(Quality)))
 
 

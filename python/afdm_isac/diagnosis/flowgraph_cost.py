@@ -28,7 +28,7 @@ from ..waveform import Waveform
 
 QPSK = np.array([1, 1j, -1j, -1], np.complex64)
 LOOPED_FRAMES = 2  # so that no frame follows itself
-WARM_UP_FRAMES = 3  # in which buffers are first touched
+WARM_UP_FRAMES = 4  # in which buffers are first touched, and the estimator gains its history
 RADIO_LAG = 1024 + 46  # samples: the silence that TX begins with, and a B210's delay
 RADIO_BUFFER = 0.03  # s, as the transceiver gives the UHD blocks
 RX_LEVEL = 0.1  # RMS, of full scale
