@@ -6,8 +6,10 @@ round and prints a line of JSON.
 
 from __future__ import annotations
 
+import concurrent.futures
 import dataclasses
 import functools
+import itertools
 import json
 import queue
 import sys
@@ -58,7 +60,7 @@ def _in_turn(work: Callable[[Frames], object], frames: Frames, clock: Callable[[
 
 
 @functools.cache
-def _estimator(stream: str, threads: int) -> afdm.Estimator:
+def _estimator(stream: str, threads: int, _index: int = 0) -> afdm.Estimator:
     waveform, options = _settings(stream)
     return afdm.Estimator(waveform, **options, threads=threads)
 
@@ -69,6 +71,21 @@ def detect(stream: str, frames: Frames, threads: int) -> Round:
     clock = time.thread_time if threads == 1 else time.perf_counter
     timed = _in_turn(lambda frame: counts.append(len(estimator.detect(*frame))), frames, clock)
     return dataclasses.replace(timed, found=min(counts))
+
+
+def side_by_side(stream: str, frames: Frames, threads: int) -> Round:
+    """Time estimators that share nothing, by the clock: the most that threads can gain here."""
+
+    def work(index: int) -> None:
+        for frame in itertools.islice(itertools.cycle(frames), RUN_FRAMES // threads * 2):
+            _estimator(stream, 1, index).detect(*frame)
+
+    times = []
+    with concurrent.futures.ThreadPoolExecutor(threads) as pool:
+        for _ in range(3):
+            list(pool.map(work, range(threads)))
+            times.append(time.perf_counter())
+    return Round((np.diff(times) / (2 * RUN_FRAMES)).tolist(), [unit_seconds()] * 2)
 
 
 class _free_source(gr.sync_block):
@@ -141,6 +158,8 @@ CASES = {
     "detect, b210, ideal radio, two threads": (detect, "ideal", 2),
     "sensing block, b210, ideal radio": (block, "ideal", 1),
     "sensing block, b210, ideal radio, two threads": (block, "ideal", 2),
+    "separate estimators, b210, ideal radio": (side_by_side, "ideal", 1),
+    "separate estimators, b210, ideal radio, two threads": (side_by_side, "ideal", 2),
     "sensing block, b210, busy": (block, "busy", 1),
     "sensing block, b210, busy, two threads": (block, "busy", 2),
     "sensing block, b210, ideal radio, stock sources": (behind_stock_sources, "ideal", 1),
