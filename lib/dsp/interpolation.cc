@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "dsp/interpolation.h"
+#include "dsp/simd.h"
 #include <algorithm>
 
 namespace gr::afdm_isac::kernel {
@@ -75,6 +76,31 @@ VECTORISED gr_complex sinc_kernel::read(const gr_complex* sequence, double posit
         im += iq[2 * tap + 1] * kernel.values[tap];
     }
     return { re, im };
+}
+
+void sinc_kernel::resample(
+    gr_complex* out, int count, const gr_complex* sequence, double first, double step) const
+{
+    using quad = simd::packs<4>;
+    const gr_complex* start = sequence + 1 - d_half_len;
+    simd::run([=, table = d_table.data(), taps = ptrdiff_t(size())](auto /*wider packs*/) {
+        for (int i = 0; i < count; i++) {
+            const double fine = std::clamp(first + i * step, 0.0, count - 1.0) * phases;
+            const auto place = uint64_t(int64_t(fine));
+            const auto blend = float(fine - double(int64_t(place)));
+            const float* below = table + place % phases * taps;
+            quad::split sum{};
+            for (ptrdiff_t tap = 0; tap < taps; tap += quad::lanes) {
+                const quad::pack low = quad::load(below + tap),
+                                 high = quad::load(below + taps + tap);
+                const quad::pack weights = low + blend * (high - low);
+                const quad::split values = quad::load_split(start + place / phases + tap);
+                sum = { sum.re + values.re * weights, sum.im + values.im * weights };
+            }
+            const auto both = quad::sums(sum.re, sum.im, sum.re, sum.im);
+            out[i] = { both[0], both[1] };
+        }
+    });
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -38,6 +38,11 @@ public:
     //! The value of `sequence` at `position`.
     gr_complex read(const gr_complex* sequence, double position) const;
 
+    //! Its values at first + i·step, kept within 0 and count - 1, for i < count. For an even
+    //! half_len. It reads that many values before and after those.
+    void resample(
+        gr_complex* out, int count, const gr_complex* sequence, double first, double step) const;
+
 private:
     static constexpr int phases = 256; // linear interpolation between them is exact to -94 dB
 

@@ -93,7 +93,10 @@ class Target:
         )
 
     def on_carrier_of(self, waveform: Waveform) -> Target:
-        """Return this detection with the velocity that its Doppler means on another carrier."""
+        """Return this detection with the velocity that its Doppler means on another carrier.
+
+        The angle stays as it is.
+        """
         return dataclasses.replace(
             self,
             velocity=waveform.doppler_to_velocity(self.doppler),

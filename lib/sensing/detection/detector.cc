@@ -61,7 +61,8 @@ const detections& detector::detect(const image_stack& images, const residual& im
     describe_paths();
     list_echoes();
     const double floor = d_surface.measure_floor() / stride;
-    const double hidden = sidelobe_margin * sidelobes_of(d_extraction.total_uncancelled_power());
+    const double hidden =
+        sidelobe_margin * d_surface.sidelobes_of(d_extraction.total_uncancelled_power());
     d_found = { d_peaks,
                 channel_view<const echo>(d_echoes, d_search.channels),
                 floor,
@@ -88,13 +89,15 @@ void detector::refocus(const residual& imaged)
     }
     const image_view& image = d_surface.image();
     const double level = d_cfar.factor(image.degrees()) * d_surface.floor;
-    const keystone::evidence seen = d_keystone.compare(image, cell, d_surface.floor, level);
     // Once a fast echo is cancelled, the image no longer shows how it moves.
     const std::vector<path>& known = d_extraction.paths();
     const auto is_fast = [&](const path& p) { return d_keystone.is_fast(p.doppler, cell); };
     if (std::none_of(known.begin(), known.end(), is_fast)) {
+        const keystone::evidence seen = d_keystone.compare(image, cell, d_surface.floor, level);
         d_is_refocused = seen.of_migration || !seen.of_mere_shift;
         d_is_sharp = !seen.of_mere_shift;
+    } else if (d_is_refocused) {
+        d_keystone.refocus_copy(image);
     }
     if (d_is_refocused) {
         d_keystone.apply(image);
@@ -140,11 +143,6 @@ bool detector::is_last_pass(const residual& imaged)
     const bool is_done = d_passes >= most || !shows_more;
     d_must_whiten = d_must_whiten || (is_done && !imaged.is_survey);
     return !imaged.is_survey && ((is_done && d_is_whitened) || d_search.deadline.cuts_short(took));
-}
-
-double detector::sidelobes_of(double power) const
-{
-    return power * d_reference.psf.cell() / d_surface.duration();
 }
 
 bool detector::is_static(const path& p) const

@@ -32,7 +32,6 @@ private:
     void refocus(const residual& imaged);
     void restore_cancelled();
     bool is_last_pass(const residual& imaged);
-    double sidelobes_of(double power) const;
     bool is_static(const path& p) const;
     double walk_of(double doppler) const;
     void describe_paths();

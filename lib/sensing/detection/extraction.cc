@@ -258,7 +258,7 @@ double extraction::residue_of(const path& other, offset apart, bool is_fitted) c
 {
     const double crossed = d_frame.migration * std::abs(other.doppler) * d_surface.duration();
     double smear = crossed < thresholds::tolerated_cells ? 0 : crossed;
-    if (d_frame.is_refocused) {
+    if (d_frame.is_sharp) {
         // Refocusing smears an echo's sidelobes as it would an echo at their Doppler shift.
         smear = std::min(smear, thresholds::refocused_cells);
         apart.delay -= d_frame.migration * apart.doppler / 2;
@@ -343,8 +343,7 @@ extraction::offset extraction::between(const path& a, const path& b) const
 // Whether the data sidelobes of echoes with this much |gain|² make most of the floor.
 bool extraction::is_strong(double power) const
 {
-    return power * d_surface.psf().cell() / d_surface.duration() >
-           thresholds::strong_share * d_surface.floor;
+    return d_surface.sidelobes_of(power) > thresholds::strong_share * d_surface.floor;
 }
 
 // The power, as |gain|², of the difference between two fits of one echo.

@@ -16,7 +16,7 @@ public:
     //! What is known of the frame beyond its image.
     struct context {
         double migration;   //!< range cells crossed in a frame, for each Doppler cell
-        bool is_refocused;  //!< the keystone transform has undone that
+        bool is_sharp;      //!< the keystone transform has undone that, and smeared no echo
         double ambiguity;   //!< amplitude of the reference's ambiguity peaks; 0 for random data
         double scatter;     //!< the same for what the canceller has scattered of each echo
         double gain_change; //!< of fluctuating clutter, RMS, as a share of its gain

@@ -1,5 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/keystone.h"
+#include "dsp/simd.h"
 #include "sensing/detection/doppler_spread.h"
 #include "sensing/thresholds.h"
 
@@ -30,16 +31,18 @@ keystone::keystone(const search& asked, const grid& layout, thread_team& team)
     : d_search(asked),
       d_grid(layout),
       d_team(team),
-      d_fft(fast_length(layout.lags + spare_rows)),
+      d_size(fast_length(layout.lags + spare_rows)),
+      d_fft(d_size, simd::widest()),
       d_kernel(doppler_kernel()),
       d_view(layout.lags, layout.columns, asked.channels),
       d_scratch(team.size(),
-                { samples(d_fft.size()),
-                  samples(d_fft.size()),
-                  samples(layout.columns + d_kernel.size()) })
+                { samples(d_fft.work_size()), samples(layout.columns + d_kernel.size()) })
 {
+    for (int bin = 0; bin < d_size; bin++) {
+        d_positions.push_back(d_fft.position_of(bin));
+    }
     // Pages that are never reached are never mapped.
-    d_spectra.reserve(size_t(d_fft.size()) * layout.columns);
+    d_spectra.reserve(size_t(d_size) * layout.columns);
     d_focused.reserve(size_t(asked.channels) * layout.lags * layout.columns);
 }
 
@@ -61,15 +64,20 @@ bool keystone::is_fast(double doppler, cell_size cell) const
     return cells_crossed(doppler, cell) > thresholds::refocused_cells / 2;
 }
 
-keystone::evidence
-keystone::compare(const image_view& image, cell_size cell, double floor, double level)
+void keystone::refocus_copy(const image_view& image)
 {
     const size_t cells = size_t(image.rows) * image.columns;
-    d_spectra.resize(size_t(d_fft.size()) * image.columns);
+    d_spectra.resize(size_t(d_size) * image.columns);
     d_focused.resize(cells * image.channels);
     for (int channel = 0; channel < image.channels; channel++) {
         transform(d_focused.data() + channel * cells, image.row(0, channel));
     }
+}
+
+keystone::evidence
+keystone::compare(const image_view& image, cell_size cell, double floor, double level)
+{
+    refocus_copy(image);
     d_view.look_like(image, d_focused.data());
     const double clear = thresholds::migration_evidence * floor / image.degrees();
     return { advantage(d_view, image, cell, level) > clear,
@@ -78,44 +86,47 @@ keystone::compare(const image_view& image, cell_size cell, double floor, double 
 
 void keystone::transform(gr_complex* to, const gr_complex* from)
 {
-    const ptrdiff_t columns = d_grid.columns;
-    d_team.for_each(d_grid.columns, [&](int column, int member) {
-        scratch& work = d_scratch[member];
-        for (int row = 0; row < d_fft.size(); row++) {
-            work.column[row] = row < d_grid.lags ? from[row * columns + column] : 0;
-        }
-        d_fft.forward(work.spectrum.data(), work.column.data());
-        for (int bin = 0; bin < d_fft.size(); bin++) {
-            d_spectra[bin * columns + column] = work.spectrum[bin];
-        }
+    const size_t cells = size_t(d_grid.lags) * d_grid.columns;
+    transform_columns(d_spectra, { from, cells }, false);
+    d_team.for_each(d_size, [&](int bin, int member) { scale_doppler(bin, d_scratch[member]); });
+    transform_columns({ to, cells }, d_spectra, true);
+}
+
+// As many columns at once as there are lanes. An image has 17 or more, so the last few can overlap
+// those before. A forward transform that is read backwards is an inverse one.
+void keystone::transform_columns(span<gr_complex> to, span<const gr_complex> from, bool is_inverse)
+{
+    const ptrdiff_t columns = d_grid.columns, lanes = d_fft.lanes(),
+                    rows = ptrdiff_t(to.size()) / columns;
+    const float scale = is_inverse ? 1 / float(d_size) : 1;
+    const auto transform_from = [&](ptrdiff_t first, gr_complex* bins) {
+        d_fft.forward_strided(bins, from.data() + first, columns, int(from.size() / columns), bins);
+        const auto write =
+            [=, out = to.data() + first, at = d_positions.data(), size = d_size](auto p) {
+                for (ptrdiff_t row = 0; row < rows; row++) {
+                    const ptrdiff_t bin = is_inverse && row > 0 ? size - row : row;
+                    simd::prefetch<p.lanes>(out + row * columns + 2 * p.lanes);
+                    p.store(out + row * columns, p.load_apart(bins + at[bin]) * scale);
+                }
+            };
+        simd::run(write, d_fft.lanes());
+    };
+    d_team.for_each(int(columns / lanes), [&](int tile, int member) {
+        transform_from(tile * lanes, d_scratch[member].bins.data());
     });
-    d_team.for_each(d_fft.size(),
-                    [&](int bin, int member) { scale_doppler(bin, d_scratch[member]); });
-    d_team.for_each(d_grid.columns, [&](int column, int member) {
-        scratch& work = d_scratch[member];
-        for (int bin = 0; bin < d_fft.size(); bin++) {
-            work.spectrum[bin] = d_spectra[bin * columns + column];
-        }
-        d_fft.inverse(work.column.data(), work.spectrum.data());
-        for (int row = 0; row < d_grid.lags; row++) {
-            to[row * columns + column] = work.column[row] / float(d_fft.size());
-        }
-    });
+    transform_from(columns - lanes, d_scratch[0].bins.data());
 }
 
 void keystone::scale_doppler(int bin, scratch& work)
 {
-    const int size = d_fft.size(), margin = d_kernel.half_len();
-    const double frequency = double(2 * bin < size ? bin : bin - size) / size;
+    const int margin = d_kernel.half_len();
+    const double frequency = double(2 * bin < d_size ? bin : bin - d_size) / d_size;
     const double scale = 1 + frequency * d_search.samples_per_cycle();
     gr_complex* values = d_spectra.data() + ptrdiff_t(bin) * d_grid.columns;
     std::copy_n(values, d_grid.columns, work.row.begin() + margin);
-    for (int column = 0; column < d_grid.columns; column++) {
-        // Past the image's edge the last column stands in, which keeps the noise at its level.
-        const double place = d_grid.zero_column + (column - d_grid.zero_column) * scale;
-        values[column] =
-            d_kernel.read(work.row.data(), margin + std::clamp(place, 0.0, d_grid.columns - 1.0));
-    }
+    // Past the image's edge the last column stands in, which keeps the noise at its level.
+    d_kernel.resample(
+        values, d_grid.columns, work.row.data() + margin, d_grid.zero_column * (1 - scale), scale);
 }
 
 // By how much the highest fast main lobe of one image stands over the other image there.

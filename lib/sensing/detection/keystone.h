@@ -1,8 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/fft.h"
 #include "dsp/interpolation.h"
+#include "dsp/lane_fft.h"
 #include "dsp/thread_team.h"
 #include "sensing/detection/cfar.h"
 
@@ -36,7 +36,9 @@ public:
     //! Whether an echo with this Doppler shift does, or nearly so.
     bool is_fast(double doppler, cell_size cell) const;
 
-    //! Refocuses a copy of the image, and compares the two. `level` is the detection threshold.
+    void refocus_copy(const image_view& image);
+
+    //! The same, and compares the two. `level` is the detection threshold.
     evidence compare(const image_view& image, cell_size cell, double floor, double level);
 
     //! Puts that copy in the image's place.
@@ -47,11 +49,12 @@ public:
 
 private:
     struct scratch {
-        samples column, spectrum, row;
+        samples bins, row;
     };
 
     double cells_crossed(double doppler, cell_size cell) const;
     void transform(gr_complex* to, const gr_complex* from);
+    void transform_columns(span<gr_complex> to, span<const gr_complex> from, bool is_inverse);
     void scale_doppler(int bin, scratch& work);
     double
     advantage(const image_view& of, const image_view& over, cell_size cell, double level) const;
@@ -59,7 +62,9 @@ private:
     const search& d_search;
     const grid& d_grid;
     thread_team& d_team;
-    const fft d_fft;
+    const int d_size; // of the transform along delay
+    const lane_fft d_fft;
+    std::vector<int> d_positions; // of its bins
     const sinc_kernel d_kernel;
     samples d_spectra; // [frequency][column]
     samples d_focused;

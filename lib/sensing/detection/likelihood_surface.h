@@ -83,6 +83,9 @@ public:
     int max_lag() const { return d_max_lag; }
     int row_of(double delay) const { return nearest(delay) - d_grid.first_lag; }
 
+    //! What echoes with this much |gain|² add to the floor, by the data's sidelobes.
+    double sidelobes_of(double power) const { return power * d_psf.cell() / duration(); }
+
     //! The noise's power in the images as they now are.
     double measure_floor() { return std::max(d_image.floor(), d_least_floor); }
 
