@@ -39,6 +39,7 @@ const std::vector<target>& staged_estimator::find(span<const gr_complex> tx, rx_
         found = sweep(tx, rx);
         d_steady.settle(found.has_value());
     }
+    d_has_swept = found.has_value();
     if (!found) {
         load_stages(tx, rx, true);
         found = run_passes(d_canceller.cancel({}));
@@ -194,7 +195,8 @@ void staged_estimator::begin(span<const gr_complex> tx, rx_frames rx)
 void staged_estimator::load_stages(span<const gr_complex> tx, rx_frames rx, bool is_for_detector)
 {
     frame_energies measured;
-    measured.tx = d_reference.transform(tx.data(), is_for_detector && d_canceller.has_recalled());
+    measured.tx = d_reference.transform(
+        tx.data(), is_for_detector && (d_canceller.has_recalled() || d_canceller.is_steady()));
     for (int channel = 0; channel < rx.channels(); channel++) {
         measured.rx[channel] = d_canceller.filter(channel, rx[channel]);
     }

@@ -33,6 +33,7 @@ public:
 
     //! Keeps the phase of the complex data that another estimator has given so far.
     void continue_from(const staged_estimator& other) { d_phase.continue_from(other.d_phase); }
+    bool has_swept() const { return d_has_swept; } //!< the latest frame, in one steady sweep
     const search& asked() const { return d_search; }
 
     void load(span<const gr_complex> tx, rx_frames rx) override;
@@ -75,6 +76,7 @@ private:
     std::optional<channel_sounder> d_sounder;
     levels d_levels{};
     frame_quality d_quality;
+    bool d_has_swept = false;
     std::optional<residual> d_left; // of the last pass, while its samples are there
     image_stack d_images{};         // of that pass
     std::vector<echo> d_cancelled;  // what its residual lacks, by channel

@@ -14,7 +14,7 @@ public:
     reference_signal(const search& asked, thread_team& team);
 
     //! Takes a frame, which must stay as it is until the next call, and returns its energy. That is
-    //! not finite if the frame is not, or is far too strong. Where no static fit is expected, the
+    //! not finite if the frame is not, or is far too strong. Where it may need no static fit, the
     //! energy and the autocorrelation `may_be_rough`.
     double transform(const gr_complex* tx, bool may_be_rough);
 
@@ -28,7 +28,9 @@ public:
 
     //! Call before a static fit, which needs the exact autocorrelation.
     void make_exact();
-    bool is_rough() const { return d_is_rough; }
+
+    //! Whether a rough one has been found to serve for this kind of frame.
+    bool can_be_rough() const { return d_rough.has_agreed(); }
 
     const gr_complex* tx() const { return d_tx; }
     double mean_power() const { return d_mean_power; }
@@ -39,6 +41,13 @@ public:
 
     //! The amplitude of its ambiguity peaks, as pilots and LFM make them; 0 for random data.
     double ambiguity() const { return d_ambiguity; }
+
+    //! Whether it fills the frame and has no such peaks. What another frame's static paths leave
+    //! then only adds to the floor, and any part of the frame speaks for all.
+    bool is_noise_like() const
+    {
+        return d_ambiguity == 0 && psf.filled().length == d_search.layout.width;
+    }
 
     //! For one chirp, the samples of delay that a Doppler cell looks like. Otherwise 0.
     int coupling() const { return d_coupling; }

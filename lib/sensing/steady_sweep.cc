@@ -95,11 +95,15 @@ double steady_sweep::unexplained_power(int channel, span<const detection> peaks)
            echoes * d_reference.echo_power() * d_reference.psf.peak();
 }
 
+// A fit takes a share of its own frame's noise away. Without the IQ image, it adds half as much to
+// another frame.
 void steady_sweep::start_from(span<const detection> peaks)
 {
     d_unchecked = 0;
-    for (int channel = 0; channel < d_search.channels; channel++) {
-        d_lanes[channel].unexplained = unexplained_power(channel, peaks);
+    for (int channel = 0; channel < d_search.channels && d_canceller.is_steady(); channel++) {
+        clutter_canceller& clutter = d_canceller.clutter(channel);
+        const double added = clutter.has_recalled() ? 0 : 1.5 * clutter.paths().absorbed_share();
+        d_lanes[channel].unexplained = unexplained_power(channel, peaks) * (1 + added);
     }
 }
 
@@ -119,7 +123,7 @@ bool steady_sweep::is_due()
 {
     const bool has_waited = d_wait == 0;
     d_wait -= has_waited ? 0 : 1;
-    return ++d_unchecked < thresholds::checked_every && has_waited && d_reference.is_rough() &&
+    return ++d_unchecked < thresholds::checked_every && has_waited && d_reference.can_be_rough() &&
            d_canceller.is_steady();
 }
 
@@ -170,7 +174,8 @@ bool steady_sweep::fit_gain(int channel, const gr_complex* tx)
     d_reference.sent.tap_spectrum(own.paths.data(), clutter.channel().taps.data(), 0, d_grid.lags);
     multiply(own.paths.data(), own.paths.data(), d_advance.data(), n);
 
-    const double error = thresholds::gain_error_share * clutter.paths().tolerated_share();
+    const double error = thresholds::gain_error_share *
+                         std::max(clutter.paths().absorbed_share(), thresholds::negligible_share);
     const auto count = int(std::ceil(1 / (error * d_grid.block_len)));
     gr_complexd seen = 0;
     double paths_energy = 0;

@@ -17,9 +17,9 @@ struct frame_energies {
 /*!
  * Filters, cancels and correlates a frame in one sweep, on the bet that it is like the last.
  *
- * That one had the static paths of the frame before it, no fault of the front end, and no strong
- * mover. A block then stays in the cache from its first transform to its last, and the band-edge
- * filter and the replica share one inverse transform.
+ * That one had strong static paths, no fault of the front end, and no strong mover. The same paths
+ * are taken out, times a gain. A block then stays in the cache from its first transform to its
+ * last, and the band-edge filter and the replica share one inverse transform.
  *
  * A new wall, tone or other fault adds to the power that no target explains, and so loses the bet.
  * The frame then goes through the stages in full. So does one now and then in any case, since a

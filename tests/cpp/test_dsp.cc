@@ -1,10 +1,12 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 // The transforms and vector loops against their definitions, at every width that the processor has.
 
+#include "dsp/interpolation.h"
 #include "dsp/lane_fft.h"
 #include "dsp/peak.h"
 #include "dsp/phasors.h"
 #include "dsp/simd.h"
+#include "dsp/streaming.h"
 #include "dsp/vector_ops.h"
 #include <boost/test/unit_test.hpp>
 #include <random>
@@ -145,6 +147,50 @@ BOOST_AUTO_TEST_CASE(vector_loops_serve_every_length)
             strong.insert(strong.end(), std::norm(a[i]) > 1 ? 1 : 0, i);
         }
         BOOST_TEST(taken == strong);
+    }
+}
+
+BOOST_AUTO_TEST_CASE(a_strided_transform_reads_its_packs_where_they_lie)
+{
+    constexpr int n = 96, count = 53, stride = 37;
+    const samples in = noise(count * stride, 8);
+    for (int lanes = 4; lanes <= simd::widest(); lanes *= 2) {
+        const lane_fft transform(n, lanes);
+        samples work(transform.work_size());
+        transform.forward_strided(work.data(), in.data(), stride, count, in.data());
+        for (int bin = 0; bin < n; bin++) {
+            const float* pack = parts(work.data() + transform.position_of(bin));
+            const auto expected = fourier_sum(n, -bin, [&](int t) {
+                return t < count ? in[t * stride + simd::value_in(3, lanes)] : 0;
+            });
+            BOOST_TEST(std::abs(gr_complexd(pack[3], pack[lanes + 3]) - expected) < 1e-4);
+        }
+    }
+}
+
+BOOST_AUTO_TEST_CASE(resampling_reads_a_tone_between_its_samples)
+{
+    constexpr int count = 50, margin = 6;
+    const auto tone = [](double t) { return std::polar(1.0, 2 * pi * 0.21 * t); };
+    samples in(count + 2 * margin), out(count);
+    for (size_t t = 0; t < in.size(); t++) {
+        in[t] = tone(double(t) - margin);
+    }
+    sinc_kernel(margin, 1, 8).resample(out.data(), count, in.data() + margin, -1.3, 1.07);
+    const auto expected = [&](int i) { return tone(std::clamp(1.07 * i - 1.3, 0.0, count - 1.0)); };
+    BOOST_TEST(worst_error(out.data(), count, expected) < 1e-3);
+}
+
+BOOST_AUTO_TEST_CASE(streaming_copies_every_piece_and_no_more)
+{
+    const samples from = noise(40, 9);
+    for (int first = 0; first < 9; first++) {
+        for (int count = 0; count <= 40; count++) {
+            samples to(60), expected(60);
+            stream(to.data() + first, from.data(), count, 1 << 24);
+            std::copy_n(from.begin(), count, expected.begin() + first);
+            BOOST_TEST((to == expected));
+        }
     }
 }
 

@@ -132,6 +132,28 @@ BOOST_AUTO_TEST_CASE(what_the_canceller_carries_between_frames_allocates_nothing
     BOOST_TEST(found == 6U);
 }
 
+BOOST_AUTO_TEST_CASE(a_steady_sweep_runs_on_threads_and_allocates_nothing)
+{
+    const waveform wf{ 1024, 64, 48, 9.0 / 2048, 0, 20e6, 5.8e9, 1.25 };
+    const loopback frame(wf, { { 150, 300, -15 } });
+    std::vector<gr_complex> both(frame.rx.begin(), frame.rx.end());
+    both.insert(both.end(), frame.rx.begin(), frame.rx.end());
+    sensing_options options = options_for(wf, "static", 3);
+    options.antennas = { 0, 0.025 };
+    kernel::staged_estimator estimator(wf, options);
+    estimator.detect(frame.tx, estimator::rx_frames(both, 2));
+
+    const long before = allocations();
+    size_t found = 0;
+    for (int count = 0; count < 2; count++) {
+        found += estimator.detect(frame.tx, estimator::rx_frames(both, 2)).size();
+    }
+    const long after = allocations();
+    BOOST_TEST(after == before);
+    BOOST_TEST(estimator.has_swept());
+    BOOST_TEST(found == 2U);
+}
+
 BOOST_AUTO_TEST_CASE(threads_find_the_targets_in_the_corners_of_the_search)
 {
     const waveform wf{ 640, 96, 32 };

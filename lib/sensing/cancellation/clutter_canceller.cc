@@ -18,17 +18,17 @@ clutter_canceller::clutter_canceller(const search& asked,
     d_probe.reserve(size_t(thresholds::noise_pieces) * thresholds::noise_piece_len);
 }
 
-// A short frame's static fit takes up much of whatever else is there. With faults, a result would
-// then depend on which frame or pass the fit was made in.
-bool clutter_canceller::is_short() const
+// A short frame's static fit takes up much of whatever else is there, so that a result would depend
+// on the pass in which the fit was made.
+bool clutter_canceller::wants_survey() const
 {
-    return d_clutter.paths.tolerated_share() > thresholds::negligible_share;
+    return d_was_modelled && d_had_strong_echoes && !d_clutter.paths.is_short();
 }
 
 void clutter_canceller::prepare(bool may_recall)
 {
-    d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static &&
-                    !(d_was_modelled && is_short());
+    d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static;
+    d_is_steady = false;
     d_clutter.paths.prepare();
     d_begun_under.reset();
 }
@@ -173,12 +173,16 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
         d_clutter.subtract_refit(1);
         d_is_recalled = false;
     }
+    d_is_steady = report.is_plain && !report.fluctuates && can_be_swept();
     return report;
 }
 
-bool clutter_canceller::is_steady() const
+bool clutter_canceller::can_be_swept()
 {
-    return d_is_recalled && !d_was_modelled && !d_pass.has_echoes && is_dominant();
+    const double absorbed = paths().absorbed_share();
+    return d_search.clutter == clutter_mode::all_static && d_reference.is_noise_like() &&
+           !d_pass.has_echoes && is_dominant() && absorbed < thresholds::least_share / 2 &&
+           d_clutter.image_power() < std::max(absorbed, thresholds::negligible_share) * d_floor;
 }
 
 decomposition&
@@ -192,7 +196,7 @@ clutter_canceller::expect_sweep(gr_complex* out, gr_complex gain, double clutter
 bool clutter_canceller::review_sweep()
 {
     d_frame.add_up();
-    return is_alike(d_frame.residual_power(), d_floor) && paths().can_probe() &&
+    return is_alike(d_frame.residual_power(), d_floor) && d_reference.is_noise_like() &&
            !d_faults.sees_sidebands();
 }
 
@@ -208,7 +212,7 @@ bool clutter_canceller::may_leave_trace(const front_end_report& report)
         !d_faults.is_trace_weak()) {
         return false;
     }
-    const double most = report.fluctuates ? thresholds::least_share : paths().tolerated_share();
+    const double most = report.fluctuates ? thresholds::least_share : thresholds::negligible_share;
     return d_is_recalled ? paths().trace_share(d_pass.out) < most : report.fluctuates;
 }
 

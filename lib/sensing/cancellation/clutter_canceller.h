@@ -39,7 +39,7 @@ public:
 
     //! Whether the last frame had both faults to cancel and strong movers, which call for two
     //! passes. The first need then only be a survey, if the frame is long.
-    bool wants_survey() const { return d_was_modelled && d_had_strong_echoes && !is_short(); }
+    bool wants_survey() const;
 
     //! A survey's residual power over the floor that the last frame came to.
     double survey_excess() const { return d_frame.residual_power() / d_floor; }
@@ -68,8 +68,9 @@ public:
      */
     front_end_report remove_impairments(bool is_direct_path);
 
-    //! Whether the latest frame has needed only recalled paths, and those were its strongest part.
-    bool is_steady() const;
+    //! Whether the latest frame has needed only its static paths out, which were its strongest
+    //! part, had no IQ image to speak of, and took up little of its noise.
+    bool is_steady() const { return d_is_steady; }
 
     //! A steady sweep stands in for both steps. It takes the paths out times this gain, and writes
     //! each chunk's sums of the residual, the clutter and the gain.
@@ -83,7 +84,7 @@ public:
     const decomposition& frame() const { return d_frame; }
 
 private:
-    bool is_short() const;
+    bool can_be_swept();
     void begin(bool has_trace);
     void follow_echo_taps();
     bool may_leave_trace(const front_end_report& report);
@@ -111,6 +112,7 @@ private:
     double d_floor = 0; // the residual's power
     bool d_has_paths = false;
     bool d_was_modelled = false;
+    bool d_is_steady = false;
     bool d_had_strong_echoes = false;
 };
 

@@ -38,20 +38,10 @@ void static_canceller::remove(const gr_complex* window, decomposition& frame)
     frame.add_up();
 }
 
-// A trace would have ambiguity peaks, and a burst might lie between the probed blocks.
 bool static_canceller::can_probe() const
 {
-    return tolerated_share() <= thresholds::least_share &&
-           probed_blocks() >= thresholds::least_probed_blocks && d_reference.ambiguity() == 0 &&
-           d_reference.psf.filled().length == d_grid.width;
-}
-
-// Paths that were fitted to another frame bring along what they took up of its noise.
-double static_canceller::tolerated_share() const
-{
-    const double by_chance = 2 * std::sqrt(2.0 * d_grid.lags) * probe_stride() / d_grid.width;
-    return std::max(thresholds::negligible_share,
-                    absorbed_share() + thresholds::probe_sigmas * by_chance);
+    return !is_short() && probed_blocks() >= thresholds::least_probed_blocks &&
+           d_reference.is_noise_like();
 }
 
 void static_canceller::for_each_probed_block(callback<int, int> take) const
@@ -88,7 +78,7 @@ bool static_canceller::rescale(gr_complex* scratch, const gr_complex* window)
         add_scaled(paths, paths, gain - 1.0F, count);
         subtract(paths, window + first, paths, channel.dc, count);
     });
-    return trace_share(scratch) < tolerated_share();
+    return trace_share(scratch) < thresholds::negligible_share;
 }
 
 // Two halves of the blocks share the trace but not the noise, so their product has no bias.

@@ -24,12 +24,15 @@ public:
     //! Writes what `channel` leaves of `window` to the frame's residual, and sums every chunk.
     void remove(const gr_complex* window, decomposition& frame);
 
+    //! Whether a probe would cost much of what a fit does.
+    bool is_short() const { return probe_stride() < thresholds::least_probe_stride; }
+
     //! Whether the frame is long and random enough for a few of its blocks to speak for it.
     bool can_probe() const;
 
     /*!
      * Scales `channel` by the gain that fits the probed blocks of `window`, and says whether it
-     * then leaves a trace that is tolerated. If not, it must be fitted anew.
+     * then leaves a negligible trace. If not, it must be fitted anew.
      *
      * \param scratch as long as the window
      */
@@ -37,9 +40,6 @@ public:
 
     //! The share of a residual's power that static paths and DC make, from the probed blocks.
     double trace_share(const gr_complex* residual);
-
-    //! The largest such share that is no sign of a change.
-    double tolerated_share() const;
 
     //! The share of a signal's power that a fit takes up by chance.
     double absorbed_share() const { return 2.0 * d_grid.lags / d_grid.width; }
@@ -54,10 +54,7 @@ public:
 
 private:
     //! From one probed block to the next.
-    int probe_stride() const
-    {
-        return std::max(d_grid.width / thresholds::probed_samples, thresholds::least_probe_stride);
-    }
+    int probe_stride() const { return d_grid.width / thresholds::probed_samples; }
     int probed_blocks() const { return (d_grid.blocks - 1) / probe_stride() + 1; }
     void for_each_probed_block(callback<int, int> take) const; //!< take(first sample, count)
 

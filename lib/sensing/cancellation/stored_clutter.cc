@@ -34,8 +34,8 @@ bool stored_clutter::recall(gr_complex* out, const gr_complex* window)
     if (!paths.can_probe() || !paths.rescale(out, window)) {
         return false;
     }
-    d_frame.clutter_power = d_reference.echo_power() * (relative_power(paths.channel.taps) +
-                                                        relative_power(paths.channel.image_taps));
+    d_frame.clutter_power =
+        d_reference.echo_power() * relative_power(paths.channel.taps) + image_power();
     begin(out);
     return true;
 }

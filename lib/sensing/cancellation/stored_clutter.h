@@ -35,6 +35,12 @@ public:
     //! And then this, with the power beside the residual's that the fitted window held.
     void finish_blocks(double cancelled_power);
 
+    //! That of the paths' IQ image.
+    double image_power()
+    {
+        return d_reference.echo_power() * relative_power(paths.channel.image_taps);
+    }
+
     void need_samples();
 
     //! Makes the residual and its sums again, of another window, with the samples that there are.

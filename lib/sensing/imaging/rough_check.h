@@ -20,6 +20,7 @@ public:
     //! Takes a frame that was loaded roughly. If it refuses, make that exact and call `learn`.
     bool accepts(const sent_frame& sent);
     void learn(const sent_frame& sent);
+    bool has_agreed() const { return d_has_agreed; }
 
 private:
     bool agree(double variance) const;

@@ -132,6 +132,8 @@ void bind_sensing(py::module& m)
              [](locked_estimator& self, double carrier_freq) {
                  self.run([=](estimator& k) { k.set_carrier_freq(carrier_freq); });
              })
+        .def("has_swept",
+             [](locked_estimator& self) { return self.run([](auto& k) { return k.has_swept(); }); })
         .def("quality", &quality_of);
     m.attr("ADVICE") = all_advice();
     m.attr("THRESHOLDS") = all_thresholds();

@@ -1,0 +1,186 @@
+"""A frame that is like the last is sensed in one sweep, and any other as if there were none."""
+
+import functools
+
+import numpy as np
+import pytest
+from front_end import B210, Bench, Radio, snr_of
+from gnuradio import afdm_isac as afdm
+from numpy.testing import assert_allclose
+
+WF = B210.waveform.replace(n_sym=64)
+MOVERS = ((47.0, 130.0, -18.0), (181.0, -350.0, -8.0))
+IDEAL = Radio(45)
+SETTLING = 2  # frames
+
+
+def estimator(waveform=WF, **options):
+    return afdm.Estimator(waveform, 20e3, 1e-8, "static", **options)
+
+
+def has_swept(used):
+    return used._kernel.has_swept()
+
+
+def received(bench, radio=IDEAL, movers=MOVERS):
+    """The static paths keep their phases, whatever the movers are."""
+    echoes = bench.receive(Radio(None), movers) - bench.receive(Radio(None), ())
+    return bench.receive(radio, ()) + echoes
+
+
+@functools.cache
+def frame(place, radio=IDEAL, movers=MOVERS):
+    """The radio's phase differs from frame to frame."""
+    bench = Bench(WF, place, place)
+    return bench.tx, np.complex64(np.exp(2j * place)) * received(bench, radio, movers)
+
+
+def settled(**options):
+    used = estimator(**options)
+    for place in range(SETTLING + 1):
+        used.detect(*frame(place))
+    assert has_swept(used)
+    return used
+
+
+def assert_alike(found, expected, deviations=0.5):
+    in_order = (sorted(targets, key=lambda t: t.range) for targets in (found, expected))
+    for ours, fresh in zip(*in_order, strict=True):
+        assert ours.range == pytest.approx(fresh.range, abs=deviations * fresh.range_std)
+        assert ours.velocity == pytest.approx(fresh.velocity, abs=deviations * fresh.velocity_std)
+        assert ours.snr_db == pytest.approx(fresh.snr_db, abs=0.4)
+
+
+def test_a_sweep_finds_the_true_targets_as_the_stages_do_on_any_threads():
+    alone, shared = settled(), settled(threads=3)
+    for place in range(SETTLING + 1, SETTLING + 5):
+        fresh, found = estimator(), alone.detect(*frame(place))
+        assert has_swept(alone)
+        assert shared.detect(*frame(place)) == found
+        assert_alike(found, fresh.detect(*frame(place)))
+        snrs, ghosts = snr_of(WF, found, Bench(WF, place, place).moved(MOVERS))
+        assert np.isfinite(snrs).all()
+        assert ghosts == 0
+        assert alone.quality.leakage_db == pytest.approx(45, abs=0.1)
+        assert alone.quality.received_db == pytest.approx(
+            10 * np.log10(np.mean(np.abs(frame(place)[1]) ** 2)), abs=0.001
+        )
+        assert alone.quality.cancellation_db == pytest.approx(
+            fresh.quality.cancellation_db, abs=0.1
+        )
+
+
+def test_a_sweep_gives_the_same_complex_data():
+    used, place = settled(), SETTLING + 1
+    _, image, responses = used.detect_with_responses(*frame(place))
+    assert has_swept(used)
+    _, fresh_image, fresh_responses = estimator().detect_with_responses(*frame(place))
+    noise = np.sqrt(np.median(fresh_image.power) / np.log(2))
+    assert np.sqrt(np.mean(np.abs(image.values - fresh_image.values) ** 2)) < 0.2 * noise
+    assert_allclose(responses, fresh_responses, atol=noise * np.sqrt(WF.n_sym))
+
+
+CHANGES = {
+    "a strong mover": (IDEAL, (*MOVERS, (300.0, 200.0, 20.0))),
+    "a slow mover beside the leakage": (IDEAL, (*MOVERS, (2.0, 3.0, 0.0))),
+    "a mover leaves the search": (IDEAL, (MOVERS[0], (900.0, -350.0, -8.0))),
+    "a faint wall": (Radio(45, far_echo=(150, 0, -12)), MOVERS),
+    "a faint tone": (Radio(45, tone_db=-12), MOVERS),
+    "faint hum": (Radio(45, slow_phase_noise_deg=0.03), MOVERS),
+    "phase noise": (Radio(45, 0.2), MOVERS),
+    "an offset": (Radio(45, offset=2), MOVERS),
+    "bursts": (Radio(45, bursts_db=8), MOVERS),
+    "an IQ image": (Radio(45, image_dbc=-60), MOVERS),
+    "DC": (Radio(45, dc_db=-10), MOVERS),
+    "less leakage": (Radio(40), MOVERS),
+    "no leakage": (Radio(None), MOVERS),
+}
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_a_change_loses_the_bet_and_the_frame_comes_out_right(change):
+    used, changed = settled(), frame(SETTLING + 1, *CHANGES[change])
+    found = used.detect(*changed)
+    assert not has_swept(used)
+    assert_alike(found, estimator().detect(*changed))
+
+
+def test_weak_movers_may_come_and_go():
+    used = settled()
+    for movers in ((), (*MOVERS, (300.0, 200.0, -10.0))):
+        assert len(used.detect(*frame(SETTLING + 1, IDEAL, movers))) == len(movers)
+        assert has_swept(used)
+
+
+@pytest.mark.parametrize("kind", ["repeating", "real", "narrow", "a burst"])
+def test_another_kind_of_reference_is_noticed(kind):
+    bench = Bench(WF, 5, 5)
+    bench.tx = {
+        "repeating": np.tile(bench.tx[: WF.symbol_len], WF.n_sym),
+        "real": bench.tx.real * np.complex64(2**0.5),
+        "narrow": np.convolve(bench.tx, np.array([0.6, 0.6], np.complex64), "same"),
+        "a burst": np.where(np.arange(WF.frame_len) < 0.9 * WF.frame_len, bench.tx, 0),
+    }[kind]
+    used, rx = settled(), received(bench)
+    assert used.detect(bench.tx, rx) == estimator().detect(bench.tx, rx)
+
+
+@pytest.mark.parametrize(
+    ("stream", "value", "cause"), [(0, np.nan, "tx holds NaN"), (1, np.inf, "rx holds NaN")]
+)
+@pytest.mark.parametrize("index", [0, 40_000, -1])
+def test_bad_samples_are_named_and_harm_no_later_frame(stream, value, cause, index):
+    used, bad = settled(), [each.copy() for each in frame(5)]
+    bad[stream][index] = value
+    with pytest.raises(ValueError, match=cause):
+        used.detect(*bad)
+    assert_alike(used.detect(*frame(6)), estimator().detect(*frame(6)))
+
+
+def test_a_fault_that_takes_the_place_of_noise_is_found_within_16_frames():
+    used, (tx, _) = settled(), frame(5)
+    noise = Bench(WF, 5, 5).receive(Radio(None), ())
+    tone = np.exp(0.7j * np.arange(len(tx))) * (0.5 * 0.93) ** 0.5  # what the filter leaves
+    rx = received(Bench(WF, 5, 5)) - (1 - 0.5**0.5) * noise + tone
+    cancelled = []
+    for _ in range(16):
+        used.detect(tx, rx)
+        cancelled.append(used.quality.cancellation_db)
+    assert cancelled[-1] - cancelled[0] == pytest.approx(10 * np.log10(1.17 / 0.67), abs=0.2)
+
+
+def test_bets_that_keep_being_lost_become_rare():
+    used, swept = settled(), []
+    louder = frame(5)[0], frame(5)[1] * np.float32(1.1)
+    for _ in range(40):
+        used.detect(*louder)
+        used.detect(*frame(5))
+    for _ in range(80):
+        used.detect(*frame(5))
+        swept.append(has_swept(used))
+    assert not any(swept[:8])
+    assert any(swept)
+
+
+def test_several_antennas_are_swept_with_their_angles():
+    used = estimator(antennas=[0, afdm.SPEED_OF_LIGHT / WF.carrier_freq / 2])
+    for place in range(SETTLING + 1):
+        bench = Bench(WF, place, place)
+        first, without = received(bench), bench.receive(IDEAL, ())
+        noise = bench.receive(Radio(None), ())
+        second = 1j * (first - without) - 0.3 * (without - noise) + noise[::-1]
+        found = used.detect(bench.tx, np.array([first, second]))
+    assert has_swept(used)
+    assert [target.angle_deg for target in found] == pytest.approx([30, 30], abs=2)
+
+
+# With blocks of 640 samples, a prefix's peak at lag 560 folds to lag 80 of a rough autocorrelation.
+def test_a_prefix_that_folds_into_the_search_gives_no_ghost():
+    waveform = afdm.Waveform(
+        n=560, n_cpp=84, n_sym=256, c1=0, c2=0, bandwidth=20e6, carrier_freq=5.8e9
+    )
+    used = estimator(waveform)
+    for place in range(SETTLING + 3):
+        bench = Bench(waveform, place, place)
+        found = used.detect(bench.tx, bench.receive(IDEAL, ((30.0, 130.0, -3.0),)))
+        assert len(found) == 1
