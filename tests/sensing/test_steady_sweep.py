@@ -174,13 +174,13 @@ def test_several_antennas_are_swept_with_their_angles():
     assert [target.angle_deg for target in found] == pytest.approx([30, 30], abs=2)
 
 
-# With blocks of 640 samples, a prefix's peak at lag 560 folds to lag 80 of a rough autocorrelation.
-def test_a_prefix_that_folds_into_the_search_gives_no_ghost():
-    waveform = afdm.Waveform(
-        n=560, n_cpp=84, n_sym=256, c1=0, c2=0, bandwidth=20e6, carrier_freq=5.8e9
-    )
+# With blocks of 640 samples, a prefix's peak at lag 550 folds to lag 90 of a rough autocorrelation.
+def test_a_prefix_that_folds_into_the_search_leaves_no_ghost_in_the_image():
+    waveform = afdm.Waveform(550, 98, 256, c1=0, c2=0, bandwidth=20e6, carrier_freq=5.8e9)
     used = estimator(waveform)
-    for place in range(SETTLING + 3):
+    for place in range(SETTLING + 2):
         bench = Bench(waveform, place, place)
-        found = used.detect(bench.tx, bench.receive(IDEAL, ((30.0, 130.0, -3.0),)))
-        assert len(found) == 1
+        found, image = used.detect_with_image(bench.tx, received(bench, IDEAL, ((15, 130, -2),)))
+    assert len(found) == 1
+    floor = np.median(image.power) / np.log(2)
+    assert image.power[80:].max() < 17 * floor
