@@ -33,10 +33,14 @@ ROUNDS = 3
 TWO_THREADS = ", two threads"
 
 
-def frame(waveform: afdm.Waveform, seed: int = 0) -> tuple[Samples, Samples]:
-    """Return a frame with three targets at -10 to -15 dB under leakage at +40 dB."""
+def frame(waveform: afdm.Waveform, seed: int = 0, walls: int = 0) -> tuple[Samples, Samples]:
+    """Return a frame with three targets at -10 to -15 dB under leakage at +40 dB.
+
+    Each path's phase goes with the seed, so frames with `walls` share no static channel.
+    """
     air = Air(waveform, seed)
-    echoes = ((0.4, 0, 40), (40.5, 66e3, -10), (140.3, -9e3, -15), (280.7, -95e3, -12))
+    echoes = [(0.4, 0.0, 40), (40.5, 66e3, -10), (140.3, -9e3, -15), (280.7, -95e3, -12)]
+    echoes += [(20.2 * wall, 0.0, 15) for wall in range(1, walls + 1)]
     return air.tx, air.noise() + sum(air.echo(*echo) for echo in echoes)
 
 
@@ -47,8 +51,8 @@ def resident_bytes() -> int:
 
 def _store_stream(name: str, folder: Path) -> int:
     """Return the length of its frames."""
-    if name == "paper":
-        frames = [frame(PAPER, seed) for seed in range(8)]
+    if name.startswith("paper"):
+        frames = [frame(PAPER, seed, walls=2 * (name != "paper")) for seed in range(8)]
     else:
         radio, movers = front_end.STREAMS["busy" if name == "busy" else "ideal radio"]
         frames = [(tx, rx) for tx, rx, _ in front_end.stream(radio, movers, 4)]

@@ -40,7 +40,7 @@ class Round:
 
 
 def _settings(stream: str) -> tuple[afdm.Waveform, dict[str, Any]]:
-    if stream == "paper":
+    if stream.startswith("paper"):
         return PAPER, {"clutter": "static"}
     profile = afdm.load_profile("b210")
     return profile.waveform, dict(profile.sensing)
@@ -152,6 +152,7 @@ def modulator(_stream: str, frames: Frames, _threads: int) -> Round:
 
 CASES = {
     "detect, the paper's frame": (detect, "paper", 1),
+    "detect, the paper's frame, unrelated frames": (detect, "paper_unrelated", 1),
     "detect, b210, ideal radio": (detect, "ideal", 1),
     "detect, b210, busy": (detect, "busy", 1),
     "detect, the paper's frame, two threads": (detect, "paper", 2),

@@ -45,7 +45,8 @@ class SensingOptions:
         max_delay: The longest delay searched, s. By default the prefix's length, or without a
             prefix 256 range cells, up to a tenth of the frame.
         cfar: "os" for an ordered-statistic noise estimate, "ca" for cell averaging.
-        threads: Threads that share each frame. The results do not depend on it.
+        threads: An estimator shares each frame between so many, and its results do not depend on
+            it. The sensing block gives each thread frames of its own.
         antennas: The RX antennas' positions along a line, m: 2 to 8, one for each channel.
         channel_gains: Each channel's complex gain, if the channels are not calibrated.
         max_range, max_velocity: The search in m and m/s, in place of `max_delay` and
@@ -59,7 +60,7 @@ class SensingOptions:
     clutter: str = _option("none", None, "What to remove: none, leakage or static.")
     max_delay: float = _option(None, "s", "Longest delay searched.")
     cfar: str = _option("os", None, "Noise estimate: os or ca.")
-    threads: int = _option(1, "", "Threads that share a frame.")
+    threads: int = _option(1, "", "Threads that share the work.")
     antennas: Sequence[float] | None = _option(
         None, "[m]", "The RX antennas' positions along a line, such as 0,25.8mm.", True
     )

@@ -180,7 +180,8 @@ def test_a_prefix_that_folds_into_the_search_leaves_no_ghost_in_the_image():
     used = estimator(waveform)
     for place in range(SETTLING + 2):
         bench = Bench(waveform, place, place)
-        found, image = used.detect_with_image(bench.tx, received(bench, IDEAL, ((15, 130, -2),)))
+        found, image = used.detect_with_image(bench.tx, received(bench, IDEAL, ((15, 130, -4),)))
+    assert not has_swept(used)
     assert len(found) == 1
     floor = np.median(image.power) / np.log(2)
     assert image.power[80:].max() < 17 * floor

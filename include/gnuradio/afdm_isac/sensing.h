@@ -15,6 +15,8 @@ namespace gr::afdm_isac {
  * Each frame gives a PDU on "detections" and on "impulse_responses", and every `image_every`-th one
  * on "image" and "map". A frame that cannot be processed is reported on "status" and skipped. The
  * port "command" takes settings by the names of the setters. docs/blocks.md has the formats.
+ *
+ * Each of several threads senses frames of its own. The PDUs still come in order.
  */
 class AFDM_ISAC_API sensing : virtual public gr::sync_block
 {

@@ -100,7 +100,7 @@ class sensing(native.sensing):
         self._set("cfar", cfar)
 
     def set_threads(self, threads: int) -> None:
-        """Share each frame between so many threads."""
+        """Sense so many frames at once."""
         self._set("threads", threads)
 
     def set_antennas(self, antennas: Sequence[float] | None) -> None:
