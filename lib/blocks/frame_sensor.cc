@@ -85,15 +85,10 @@ bool frame_sensor::is_done() const
     return !d_is_busy;
 }
 
-void frame_sensor::wait() const
+const std::vector<target>& frame_sensor::targets() const
 {
     std::unique_lock lock(d_mutex);
     d_changed.wait(lock, [&] { return !d_is_busy; });
-}
-
-const std::vector<target>& frame_sensor::targets() const
-{
-    wait();
     if (d_fault) {
         std::rethrow_exception(d_fault);
     }

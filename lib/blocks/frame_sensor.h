@@ -31,14 +31,13 @@ public:
 
     //! Where a frame's samples can be gathered: those of TX, and then each channel's.
     gr_complex* own_samples();
-    void take_samples_of(frame_sensor& other) { d_samples.swap(other.d_samples); } //!< in place
+    void take_samples_of(frame_sensor& other) { d_samples.swap(other.d_samples); }
 
     //! The samples must stay as they are until `targets` has returned and the estimator been read.
     void start(const frame& next);
     const frame& latest() const { return d_frame; }
 
     bool is_done() const;
-    void wait() const;
 
     //! Waits, and throws what the estimator has thrown. Its `conclude` is then still to be called.
     const std::vector<target>& targets() const;

@@ -19,7 +19,7 @@ namespace gr::afdm_isac {
 class message_port
 {
 public:
-    enum class when_full { wait, drop };
+    enum class when_full { wait, drop, post };
 
     //! Registers the port with `owner`, which must outlive it.
     message_port(gr::block& owner, const std::string& name, when_full policy = when_full::wait)
@@ -27,6 +27,8 @@ public:
     {
         owner.message_port_register_out(d_name);
     }
+
+    void set_policy(when_full policy) { d_policy = policy; }
 
     bool is_connected() const { return !pmt::is_null(d_owner.message_subscribers(d_name)); }
 
@@ -63,7 +65,7 @@ private:
     {
         // The scheduler itself prunes a queue that has no handler.
         while (!reader.empty_handled_p(port) && reader.nmsgs(port) >= limit) {
-            if (boost::this_thread::interruption_requested()) {
+            if (d_policy == when_full::post || boost::this_thread::interruption_requested()) {
                 return true; // the flowgraph is stopping, so no more will follow
             }
             const bool has_ended = !reader.detail() || reader.detail()->done() || reader.finished();
@@ -77,7 +79,7 @@ private:
 
     gr::block& d_owner;
     const pmt::pmt_t d_name;
-    const when_full d_policy;
+    when_full d_policy;
     gr::logger d_logger;
     uint64_t d_dropped = 0;
 };

@@ -64,17 +64,10 @@ frame_sensor& sensing_engine::take()
     return d_sensors[oldest];
 }
 
-void sensing_engine::abandon()
-{
-    for (const frame_sensor& each : d_sensors) {
-        each.wait();
-    }
-    d_taken = d_started;
-}
-
-void sensing_engine::continue_from(const sensing_engine& other)
+void sensing_engine::continue_from(sensing_engine& other)
 {
     d_sensors[d_latest].estimator.continue_from(other.latest());
+    next().take_samples_of(other.next());
 }
 
 } // namespace gr::afdm_isac

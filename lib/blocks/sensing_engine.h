@@ -34,11 +34,8 @@ public:
     //! The sensor of the oldest pending frame, with the phase that the frames before it have left.
     frame_sensor& take();
 
-    //! Waits for the pending frames, and forgets them.
-    void abandon();
-
-    //! Call with no frame pending in either.
-    void continue_from(const sensing_engine& other);
+    //! Takes over the phase, and the samples gathered so far. No frame may be pending in either.
+    void continue_from(sensing_engine& other);
 
     const int image_every;
     kernel::alignment_watch watch;

@@ -88,11 +88,22 @@ public:
     uint64_t frames_processed() const override { return d_ports.processed(); }
     uint64_t frames_skipped() const override { return d_ports.skipped(); }
 
-    // A restart empties GNU Radio's buffers, so a begun frame cannot be finished. Numbers go on.
+    // Pending frames are still reported. After a restart the stream may go on anywhere, so a begun
+    // frame cannot be finished. Numbers go on.
     bool stop() override
     {
-        d_engine->abandon();
-        d_kept.clear();
+        d_ports.set_waiting(false); // their readers have stopped too
+        while (d_engine->pending() > 0) {
+            try {
+                publish_next();
+            } catch (const std::exception& fault) { // GNU Radio calls this from a destructor
+                d_logger->error("{:s}", fault.what());
+            }
+        }
+        d_ports.set_waiting(true);
+        if (d_taken > 0) {
+            consume_each(d_taken);
+        }
         d_fill = d_taken = 0;
         return true;
     }
@@ -176,6 +187,9 @@ private:
         const auto input = [&](size_t port) {
             return static_cast<const gr_complex*>(inputs[port]) + d_taken;
         };
+        if (d_fill + count == d_wf.frame_len()) {
+            take_up_changes();
+        }
         if (count == d_wf.frame_len() && can_sense_in_place()) {
             start_frame(input(0), input(1), first);
             return count;
@@ -216,15 +230,6 @@ private:
                                          d_wf.sample_rate(),
                                      d_carrier = stamped("carrier_freq", d_wf.carrier_freq),
                                      d_channels };
-        std::unique_ptr<sensing_engine> changed = take_changes();
-        if (changed) {
-            publish_until(0);
-            changed->continue_from(*d_engine);
-            if (kept_from == nothing_kept) {
-                changed->next().take_samples_of(d_engine->next());
-            }
-            d_engine = std::move(changed);
-        }
         d_kept.push_back(kept_from);
         d_fill = 0;
         d_engine->start({ tx, rx, context });
@@ -251,10 +256,16 @@ private:
         std::swap(d_next, engine);
     }
 
-    std::unique_ptr<sensing_engine> take_changes()
+    // They hold for the frame that is about to be complete.
+    void take_up_changes()
     {
-        const std::scoped_lock lock(d_handover);
-        return std::move(d_next);
+        std::unique_lock lock(d_handover);
+        if (std::unique_ptr<sensing_engine> changed = std::move(d_next)) {
+            lock.unlock();
+            publish_until(0);
+            changed->continue_from(*d_engine);
+            d_engine = std::move(changed);
+        }
     }
 
     double stamped(const char* key, double otherwise) const

@@ -14,6 +14,13 @@ sensing_ports::sensing_ports(gr::block& owner, gr::logger& logger, const wavefor
 {
 }
 
+void sensing_ports::set_waiting(bool waits)
+{
+    for (message_port* port : { &d_detections, &d_image, &d_map, &d_responses, &d_status }) {
+        port->set_policy(waits ? message_port::when_full::wait : message_port::when_full::post);
+    }
+}
+
 void sensing_ports::publish_next(sensing_engine& engine)
 {
     frame_sensor& sensor = engine.take();

@@ -18,6 +18,9 @@ public:
     //! Waits for the engine's oldest frame, and publishes that.
     void publish_next(sensing_engine& engine);
 
+    //! Whether a message waits for a reader that is behind.
+    void set_waiting(bool waits);
+
     void skip(const char* cause, const std::string& reason, const pmt::pmt_t& stamp);
 
     uint64_t processed() const { return d_processed; }

@@ -1,6 +1,7 @@
 """With several threads, the sensing block has several frames in hand at once."""
 
 import functools
+import queue
 
 import numpy as np
 import pmt
@@ -107,3 +108,28 @@ def test_the_threads_can_change_while_frames_are_pending():
     radar.graph.msg_connect(radar.block, "detections", changer, "in")
     radar.block.set_threads(4)  # taken up when the first frame has been gathered
     assert ranges_of(radar.run()) == pytest.approx(RANGES, abs=1)
+
+
+@pytest.mark.parametrize("buffered", [1, 2, 3])
+def test_more_threads_than_the_buffers_hold_frames_can_be_set_at_any_time(buffered):
+    radar = Radar(streams(), 1, buffered)
+    radar.block.set_threads(4)
+    assert ranges_of(radar.run()) == pytest.approx(RANGES, abs=1)
+
+
+@pytest.mark.parametrize("buffered", [0, 8])
+def test_a_stop_loses_no_frame_that_was_begun(buffered):
+    radar, frames = Radar(streams(), 3, buffered), queue.SimpleQueue()
+    for source in radar.sources:
+        source.set_repeat(True)
+    reader = afdm.blocks.message_callback(lambda pdu: frames.put(messages.to_report(pdu).frame))
+    radar.graph.msg_connect(radar.block, "detections", reader, "in")
+    for _ in range(3):
+        radar.graph.start()
+        last = radar.block.frames_processed() + 3
+        while frames.get(timeout=60) < last:
+            pass
+        radar.graph.stop()
+        radar.graph.wait()
+    numbers = [messages.to_report(pdu).frame for pdu in radar.ports["detections"]()]
+    assert set(np.diff(numbers)) <= {1, 2}  # a stop may cut the frame that is being gathered

@@ -69,7 +69,7 @@ def _records(meta: Pmt, key: str, kind: type[Any]) -> list[Any]:
 def _quality(meta: Pmt) -> Quality | None:
     if not pmt.dict_has_key(meta, pmt.intern("quality")):
         return None
-    figures = _fields(_entry(meta, "quality"))
+    figures: Any = _fields(_entry(meta, "quality"))
     return Quality(*(figures.get(field.name) for field in dataclasses.fields(Quality)))
 
 
