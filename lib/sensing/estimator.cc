@@ -41,8 +41,7 @@ const std::vector<target>& staged_estimator::find(span<const gr_complex> tx, rx_
     }
     d_has_swept = found.has_value();
     if (!found) {
-        load_stages(tx, rx, true);
-        found = run_passes(d_canceller.cancel({}));
+        found = sense_in_full(tx, rx);
         d_steady.start_from(found->peaks);
     }
     d_quality = worst_quality(*found, rx);
@@ -70,12 +69,33 @@ std::optional<detections> staged_estimator::sweep(span<const gr_complex> tx, rx_
     return found;
 }
 
-detections staged_estimator::run_passes(residual left)
+// A survey of some blocks folds an echo from beyond the search into it. The next pass shows that.
+detections staged_estimator::sense_in_full(span<const gr_complex> tx, rx_frames rx)
 {
+    d_whole_surveys = std::max(0, d_whole_surveys - 1);
     while (true) {
-        const int stride = left.is_survey ? d_canceller.survey_stride(d_imager.widest_stride()) : 1;
-        d_images = d_imager.image(left.samples, stride);
-        const detections found = d_detector.detect(d_images, left, stride);
+        load_stages(tx, rx, true);
+        const residual left = d_canceller.cancel({});
+        const bool is_sparse = left.is_survey && d_whole_surveys == 0;
+        if (const auto found = run_passes(
+                left, is_sparse ? d_canceller.survey_stride(d_imager.widest_stride()) : 1)) {
+            return *found;
+        }
+        d_whole_surveys = thresholds::longest_wait;
+        d_cancelled.clear();
+    }
+}
+
+// Gives nothing if the first image, of every `stride`-th block, has misled it.
+std::optional<detections> staged_estimator::run_passes(residual left, int stride)
+{
+    for (int pass = 0;; pass++) {
+        const int its_stride = pass == 0 ? stride : 1;
+        d_images = d_imager.image(left.samples, its_stride);
+        const detections found = d_detector.detect(d_images, left, its_stride);
+        if (pass == 1 && stride > 1 && d_detector.has_cancelled_aliases()) {
+            return {};
+        }
         if (found.is_final) {
             d_left = left;
             return found;
@@ -143,7 +163,7 @@ void staged_estimator::image(span<const gr_complex> tx, rx_frames rx, image_buff
     const residual left = d_canceller.cancel({});
     // Scattered echoes regain their shape only once they are found and cancelled.
     if (left.scatter > 0 || left.is_survey) {
-        run_passes(left);
+        run_passes(left, 1);
         conclude(out);
         return;
     }

@@ -54,7 +54,8 @@ private:
     void load_stages(span<const gr_complex> tx, rx_frames rx, bool is_for_detector);
     void take_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
     std::optional<detections> sweep(span<const gr_complex> tx, rx_frames rx);
-    detections run_passes(residual left);
+    detections sense_in_full(span<const gr_complex> tx, rx_frames rx);
+    std::optional<detections> run_passes(residual left, int stride);
     void write(image_buffers out, const image_stack& images);
     frame_quality worst_quality(const detections& found, rx_frames rx) const;
     levels checked_levels(span<const gr_complex> tx, rx_frames rx, const frame_energies& measured);
@@ -77,6 +78,7 @@ private:
     levels d_levels{};
     frame_quality d_quality;
     bool d_has_swept = false;
+    int d_whole_surveys = 0;        // frames for which a survey must take every block
     std::optional<residual> d_left; // of the last pass, while its samples are there
     image_stack d_images{};         // of that pass
     std::vector<echo> d_cancelled;  // what its residual lacks, by channel

@@ -63,3 +63,23 @@ def test_an_image_has_no_trace_of_recalled_paths():
     used.detect(*frame(0, Radio(60), WEAK)[:2])
     tx, rx, _ = frame(1, Radio(60), WEAK)
     assert np.array_equal(used.image(tx, rx).values, estimator().image(tx, rx).values)
+
+
+def after_a_survey(radio, movers, clutter="static"):
+    """What the second frame of a stream gives, and what it gives with no history."""
+    used, fresh = (afdm.Estimator(LONG, 2700, 1e-8, clutter) for _ in range(2))
+    used.detect(*frame(0, radio, movers)[:2])
+    tx, rx, _ = frame(1, radio, movers)
+    return [sorted(each.detect(tx, rx), key=lambda t: t.range) for each in (used, fresh)]
+
+
+@pytest.mark.parametrize(
+    ("extra", "clutter"),
+    [((120.0, 297.0, 10.0), "static"), ((250.0, -33.0, 20.0), "static"), (CROWD[0], "leakage")],
+    ids=["an echo beyond the search", "a very strong mover", "walls that are reported"],
+)
+def test_a_survey_adds_no_alias_and_moves_no_strong_echo(extra, clutter):
+    found, fresh = after_a_survey(COMBINED, (*WEAK, (90.0, 15.0, 12.0), extra), clutter)
+    for ours, exact in zip(found, fresh, strict=True):
+        assert ours.range == pytest.approx(exact.range, abs=exact.range_std)
+        assert ours.velocity == pytest.approx(exact.velocity, abs=exact.velocity_std)

@@ -75,6 +75,7 @@ struct residual {
     channel_view<const gr_complex> static_taps;
     double echo_error = 0;  //!< what inexact replicas of the known echoes add to the image's floor
     bool is_survey = false; //!< only enough was cancelled to find the strong echoes
+    double drift = 0; //!< cycles per sample that the next pass is likely to take off every echo
 };
 
 //! Complex range-Doppler images by rows. They reach a little beyond the search on every side.

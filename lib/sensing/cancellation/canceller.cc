@@ -108,6 +108,9 @@ residual canceller::cancel(const detections& known)
     left.gain_change = gain_change;
     left.echo_error = echo_error;
     left.is_survey = d_is_survey;
+    if (d_is_survey && d_reports[d_leading].front_end.drift == 0) {
+        left.drift = d_clutter[d_leading].last_drift();
+    }
     return left;
 }
 

@@ -18,11 +18,12 @@ clutter_canceller::clutter_canceller(const search& asked,
     d_probe.reserve(size_t(thresholds::noise_pieces) * thresholds::noise_piece_len);
 }
 
-// A short frame's static fit takes up much of whatever else is there, so that a result would depend
-// on the pass in which the fit was made.
+// A short frame's static fit takes up much of whatever else is there, and a wall that is to be
+// reported keeps the place that its first pass gave it. A survey would move such results.
 bool clutter_canceller::wants_survey() const
 {
-    return d_was_modelled && d_had_strong_echoes && !d_clutter.paths.is_short();
+    return d_was_modelled && d_had_strong_echoes && !d_clutter.paths.is_short() &&
+           d_search.clutter == clutter_mode::all_static;
 }
 
 void clutter_canceller::prepare(bool may_recall)
@@ -160,6 +161,7 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
     report.noise = noise(report.is_plain);
     if (!d_pass.is_survey) {
         d_floor = d_frame.residual_power();
+        d_drift = report.drift;
         d_has_paths = true;
         d_was_modelled = !report.is_plain;
         d_had_strong_echoes = echoes > thresholds::strong_share * d_floor;
@@ -203,8 +205,7 @@ bool clutter_canceller::review_sweep()
 // Recalled paths were checked before the faults were cancelled, and so under a higher floor.
 bool clutter_canceller::may_leave_trace(const front_end_report& report)
 {
-    if (d_pass.is_survey && !d_faults.has_fitted() &&
-        d_search.clutter == clutter_mode::all_static) {
+    if (d_pass.is_survey && !d_faults.has_fitted()) {
         return true; // only what the fit has taken up of the distortion
     }
     // Blanking would spread a trace along Doppler.

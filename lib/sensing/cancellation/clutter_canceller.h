@@ -41,6 +41,9 @@ public:
     //! passes. The first need then only be a survey, if the frame is long.
     bool wants_survey() const;
 
+    //! The drift that the last frame's gain was corrected for, in cycles per sample.
+    double last_drift() const { return d_drift; }
+
     //! A survey's residual power over the floor that the last frame came to.
     double survey_excess() const { return d_frame.residual_power() / d_floor; }
 
@@ -110,6 +113,7 @@ private:
 
     // Of the last pass that was no survey, in this frame or the one before:
     double d_floor = 0; // the residual's power
+    double d_drift = 0;
     bool d_has_paths = false;
     bool d_was_modelled = false;
     bool d_is_steady = false;

@@ -58,6 +58,9 @@ const detections& detector::detect(const image_stack& images, const residual& im
                        d_reference.ambiguity(),
                        imaged.scatter,
                        imaged.gain_change });
+    for (path& p : d_extraction.paths()) {
+        p.doppler -= imaged.drift; // a hundredth of it would otherwise stay in the estimate
+    }
     describe_paths();
     list_echoes();
     const double floor = d_surface.measure_floor() / stride;
@@ -143,6 +146,12 @@ bool detector::is_last_pass(const residual& imaged)
     const bool is_done = d_passes >= most || !shows_more;
     d_must_whiten = d_must_whiten || (is_done && !imaged.is_survey);
     return !imaged.is_survey && ((is_done && d_is_whitened) || d_search.deadline.cuts_short(took));
+}
+
+bool detector::has_cancelled_aliases() const
+{
+    return d_surface.sidelobes_of(d_extraction.vanished_power()) >
+           thresholds::least_share * d_surface.floor;
 }
 
 bool detector::is_static(const path& p) const

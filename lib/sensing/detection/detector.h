@@ -24,6 +24,9 @@ public:
     //! The same in images of every `stride`-th block.
     const detections& detect(const image_stack& images, const residual& imaged, int stride);
 
+    //! Whether echoes that were not there have been cancelled, and so have raised the floor.
+    bool has_cancelled_aliases() const;
+
     //! Adds the detections to the last image again, as clean peaks.
     void restore_peaks();
 

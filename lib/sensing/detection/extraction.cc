@@ -379,6 +379,20 @@ double extraction::uncancelled_height(const path& p) const
     return uncancelled_power(p) * p.power / (square(d_surface.psf().peak()) * p.visible_power);
 }
 
+double extraction::vanished_power() const
+{
+    double sum = 0;
+    for (const path& old : d_cancelled) {
+        const auto succeeds = [&](const path& p) {
+            const offset apart = between(p, old);
+            return std::max(apart.delay, apart.doppler) < thresholds::core_cells &&
+                   p.visible_power > thresholds::cancelled_share * old.visible_power;
+        };
+        sum += std::any_of(d_paths.begin(), d_paths.end(), succeeds) ? 0 : old.visible_power;
+    }
+    return sum;
+}
+
 double extraction::total_uncancelled_power() const
 {
     double sum = 0;

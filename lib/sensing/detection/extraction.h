@@ -42,6 +42,9 @@ public:
     //! Whether the ringing is strong enough to matter to the floor.
     bool rings_strongly() const { return is_strong(d_ringing_power); }
 
+    //! Of the paths of the pass before that have proved not to be there, as |gain|².
+    double vanished_power() const;
+
     //! Of all that was found but is still in the samples, as |gain|².
     double total_uncancelled_power() const;
 
