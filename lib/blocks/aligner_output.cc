@@ -13,11 +13,11 @@ aligner_output::aligner_output(const waveform& wf, int channels, event_counters&
       d_counts(counts),
       d_aligner(wf, channels)
 {
-    // A frame is made in the output buffer, and two can be sensed there while the next is made. GNU
-    // Radio keeps one item of a buffer free.
+    // A frame is made in the output buffer, and two threads can sense theirs there while the next
+    // is made. The sensing block needs room for two items more.
     set_output_multiple(wf.frame_len());
     set_max_noutput_items(wf.frame_len());
-    enlarge_buffers(*this, 3L * wf.frame_len() + 1);
+    enlarge_buffers(*this, 3L * wf.frame_len() + 2);
     set_blkd_input_timer_value(0); // or the scheduler sleeps 250 ms after each lost frame
 }
 

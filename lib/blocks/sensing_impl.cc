@@ -204,13 +204,14 @@ private:
         return count;
     }
 
-    // With several sensors, the buffers must have room for a frame of each, and for the next.
+    // With several sensors, the buffers must have room for a frame of each, and for the sample
+    // that `forecast` then asks for. GNU Radio keeps one more free.
     bool can_sense_in_place() const
     {
         const int sensors = d_engine->sensors();
         const auto has_room = [&](int port) {
             return detail()->input(port)->buffer()->bufsize() >
-                   int64_t(sensors + 1) * d_wf.frame_len();
+                   int64_t(sensors) * d_wf.frame_len() + 1;
         };
         return d_channels == 1 && (sensors == 1 || (has_room(0) && has_room(1)));
     }

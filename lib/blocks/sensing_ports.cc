@@ -27,14 +27,14 @@ void sensing_ports::publish_next(sensing_engine& engine)
     try {
         publish(sensor, engine);
     } catch (const std::invalid_argument& fault) {
-        skip("invalid_samples", fault.what(), sensor.latest().context.stamp);
+        skip("invalid_samples", fault.what(), sensor.latest.context.stamp);
     }
 }
 
 void sensing_ports::publish(frame_sensor& sensor, sensing_engine& engine)
 {
     const std::vector<target>& targets = sensor.targets();
-    const frame_context& frame = sensor.latest().context;
+    const frame_context& frame = sensor.latest.context;
     kernel::staged_estimator& sensed = sensor.estimator;
 
     const image_axes axes = sensed.axes_of_detect();
@@ -46,7 +46,7 @@ void sensing_ports::publish(frame_sensor& sensor, sensing_engine& engine)
     sensed.conclude({ { pmt::f32vector_writable_elements(image, powers), powers },
                       { pmt::c32vector_writable_elements(map, values), values } });
 
-    watch_alignment(engine.watch, sensor.latest(), !targets.empty());
+    watch_alignment(engine.watch, sensor.latest, !targets.empty());
     d_detections.publish(detections_pdu(targets, sensed.quality(), frame));
     if (powers > 0) {
         d_image.publish(pmt::cons(image_metadata(axes, false, frame), image));
