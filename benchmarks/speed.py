@@ -89,7 +89,7 @@ def _summary(rounds: list[Round], samples_a_core: float) -> tuple[float, str]:
     )
 
 
-def table(pythons: dict[str, str], only: str = "") -> None:
+def table(pythons: dict[str, str], only: str = "", count: int = ROUNDS) -> None:
     """Print the median and the quartiles of each case whose name holds `only`."""
     cases = {name: case for name, case in CASES.items() if only in name}
     medians: dict[tuple[str, str], float] = {}
@@ -97,10 +97,11 @@ def table(pythons: dict[str, str], only: str = "") -> None:
         streams = {stream for _, stream, _ in cases.values()}
         lengths = {stream: _store_stream(stream, Path(folder)) for stream in streams}
         timers = [stack.enter_context(_timer(python, folder)) for python in pythons.values()]
+        # Every case has its turn in each round, since a shared host's speed changes.
+        taken = [{name: [run(name) for run in timers] for name in cases} for _ in range(count)]
         for name, (_, stream, threads) in cases.items():
             print(name)
-            turns = [[one_round(name) for one_round in timers] for _ in range(ROUNDS)]
-            for label, *rounds in zip(pythons, *turns, strict=True):
+            for label, *rounds in zip(pythons, *(each[name] for each in taken), strict=True):
                 median, text = _summary(rounds, lengths[stream] / threads)
                 # In seconds, since a second thread slows U too where the two share a core.
                 if alone := medians.get((name.removesuffix(TWO_THREADS), label)):
@@ -154,6 +155,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=["table", "flowgraphs"])
     parser.add_argument("--against", metavar="CHECKOUT", type=Path)
+    parser.add_argument("--rounds", type=int, default=ROUNDS, help="of each case of the table")
     parser.add_argument("--only", default="", help="a part of the names of the table's cases")
     flags = parser.parse_args()
     pythons = {"this": sys.executable}
@@ -162,7 +164,7 @@ def main() -> None:
             parser.error(f"there is no {other}: build that checkout first")
         pythons["the other"] = str(other)
     parts: dict[str, Callable[[], None]] = {
-        "table": lambda: table(pythons, flags.only),
+        "table": lambda: table(pythons, flags.only, flags.rounds),
         "flowgraphs": lambda: flowgraphs(pythons),
         "scaling": scaling,
         "soak": soak,

@@ -9,7 +9,6 @@ from __future__ import annotations
 import concurrent.futures
 import dataclasses
 import functools
-import itertools
 import json
 import queue
 import sys
@@ -77,8 +76,8 @@ def side_by_side(stream: str, frames: Frames, threads: int) -> Round:
     """Time estimators that share nothing, by the clock: the most that threads can gain here."""
 
     def work(index: int) -> None:
-        for frame in itertools.islice(itertools.cycle(frames), RUN_FRAMES // threads * 2):
-            _estimator(stream, 1, index).detect(*frame)
+        for number in range(index, 2 * RUN_FRAMES, threads):
+            _estimator(stream, 1, index).detect(*frames[number % len(frames)])
 
     times = []
     with concurrent.futures.ThreadPoolExecutor(threads) as pool:
@@ -122,10 +121,10 @@ def block(
     sink = afdm.blocks.message_callback(lambda _: arrivals.put(time.perf_counter()))
     graph.msg_connect(sensing, "detections", sink, "in")
     graph.start()
-    times = [arrivals.get(timeout=60) for _ in range(6 * RUN_FRAMES)]
+    times = [arrivals.get(timeout=60) for _ in range(7 * RUN_FRAMES)]
     graph.stop()
     graph.wait()
-    seconds = (np.diff(times[2 * RUN_FRAMES - 1 :: RUN_FRAMES]) / RUN_FRAMES).tolist()
+    seconds = (np.diff(times[3 * RUN_FRAMES - 1 :: RUN_FRAMES]) / RUN_FRAMES).tolist()
     return Round(seconds, [unit_seconds()] * len(seconds))
 
 
