@@ -197,6 +197,35 @@ public:
             port, [this](const pmt::pmt_t& message) { d_state->take_async_message(message); });
     }
 
+    // gr-uhd posts from a thread that outlives a stop. Posting reads the block's `detail`, which a
+    // restart replaces with no lock, and that can crash. So such messages wait for the start.
+    void post(pmt::pmt_t port, pmt::pmt_t message) override
+    {
+        const std::scoped_lock lock(d_posting);
+        if (d_is_running) {
+            gr::sync_block::post(port, message);
+        } else {
+            d_waiting.emplace_back(port, message);
+        }
+    }
+
+    bool start() override
+    {
+        const std::scoped_lock lock(d_posting);
+        for (const auto& [port, message] : std::exchange(d_waiting, {})) {
+            gr::sync_block::post(port, message);
+        }
+        d_is_running = true;
+        return true;
+    }
+
+    bool stop() override
+    {
+        const std::scoped_lock lock(d_posting);
+        d_is_running = false;
+        return true;
+    }
+
     int work(int noutput_items,
              gr_vector_const_void_star& input_items,
              gr_vector_void_star& /*output_items*/) override
@@ -249,6 +278,9 @@ private:
     const pmt::pmt_t d_freq_key = pmt::intern("rx_freq");
     const pmt::pmt_t d_time_key = pmt::intern("rx_time");
     std::vector<tag_t> d_tags;
+    std::mutex d_posting; // guards the next two
+    bool d_is_running = false;
+    std::vector<std::pair<pmt::pmt_t, pmt::pmt_t>> d_waiting;
 };
 
 } // namespace
