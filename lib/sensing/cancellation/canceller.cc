@@ -128,7 +128,7 @@ int canceller::survey_stride(int widest) const
 {
     int stride = widest;
     for (const clutter_canceller& each : d_clutter) {
-        while (stride > 1 && stride * each.survey_excess() > thresholds::most_survey_excess) {
+        while (stride > 1 && !each.allows_stride(stride)) {
             stride /= 2;
         }
     }

@@ -26,6 +26,13 @@ bool clutter_canceller::wants_survey() const
            d_search.clutter == clutter_mode::all_static;
 }
 
+// A mover beside the leakage that is subtracted less exactly costs another pass.
+bool clutter_canceller::allows_stride(int stride) const
+{
+    return !d_had_mover_beside &&
+           stride * d_frame.residual_power() <= thresholds::most_survey_excess * d_floor;
+}
+
 void clutter_canceller::prepare(bool may_recall)
 {
     d_is_recalled = may_recall && d_has_paths && d_search.clutter == clutter_mode::all_static;
@@ -162,6 +169,7 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
     if (!d_pass.is_survey) {
         d_floor = d_frame.residual_power();
         d_drift = report.drift;
+        d_had_mover_beside = d_pass.movers.beside_leakage > 0;
         d_has_paths = true;
         d_was_modelled = !report.is_plain;
         d_had_strong_echoes = echoes > thresholds::strong_share * d_floor;

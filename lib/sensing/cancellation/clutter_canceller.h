@@ -44,8 +44,8 @@ public:
     //! The drift that the last frame's gain was corrected for, in cycles per sample.
     double last_drift() const { return d_drift; }
 
-    //! A survey's residual power over the floor that the last frame came to.
-    double survey_excess() const { return d_frame.residual_power() / d_floor; }
+    //! Whether every so many blocks will do for the image of the survey that has just been made.
+    bool allows_stride(int stride) const;
 
     //! The first step of a pass: removes the static paths, unless the last pass's model is kept.
     void remove_static(const pass& now);
@@ -118,6 +118,7 @@ private:
     bool d_was_modelled = false;
     bool d_is_steady = false;
     bool d_had_strong_echoes = false;
+    bool d_had_mover_beside = false; // the leakage
 };
 
 } // namespace gr::afdm_isac::kernel
