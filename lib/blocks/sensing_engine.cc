@@ -10,19 +10,11 @@ constexpr int most_workers = 8;
 // Of the machine's, for the least that the sensors need. A real front end takes three times that.
 constexpr double memory_share = 0.125;
 
-int threads_for_a_frame(const waveform& wf, const sensing_options& options)
+int threads_for_a_frame(const kernel::search& asked)
 {
-    const kernel::search asked(wf, options);
     const double fitting = memory_share * kernel::installed_memory() / asked.memory();
     const auto most = int(std::clamp<double>(fitting - 1, 1, most_workers));
     return (asked.threads + most - 1) / most;
-}
-
-const waveform& checked(const waveform& wf, const sensing_settings& settings)
-{
-    const kernel::search refuses_bad_options(wf, settings.options);
-    kernel::require(settings.image_every >= 0, "image_every must be 0 (no images) or more");
-    return wf;
 }
 
 } // namespace
@@ -30,19 +22,27 @@ const waveform& checked(const waveform& wf, const sensing_settings& settings)
 sensing_engine::sensing_engine(const waveform& wf,
                                const sensing_settings& settings,
                                std::function<void()> on_done)
+    : sensing_engine(kernel::search(wf, settings.options), settings, std::move(on_done))
+{
+}
+
+sensing_engine::sensing_engine(const kernel::search& asked,
+                               const sensing_settings& settings,
+                               std::function<void()> on_done)
     : image_every(settings.image_every),
-      watch(checked(wf, settings), settings.options),
+      watch(asked.wf, settings.options),
       d_on_done(std::move(on_done))
 {
+    kernel::require(image_every >= 0, "image_every must be 0 (no images) or more");
     sensing_options own = settings.options;
-    own.threads = threads_for_a_frame(wf, own);
+    own.threads = threads_for_a_frame(asked);
     const int at_once = settings.options.threads / own.threads;
     if (own.time_budget) {
         *own.time_budget *= at_once;
     }
     d_is_done.resize(at_once > 1 ? at_once + 1 : 1);
     while (d_sensors.size() < d_is_done.size()) {
-        d_sensors.emplace_back(wf, own);
+        d_sensors.emplace_back(asked.wf, own);
     }
 }
 

@@ -49,6 +49,11 @@ public:
     kernel::alignment_watch watch;
 
 private:
+    //! `asked` has refused bad options before anything is built from them.
+    sensing_engine(const kernel::search& asked,
+                   const sensing_settings& settings,
+                   std::function<void()> on_done);
+
     size_t place_of(uint64_t frame) const { return frame % d_sensors.size(); }
     const kernel::staged_estimator& latest() const { return d_sensors[d_latest].estimator; }
     void work();

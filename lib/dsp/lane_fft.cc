@@ -186,16 +186,25 @@ void lane_fft::inverse(gr_complex* work, const gr_complex* in, const gr_complex*
     run_passes(work, get, soon);
 }
 
+template <bool is_conjugated>
+void lane_fft::invert_product(gr_complex* work,
+                              const gr_complex* a,
+                              const gr_complex* b,
+                              const gr_complex* soon) const
+{
+    const auto get = [a, b](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
+        const auto x = p.load_split(a + start + offset), y = p.load_split(b + start + offset);
+        return x.times(y.re, is_conjugated ? -y.im : y.im).exchanged();
+    };
+    run_passes(work, get, soon);
+}
+
 void lane_fft::convolve(gr_complex* work,
                         const gr_complex* a,
                         const gr_complex* b,
                         const gr_complex* soon) const
 {
-    const auto get = [a, b](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
-        const auto x = p.load_split(a + start + offset), y = p.load_split(b + start + offset);
-        return x.times(y.re, y.im).exchanged();
-    };
-    run_passes(work, get, soon);
+    invert_product<false>(work, a, b, soon);
 }
 
 void lane_fft::correlate(gr_complex* work,
@@ -203,11 +212,7 @@ void lane_fft::correlate(gr_complex* work,
                          const gr_complex* b,
                          const gr_complex* soon) const
 {
-    const auto get = [a, b](auto p, int, ptrdiff_t start, ptrdiff_t offset) {
-        const auto x = p.load_split(a + start + offset), y = p.load_split(b + start + offset);
-        return x.times(y.re, -y.im).exchanged();
-    };
-    run_passes(work, get, soon);
+    invert_product<true>(work, a, b, soon);
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -76,6 +76,11 @@ private:
     //! The first pass takes its value n from get(packs, n, its row's start, offset in the row).
     template <typename Get>
     void run_passes(gr_complex* work, const Get& get, const gr_complex* soon) const;
+    template <bool is_conjugated>
+    void invert_product(gr_complex* work,
+                        const gr_complex* a,
+                        const gr_complex* b,
+                        const gr_complex* soon) const;
     void finish(gr_complex* work, const gr_complex* soon) const;
 
     int d_length;

@@ -157,8 +157,7 @@ std::optional<frame_energies> steady_sweep::run(const gr_complex* tx,
     found.tx = *sent;
     for (int channel = 0; channel < d_search.channels; channel++) {
         const lane& own = d_lanes[channel];
-        const double ends = energy(own.rx, d_grid.start) +
-                            energy(own.rx + d_grid.start + d_grid.width, -d_grid.first_lag);
+        const double ends = d_canceller.energy_beside_window(own.rx);
         found.rx[channel] = std::accumulate(own.energies.begin(), own.energies.end(), ends);
     }
     return found;
@@ -174,8 +173,7 @@ bool steady_sweep::fit_gain(int channel, const gr_complex* tx)
     d_reference.sent.tap_spectrum(own.paths.data(), clutter.channel().taps.data(), 0, d_grid.lags);
     multiply(own.paths.data(), own.paths.data(), d_advance.data(), n);
 
-    const double error = thresholds::gain_error_share *
-                         std::max(clutter.paths().absorbed_share(), thresholds::negligible_share);
+    const double error = thresholds::gain_error_share * clutter.paths().inherited_share();
     const auto count = int(std::ceil(1 / (error * d_grid.block_len)));
     gr_complexd seen = 0;
     double paths_energy = 0;

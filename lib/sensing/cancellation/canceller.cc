@@ -38,13 +38,18 @@ bool canceller::has_recalled() const
     return !d_clutter.empty() && std::all_of(d_clutter.begin(), d_clutter.end(), has);
 }
 
+double canceller::energy_beside_window(const gr_complex* rx) const
+{
+    return energy(rx, d_grid.start) + energy(rx + d_grid.start + d_grid.width, -d_grid.first_lag);
+}
+
 double canceller::filter(int channel, span<const gr_complex> rx)
 {
     const gr_complex* window = rx.data() + d_grid.start;
-    return d_energies[channel] =
-               d_filter(
-                   d_filtered.data() + ptrdiff_t(channel) * d_grid.width, window, d_grid.width) +
-               energy(rx.data(), d_grid.start) + energy(window + d_grid.width, -d_grid.first_lag);
+    return d_energies[channel] = d_filter(d_filtered.data() + ptrdiff_t(channel) * d_grid.width,
+                                          window,
+                                          d_grid.width) +
+                                 energy_beside_window(rx.data());
 }
 
 void canceller::load(double mean_power, bool is_for_detector)

@@ -28,6 +28,9 @@ public:
     //! Whether the latest frame has needed no static fit in any channel.
     bool has_recalled() const;
 
+    //! Of the samples of a received frame that come before and after the grid's window.
+    double energy_beside_window(const gr_complex* rx) const;
+
     //! Takes one channel's frame, and returns its energy.
     double filter(int channel, span<const gr_complex> rx);
 

@@ -189,10 +189,10 @@ front_end_report clutter_canceller::remove_impairments(bool is_direct_path)
 
 bool clutter_canceller::can_be_swept()
 {
-    const double absorbed = paths().absorbed_share();
     return d_search.clutter == clutter_mode::all_static && d_reference.is_noise_like() &&
-           !d_pass.has_echoes && is_dominant() && absorbed < thresholds::least_share / 2 &&
-           d_clutter.image_power() < std::max(absorbed, thresholds::negligible_share) * d_floor;
+           !d_pass.has_echoes && is_dominant() &&
+           paths().absorbed_share() < thresholds::least_share / 2 &&
+           d_clutter.image_power() < paths().inherited_share() * d_floor;
 }
 
 decomposition&

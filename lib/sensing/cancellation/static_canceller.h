@@ -44,6 +44,12 @@ public:
     //! The share of a signal's power that a fit takes up by chance.
     double absorbed_share() const { return 2.0 * d_grid.lags / d_grid.width; }
 
+    //! The share of another frame's residual that these paths may add unnoticed.
+    double inherited_share() const
+    {
+        return std::max(absorbed_share(), thresholds::negligible_share);
+    }
+
     //! Gives `sink` what these paths deliver, without their DC, in whole blocks of the grid.
     void synthesise(const static_channel& paths, piece_sink sink);
 
