@@ -80,7 +80,9 @@ void radio::keep_pace(guard& lock)
     }
     const auto due = d_pace_time + seconds(double(d_now - d_pace_index) / d_chains.rate());
     // With RX stopped, nothing else would keep the clock from fleeing the host's next start.
-    const bool is_paced = d_device.paced || (!d_device.hardware.is_ideal() && !d_receiving);
+    // The ideal radio expects one only after a late start, so that TX alone may run ahead.
+    const bool awaits_start = d_device.hardware.is_ideal() ? d_missed_start : !d_receiving;
+    const bool is_paced = d_device.paced || awaits_start;
     if (is_paced && due > clock::now() + std::chrono::milliseconds(2)) {
         lock.unlock();
         std::this_thread::sleep_until(due);
@@ -142,6 +144,7 @@ void radio::close(bool is_tx, chains::stream opened)
 {
     const guard lock(d_mutex);
     d_chains.close(is_tx, opened);
+    d_missed_start = d_missed_start && is_tx;
 }
 
 int radio::widest_stream()
@@ -172,6 +175,7 @@ void radio::command(const stream_cmd_t& command)
     if (command.stream_mode != stream_cmd_t::STREAM_MODE_STOP_CONTINUOUS) {
         d_rx_next = command.stream_now ? d_now : index_of(command.time_spec);
         d_late = d_rx_next < d_now || d_late_starts-- > 0;
+        d_missed_start = d_late;
         d_receiving = !d_late;
         const bool is_endless = command.stream_mode == stream_cmd_t::STREAM_MODE_START_CONTINUOUS;
         d_rx_end = is_endless ? endless : d_rx_next + int64_t(command.num_samps);

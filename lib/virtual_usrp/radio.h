@@ -18,7 +18,8 @@ namespace gr::afdm_isac::virtual_usrp {
  *
  * During a TX burst the waiting clock moves only as samples are sent and received, so a slow host
  * causes no fault. Between bursts it follows real time, but only while someone looks at it or
- * waits. The free clock always follows real time.
+ * waits. After a late start of RX it never outruns real time, in which the host notices that and
+ * starts again. The free clock always follows real time.
  */
 class radio
 {
@@ -88,7 +89,8 @@ private:
     std::deque<::uhd::async_metadata_t> d_events;
 
     bool d_receiving = false;
-    bool d_late = false;
+    bool d_late = false;         // until RX has reported it
+    bool d_missed_start = false; // until RX starts in time, or is closed
     int d_late_starts;
     int64_t d_rx_next = 0;
     int64_t d_rx_end = 0;

@@ -1,12 +1,13 @@
 """The transceiver on stock gr-uhd blocks and the virtual USRP."""
 
 import threading
+import time
 
 import numpy as np
 import pytest
 from gnuradio import afdm_isac as afdm
 from gnuradio import gr
-from gnuradio.afdm_isac.radio import calibration
+from gnuradio.afdm_isac.radio import calibration, supervisor
 from radio_support import SCENE, TRUTH, WF, Radar
 from speed import resident_bytes
 from support import assert_targets
@@ -85,6 +86,17 @@ def test_a_late_start_is_noticed_and_made_again():
     counters = radar.radio.counters()
     assert counters["late_starts"] == 2
     assert counters["dropped"] == radar.reports[0].frame > 0
+
+
+def test_the_unpaced_clock_does_not_run_away_while_a_late_start_is_made_again():
+    """Or the host's speed would decide how much of the scene and of the faults goes unheard."""
+    radar = Radar(None, "late_starts=2")
+    began = time.monotonic()
+    radar.start()
+    radar.wait_for_frames(1)
+    waited = time.monotonic() - began
+    radar.end()
+    assert radar.reports[0].time < waited + supervisor.START_MARGIN + supervisor.RESTART_MARGIN
 
 
 def test_velocities_stay_true_across_a_retune_and_a_gain_change():
