@@ -33,6 +33,8 @@ install(DIRECTORY ./ DESTINATION ${PACKAGE_DIR}
         FILES_MATCHING PATTERN *.py PATTERN *.pyi PATTERN py.typed PATTERN *.toml
         PATTERN bindings EXCLUDE PATTERN __pycache__ EXCLUDE)
 
+install(FILES ${PROJECT_SOURCE_DIR}/lib/sensing/thresholds.def DESTINATION ${PACKAGE_DIR}/reference)
+
 if(NOT SKBUILD)
     file(RELATIVE_PATH to_python ${CMAKE_INSTALL_FULL_BINDIR} ${package_path}/../..)
     configure_file(${PROJECT_SOURCE_DIR}/cmake/afdm-isac.in ${PROJECT_BINARY_DIR}/afdm-isac @ONLY)

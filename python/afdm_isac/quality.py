@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import dataclasses
 
-from . import afdm_isac_python as native
 
 
 @dataclasses.dataclass(frozen=True)
@@ -23,8 +22,8 @@ class Quality:
         offset: The leakage's frequency, TX less RX, in Hz, or None if it is not followed.
         blanked: The share of the frame that was lost to bursts.
         limit: "noise", or what raises the floor well over it: "clipping", "bursts",
-            "interference", "leakage", "phase_noise" or "distortion". It is "time" if the
-            `time_budget` ran out. With several antennas, all is of the worst channel.
+            "interference", "echoes", "leakage", "phase_noise" or "distortion". It is "time" if
+            the `time_budget` ran out. With several antennas, all is of the worst channel.
     """
 
     received_db: float
@@ -48,4 +47,6 @@ class Quality:
     @property
     def advice(self) -> str:
         """The likely cause of a raised floor and its remedy, or "" if there is nothing to mend."""
+        from . import afdm_isac_python as native  # the twin must load without it
+
         return native.ADVICE[self.limit]

@@ -18,6 +18,7 @@ from .waveform import SPEED_OF_LIGHT, Waveform, delay_to_range, range_to_delay
 
 CLUTTER_MODES = ("none", "leakage", "static")
 CFAR_KINDS = ("os", "ca")
+WINDOWS = ("none", "hann", "kaiser")
 MIN_FRAME_SAMPLES = 64
 MAX_THREADS = 64
 MAX_CHANNELS = 8
@@ -53,6 +54,8 @@ class SensingOptions:
             `max_doppler`. An estimator's `options` hold them converted to s and Hz.
         time_budget: Seconds that a frame may take. When they run out, strong echoes are cancelled
             less exactly, and the frame's quality says so. The NumPy twin ignores it.
+        window: The map's: "none", "hann" or "kaiser". A window trades a wider peak for lower
+            sidelobes. It changes no detection.
     """
 
     max_doppler: float = _option(None, "Hz", "Largest Doppler shift searched.")
@@ -70,6 +73,7 @@ class SensingOptions:
     max_range: float | None = _option(None, "m", "Longest range searched.", True)
     max_velocity: float | None = _option(None, "m/s", "Highest speed searched.", True)
     time_budget: float | None = _option(None, "s", "Time that a frame may take.", True)
+    window: str = _option("none", None, "The map's window: none, hann or kaiser.", True)
 
     checked: ClassVar[Callable[..., SensingOptions]]  # (waveform, fields): builds and resolves
 
@@ -107,6 +111,7 @@ class SensingOptions:
             antennas=antennas,
             channel_gains=_checked_gains(self.channel_gains, len(antennas or [0])),
             time_budget=None if budget is None else positive_number("time_budget", budget),
+            window=one_of("window", self.window, WINDOWS),
         )
 
     def _limits(self, waveform: Waveform) -> tuple[float | None, float | None]:

@@ -117,15 +117,21 @@ def threshold(
     result = area_noise * threshold_factor(pfa, count, degrees)
     if area_noise > floor:
         result = max(result, over_excess(area_noise, count, floor))
-    reach = thresholds.arm_guard_cells, thresholds.arm_cells
-    arms = [image[_cells(row, cell[0], *reach, height), column]]
-    if only_column is None:
-        arms.append(image[row, _cells(column, cell[1], *reach, width)])
-    for arm in arms:
-        if len(arm) >= thresholds.fewest_training_cells:
-            noise, count = noise_estimate(powers(arm), kind, degrees)
-            if noise > area_noise * (1 + (thresholds.ridge_ratio - 1) / math.sqrt(degrees)):
-                result = max(result, over_excess(noise, count, area_noise))
+    ridge = area_noise * (1 + (thresholds.ridge_ratio - 1) / math.sqrt(degrees))
+    lines = [(image[:, column], row, cell[0]), (image[row], column, cell[1])]
+    for line, centre, spacing in lines[: 2 if only_column is None else 1]:
+        cells = _cells(centre, spacing, thresholds.arm_guard_cells, thresholds.arm_cells, len(line))
+        arms = [powers(line[side]) for side in (cells[cells < centre], cells[cells > centre])]
+        # A ridge goes on to both sides. The end of a long object has one quiet arm.
+        levels = [
+            noise_estimate(arm, kind, degrees)[0]
+            for arm in arms
+            if len(arm) >= thresholds.fewest_training_cells
+        ]
+        if levels and min(levels) > ridge:
+            noise, count = noise_estimate(powers(line[cells]), kind, degrees)
+            noise = min(noise, thresholds.ridge_ratio * min(levels))
+            result = max(result, over_excess(noise, count, area_noise))
     return result
 
 

@@ -10,7 +10,7 @@ import scipy.optimize
 
 from ..checks import Complexes, Reals
 from .channel_mix import ChannelMix
-from .surface import Path
+from .sensing.surface import Path
 from .thresholds import thresholds
 
 POINTS_PER_BEAM = 8

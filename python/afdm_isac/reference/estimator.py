@@ -5,6 +5,7 @@ from __future__ import annotations
 import cmath
 import dataclasses
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,23 +15,37 @@ from ..quality import Quality
 from ..sensing_options import SensingOptions, takes_sensing_options
 from ..sensing_types import Image, Target, without_lone_channel
 from ..waveform import SPEED_OF_LIGHT, Waveform
-from . import cfar
 from .algorithm1 import Algorithm1
-from .ambiguity import Grid, cross_ambiguity
-from .canceller import Residual, cancellers_of
-from .channel_mix import ChannelMix
-from .detector import Detector
+from .ambiguity import Grid
 from .direction import find_direction
 from .interpolation import SincKernel
-from .keystone import Keystone
-from .pulse import Echo
-from .quality import judge_quality
-from .reference_signal import Reference
-from .sounder import PhaseReference, impulse_responses
-from .surface import Path
+from .sensing.canceller import Canceller, is_at_antennas
+from .sensing.detector import detect, is_static
+from .sensing.front_end import Radio
+from .sensing.quality import judge_quality
+from .sensing.radar_map import RadarMap
+from .sensing.sent import Sent
+from .sensing.sounder import StreamPhase, impulse_responses
+from .sensing.surface import Path
 from .thresholds import thresholds
 
 METHODS = ("fast", "algorithm1")
+
+
+@dataclasses.dataclass(frozen=True)
+class History:
+    """All that one frame hands to the next."""
+
+    radios: list[Radio]
+    phase: StreamPhase
+
+
+class _Frame(NamedTuple):
+    sent: Sent
+    cancelled: Canceller
+    seen: RadarMap
+    turn: complex  # multiplies the complex data
+    drift: float  # to put back into it, where there is no leakage to go by
 
 
 class Estimator:
@@ -61,38 +76,31 @@ class Estimator:
                 "max_delay"
             )
         self._gains = np.array(self.options.channel_gains or [1] * self.options.channels, complex)
-        self._phase = PhaseReference()
+        self.reset()
+
+    def reset(self) -> None:
+        """Forget earlier frames."""
+        self.quality = None
+        self._history = History([Radio() for _ in self._gains], StreamPhase())
 
     def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
-        """Return the range-Doppler image of one frame, after clutter removal."""
+        """Return the range-Doppler map of one frame, after clutter removal."""
         sent, received = self._checked(tx, rx)
         if self._algorithm1:
             return self._algorithm1.image(sent, received[0])
-        if self.options.clutter == "none":
-            grid = Grid(self.waveform.frame_len, 0, self._max_lag, self._max_doppler)
-            images = np.array([cross_ambiguity(grid, sent, grid.window(x)) for x in received])
-            self._refocus(grid, images, self.waveform.oversampling, grid.width)
-            return self._cropped(grid, images, 0.0)
-        frame = _Frame(self._reference(sent), received, self.options)
-        pulse = frame.reference.pulse
-        if any(each.scatter for each in frame.left):  # echoes regain their shape once cancelled
-            images = frame.run_passes().clean_image()
-        else:
-            images = frame.images()
-            self._refocus(self._grid, images, pulse.cell, pulse.span.length)
-        self._phase.follow(frame.reference, frame.cancellers, frame.left, frame.cancelled)
-        return self._cropped(self._grid, images * self._phase.turn, pulse.span.offset)
+        return self._picture(self._sense(sent, received))
 
     def detect(self, tx: ArrayLike, rx: ArrayLike) -> list[Target]:
         """Return the targets in one frame, strongest first."""
         return self.detect_with_image(tx, rx)[0]
 
     def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
-        """Return the targets, and an image of their clean peaks over what is left."""
+        """Return the results of `detect` and `image`."""
         sent, received = self._checked(tx, rx)
         if paper := self._algorithm1:  # which measures no quality
             return paper.detect(sent, received[0]), paper.image(sent, received[0])
-        return self._detect(sent, received)[:2]
+        frame = self._sense(sent, received)
+        return self._targets(frame, received), self._picture(frame)
 
     def impulse_responses(self, tx: ArrayLike, rx: ArrayLike) -> Complexes:
         """Return the channel's impulse response during each symbol, as (n_sym, delays)."""
@@ -104,12 +112,14 @@ class Estimator:
         """Return the results of `detect_with_image` and `impulse_responses`."""
         if self._algorithm1:
             raise ValueError("Algorithm 1 gives no impulse responses: use the fast method")
-        targets, image, frame = self._detect(*self._checked(tx, rx))
+        sent, received = self._checked(tx, rx)
+        frame = self._sense(sent, received)
         responses = [
-            impulse_responses(frame.reference, *channel, self._phase)
-            for channel in zip(frame.left, frame.cancelled, strict=True)
+            impulse_responses(frame.sent, each, frame.drift) * frame.turn / gain
+            for each, gain in zip(frame.cancelled.channels, self._gains, strict=True)
         ]
-        return targets, image, without_lone_channel(responses / self._gains[:, None, None])
+        targets = self._targets(frame, received)
+        return targets, self._picture(frame), without_lone_channel(np.array(responses))
 
     def set_carrier_freq(self, carrier_freq: float) -> None:
         """Follow a radio that was retuned. The search keeps its Doppler shifts."""
@@ -117,44 +127,36 @@ class Estimator:
         if self._algorithm1:
             self._algorithm1 = Algorithm1(self.waveform, self.options)
 
-    def _detect(self, tx: Complexes, rx: Complexes) -> tuple[list[Target], Image, _Frame]:
-        frame = _Frame(self._reference(tx), rx, self.options)
-        detector, reference = frame.run_passes(), frame.reference
-        self._phase.follow(frame.reference, frame.cancellers, frame.left, frame.cancelled)
-        self.quality = max(
-            (
-                judge_quality(self.options, reference, canceller, detector, channel, rx[channel])
-                for channel, canceller in enumerate(frame.cancellers)
-            ),
-            key=lambda quality: (quality.limit != "noise", quality.excess_db),
-        )
-        targets = [
-            self._target(path, reference, detector)
-            for path in sorted(detector.paths, key=lambda path: -path.power)
-            if not (path.nulled and detector.is_static(path))
-        ]
-        images = detector.clean_image() * self._phase.turn
-        return targets, self._cropped(self._grid, images, reference.pulse.span.offset), frame
-
-    def _refocus(self, grid: Grid, images: Complexes, cell_rows: float, duration: float) -> None:
-        cell, mix = (cell_rows, 1 / (grid.doppler_step * duration)), ChannelMix(len(images))
-        wf = self.waveform
-        keystone = Keystone(grid, self._max_lag, wf.sample_rate / wf.carrier_freq, cell)
-        if keystone.matters(self._max_doppler):
-            floor = cfar.image_floor(mix.sizes(images), None, mix.degrees)
-            level = floor * cfar.threshold_factor(self.options.pfa)
-            focused, migrates, _ = keystone.compare(images, mix, floor, level)
-            if migrates:
-                images[...] = focused
-
-    def _reference(self, tx: Complexes) -> Reference:
-        reference = Reference(self.waveform, self._grid, self._kernel, self._max_lag, tx)
-        if reference.coupling and self.options.clutter == "static":
+    def _sense(self, tx: Complexes, rx: Complexes) -> _Frame:
+        """Take a frame as far as its map."""
+        sent = Sent(self.waveform, self._grid, self._kernel, self._max_lag, tx)
+        if sent.coupling and self.options.clutter == "static":
             raise ValueError(
                 "tx is a single chirp, which cannot tell a mover from a static echo, so removing "
                 "all that is static would remove every target: set clutter to leakage or none"
             )
-        return reference
+        cancelled = Canceller(sent, rx, self._history.radios, self.options.clutter != "none")
+        seen = RadarMap(sent, cancelled, self.options, float(np.mean(np.abs(rx) ** 2)))
+        phase = self._history.phase
+        # Without leakage, the strongest static path may be a breathing person.
+        has_leakage = seen.direct_row is not None and is_at_antennas(sent, seen.direct_row)
+        if has_leakage:
+            is_unsteady = any(each.phase_variance for each in cancelled.channels)
+            phase = phase.followed(seen.static, is_unsteady or cancelled.offset != 0)
+        self._history = History([each.radio for each in cancelled.channels], phase)
+        if has_leakage:
+            return _Frame(sent, cancelled, seen, phase.turn, 0.0)
+        return _Frame(sent, cancelled, seen, 1, cancelled.offset)
+
+    def _targets(self, frame: _Frame, rx: Complexes) -> list[Target]:
+        sent, cancelled, seen = frame[:3]
+        self.quality = max(
+            (judge_quality(sent, cancelled, seen, self.options, *each) for each in enumerate(rx)),
+            key=lambda quality: (quality.limit != "noise", quality.excess_db),
+        )
+        taps = np.array([each.channel.mean_taps() for each in cancelled.channels])
+        paths = detect(sent, seen, taps * (self.options.clutter != "none"), self.options)
+        return [self._target(path, sent, seen) for path in sorted(paths, key=lambda p: -p.power)]
 
     def _checked(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Complexes, Complexes]:
         sent = self.waveform.checked_frame("tx", tx).astype(complex)
@@ -168,25 +170,29 @@ class Estimator:
             )
         return sent, received
 
-    def _target(self, path: Path, reference: Reference, detector: Detector) -> Target:
-        span, mix = reference.pulse.span, detector.surface.mix
-        rate, noise = self.waveform.sample_rate, detector.floor / mix.degrees
-        # power / noise is the log-likelihood, so its curvature is the Fisher information.
-        delay_variance = noise / max(path.delay_curvature, noise)
-        doppler_variance = noise / max(path.doppler_curvature, noise * span.length**2)
-        if reference.coupling:
+    def _target(self, path: Path, sent: Sent, seen: RadarMap) -> Target:
+        grid, rate = self._grid, self.waveform.sample_rate
+        doppler = (path.column - grid.zero_column) * grid.doppler_step
+        # power / noise is the log-likelihood, so its curvature is the Fisher information. What an
+        # echo that is no point leaves of itself counts as noise.
+        noise = seen.floor / seen.mix.degrees
+        spread = noise + max(0, path.misfit**2 - thresholds.covariance_level * seen.floor)
+        delay_variance = spread / max(path.curvatures[0], spread)
+        doppler_variance = spread / max(path.curvatures[1], spread / sent.doppler.cell**2)
+        doppler_variance *= grid.doppler_step**2
+        if sent.coupling:
             # The Doppler shift may be anywhere in the search, and shifts the delay with it.
             doppler_variance = self._max_doppler**2 / 3
-            delay_variance += doppler_variance * (span.length * reference.coupling) ** 2
-        centre = self._grid.centre + span.offset
-        to_start = cmath.exp(-2j * math.pi * path.doppler * centre)
-        walked = detector.walk_of(path.doppler) * (self._grid.frame_len / 2 - centre)
+            delay_variance += doppler_variance * (sent.duration * sent.coupling) ** 2
+        to_start = cmath.exp(-2j * math.pi * doppler * grid.centre)
+        walked = -doppler * rate / self.waveform.carrier_freq * (grid.frame_len / 2 - grid.centre)
+        walked *= seen.is_refocused and not is_static(sent, path)
         gains = path.gain * to_start / self._gains
         target = Target.measured(
             self.waveform,
-            delay=(path.delay + walked) / rate,
-            doppler=path.doppler * rate,
-            snr_db=10 * math.log10(path.power / detector.floor),
+            delay=(path.row + grid.first_lag + walked) / rate,
+            doppler=doppler * rate,
+            snr_db=10 * math.log10(path.power / seen.floor),
             gain=gains[0],
             delay_std=math.sqrt(delay_variance) / rate,
             doppler_std=math.sqrt(doppler_variance) * rate,
@@ -194,7 +200,7 @@ class Estimator:
         if self.options.antennas is None:
             return target
         places = np.array(self.options.antennas) * self.waveform.carrier_freq / SPEED_OF_LIGHT
-        direction = find_direction(path, places, self._gains, mix, reference.pulse.peak**2 / noise)
+        direction = find_direction(path, places, self._gains, seen.mix, sent.delay.peak**2 / noise)
         return dataclasses.replace(
             target,
             gain=direction.gain * to_start,
@@ -204,12 +210,13 @@ class Estimator:
             gains=tuple(gains.tolist()),
         )
 
-    def _cropped(self, grid: Grid, images: Complexes, offset: float) -> Image:
-        """`offset` is from the window's centre to the moment that the images' phases refer to."""
+    def _picture(self, frame: _Frame) -> Image:
+        """Return the map within the search, with the phases of mid-frame."""
+        grid, whole = self._grid, frame.seen.picture(self.options.clutter, self.options.window)
         rows = slice(-grid.first_lag, -grid.first_lag + self._max_lag + 1)
         columns = slice(grid.zero_column - grid.max_bin, grid.zero_column + grid.max_bin + 1)
-        to_middle = np.exp(2j * np.pi * grid.dopplers * (grid.frame_len / 2 - grid.centre - offset))
-        values = (images * to_middle / self._gains[:, None, None])[:, rows, columns]
+        to_middle = np.exp(2j * np.pi * grid.dopplers * (grid.frame_len / 2 - grid.centre))
+        values = (whole * frame.turn * to_middle / self._gains[:, None, None])[:, rows, columns]
         rate = self.waveform.sample_rate
         return Image.on_grid(
             np.mean(np.abs(values) ** 2, axis=0),
@@ -218,47 +225,6 @@ class Estimator:
             self.waveform.carrier_freq,
             without_lone_channel(values),
         )
-
-
-class _Frame:
-    """The passes over one frame.
-
-    Attributes:
-        left: Each channel's latest residual.
-        cancelled: The echoes that each lacks.
-    """
-
-    def __init__(self, reference: Reference, rx: Complexes, options: SensingOptions) -> None:
-        self.reference, self._options = reference, options
-        self.cancellers = cancellers_of(reference, rx, options)
-        self.cancelled: list[list[Echo]] = [[] for _ in rx]
-        self._leading = max(self.cancellers, key=lambda each: each.mean_power)
-        self.left = self._cancel([], [[] for _ in rx])
-
-    def _cancel(self, static_targets: list[float], movers: list[list[Path]]) -> list[Residual]:
-        """The strongest channel goes first, since the others take the direct path from it."""
-        jobs = list(zip(self.cancellers, self.cancelled, movers, strict=True))
-        jobs.sort(key=lambda job: job[0] is not self._leading)
-        left = {
-            each: each.cancel(echoes, static_targets, moving, self._leading)
-            for each, echoes, moving in jobs
-        }
-        return [left[each] for each in self.cancellers]
-
-    def images(self) -> Complexes:
-        return np.array([self.reference.image(each.samples) for each in self.left])
-
-    def run_passes(self) -> Detector:
-        rx_power = float(np.mean([each.mean_power for each in self.cancellers]))
-        detector = Detector(self.reference, self._options, rx_power)
-        while True:
-            detector.detect(self.images(), self.left)
-            if detector.is_final:
-                return detector
-            channels = range(len(self.cancellers))
-            self.cancelled = [detector.echoes_in(channel) for channel in channels]
-            movers = [detector.movers(channel) for channel in channels]
-            self.left = self._cancel(detector.static_targets, movers)
 
 
 def _checked_level(name: str, frame: Complexes) -> float:

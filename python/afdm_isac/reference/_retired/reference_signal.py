@@ -12,7 +12,7 @@ from ..waveform import Waveform
 from .ambiguity import Grid, cross_ambiguity
 from .interpolation import SincKernel
 from .pulse import Pulse
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 SHORTEST_CHIRP = 64  # samples
 

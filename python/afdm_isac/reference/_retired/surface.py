@@ -18,7 +18,7 @@ from .fluctuating_clutter import FluctuatingClutter
 from .interpolation import DOPPLER_KERNEL, SincKernel
 from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 SLOPE_STEP = 0.02  # samples to each side
 ByChannel = Any  # a number for a single image, and an array for a stack of them

@@ -10,7 +10,7 @@ import scipy.special
 from ...checks import Complexes
 from ..clutter import StaticChannel
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Decomposition
 
 # Each term is s·L(|s|²) with the Laguerre polynomial of an order, taken this many samples ahead of

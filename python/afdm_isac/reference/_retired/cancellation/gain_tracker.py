@@ -10,7 +10,7 @@ import numpy as np
 from ...checks import Reals
 from ..ambiguity import fast_length
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
 from .periodogram import hann
 

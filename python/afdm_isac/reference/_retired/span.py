@@ -8,7 +8,7 @@ import numpy as np
 
 from ..checks import Complexes
 from .ambiguity import Grid
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 @dataclasses.dataclass(frozen=True)

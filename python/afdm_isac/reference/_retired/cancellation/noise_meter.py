@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Complexes
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 
 
 class ResidualNoise(NamedTuple):

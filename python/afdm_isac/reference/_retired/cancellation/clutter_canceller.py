@@ -13,7 +13,7 @@ import numpy as np
 from ...checks import Complexes
 from ..clutter import StaticFit
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Decomposition, Impairment
 from .distortion import DistortionCanceller
 from .far_echoes import FarEchoCanceller

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from ...checks import Complexes, Reals
 from ..ambiguity import Grid
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 
 WANTED_CHUNK_LEN = 128
 

@@ -16,7 +16,7 @@ from ..checks import Complexes
 from . import cfar
 from .pulse import Echo
 from .surface import Path, Surface
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 MAX_PATHS = 1024
 

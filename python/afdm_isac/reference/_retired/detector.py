@@ -17,7 +17,7 @@ from .keystone import Keystone
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path, Surface
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 class Detector:

@@ -11,7 +11,7 @@ from ...checks import Complexes
 from ...waveform import SPEED_OF_LIGHT
 from ..clutter import DirectPath, StaticChannel, StaticFit
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .far_echoes import strongest_doppler
 
 

@@ -7,7 +7,7 @@ import scipy.ndimage
 
 from ...checks import Complexes, Reals
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
 from .periodogram import hann, strongest_line
 

@@ -16,7 +16,7 @@ from ..checks import Complexes, Reals
 from .ambiguity import Grid
 from .interpolation import SincKernel
 from .span import Span
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
 

@@ -13,7 +13,7 @@ from .canceller import Canceller
 from .cfar import threshold_factor
 from .detector import Detector
 from .reference_signal import Reference
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 def _decibels(ratio: float) -> float:

@@ -18,7 +18,7 @@ from .clutter import DirectPath, StaticFit
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 @dataclasses.dataclass

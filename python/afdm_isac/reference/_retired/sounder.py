@@ -13,7 +13,7 @@ from .canceller import Canceller, Residual
 from .interpolation import SincKernel
 from .pulse import Echo, doppler_response
 from .reference_signal import Reference
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 class PhaseReference:

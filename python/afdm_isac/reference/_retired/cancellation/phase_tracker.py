@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from ...checks import Reals
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
 
 UNKNOWN_PHASE = 1e3

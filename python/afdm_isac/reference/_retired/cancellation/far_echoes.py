@@ -14,7 +14,7 @@ from ...checks import Complexes, Reals
 from ..peak import STEPS, climb
 from ..pulse import ORDERS
 from ..reference_signal import Reference
-from ..thresholds import thresholds
+from .._old_thresholds import thresholds
 from .decomposition import Chunks, Decomposition
 from .periodogram import strongest_line
 

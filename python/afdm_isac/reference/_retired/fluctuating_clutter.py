@@ -7,7 +7,7 @@ import numpy as np
 from ..checks import Complexes
 from .peak import STEPS, climb
 from .pulse import Pulse
-from .thresholds import thresholds
+from ._old_thresholds import thresholds
 
 
 class FluctuatingClutter:

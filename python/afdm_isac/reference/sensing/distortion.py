@@ -1,0 +1,132 @@
+"""The amplifiers' distortion. Twin of lib/sensing/front_end/distortion.h.
+
+The transmitter is a Wiener-Hammerstein model: a short filter F, a polynomial, and then the channel.
+The channel's taps hold F as well, so what they are given is s + F⁻¹·poly(F·s).
+"""
+
+from __future__ import annotations
+
+import dataclasses
+
+import numpy as np
+import scipy.fft
+import scipy.signal
+import scipy.special
+from numpy.typing import NDArray
+
+from ...checks import Complexes, Reals
+from ..cfar import powers
+from ..thresholds import thresholds
+from .sent import Sent
+
+# Where each group of weights lies. Digital clipping acts on the samples, and an amplifier between
+# them too. The receiver compresses all paths together.
+ON, BETWEEN, BESIDE, RECEIVER, FILTER = GROUPS = (
+    slice(0, 3),
+    slice(3, 6),
+    slice(6, 8),
+    slice(8, 10),
+    slice(10, 12),
+)
+WEIGHTS = 12
+FITTED_SAMPLES = 32768  # on which the weights take up 1/2000 of whatever else the residual holds
+CUBE = np.ones(1, complex)  # the weights of the third order alone
+NUDGE = 0.01  # of a tap of F, for its derivative
+LARGEST_TAP = 0.45  # of F, which then has a short inverse
+
+
+def _polynomial(x: Complexes, weights: Complexes, power: float) -> Complexes:
+    """Return Σ weights[k]·x·L(|x|²), with Laguerre polynomials that are orthogonal for noise."""
+    terms = (
+        weight * scipy.special.eval_genlaguerre(order, 1, powers(x) / power)
+        for order, weight in enumerate(weights, 1)
+    )
+    return x * sum(terms)
+
+
+@dataclasses.dataclass
+class Distortion:
+    """The weights of one RX channel. They belong to the radio, so they carry over."""
+
+    weights: Complexes = dataclasses.field(default_factory=lambda: np.zeros(WEIGHTS, complex))
+
+    def radiated(self, sent: Sent) -> Complexes:
+        """Return the frame with the transmitter's distortion."""
+        return sent.tx + _transmitter(sent.tx, sent.echo_power, self.weights)
+
+    def compression(self, sent: Sent, replica: Complexes) -> Complexes:
+        """Return what the receiver adds to a replica."""
+        return _receiver(sent, self.weights, replica)
+
+    def share(self, residual: Complexes, replica: Complexes) -> float:
+        """Return the share of the residual that the replica's cube explains."""
+        cube = _polynomial(replica, CUBE, float(powers(replica).mean()) or 1)
+        most = powers(cube).sum() * powers(residual).sum()
+        return float(abs(np.vdot(cube, residual)) ** 2 / (most or 1))
+
+    def refit(
+        self, sent: Sent, residual: Complexes, replica: Complexes, taps: Complexes
+    ) -> tuple[float, Distortion, complex]:
+        """Take one Gauss-Newton step. Return the share it explains, the weights, the gain's change."""
+        first = sent.chunks.starts[np.argmax(sent.is_active)]
+        piece = slice(first, first + FITTED_SAMPLES)
+        kept, residual, replica = (
+            x[piece] for x in (sent.chunks.spread(sent.kept), residual, replica)
+        )
+        tx = sent.tx[first:][: len(kept) + len(taps) - 1]
+
+        def received(weights: Complexes) -> Complexes:
+            added = _transmitter(tx, sent.echo_power, weights)
+            through = scipy.signal.oaconvolve(added, taps, "valid")
+            return (through + _receiver(sent, weights, replica)) * kept
+
+        # A weight's real and imaginary part each have a column, since F enters with its conjugate.
+        steps = NUDGE * np.kron(np.eye(WEIGHTS), [[1], [1j]])
+        now = received(self.weights)
+        columns = [(received(self.weights + step) - now) / NUDGE for step in steps]
+        table = np.array([*columns, replica * kept, 1j * replica * kept])  # the gain is free
+        gram, wanted = (table.conj() @ table.T).real, (table.conj() @ residual).real
+        gram += np.diag(thresholds.fit_loading**2 * np.diag(gram) + 1e-30)
+
+        def solve(is_used: NDArray[np.bool_]) -> tuple[float, Reals]:
+            """Return the share that the best step explains if the other weights become zero."""
+            used = np.r_[np.repeat(is_used, 2), True, True]
+            change = -np.r_[self.weights, 0].view(float) * ~used
+            rest = (wanted - gram @ change)[used]
+            change[used] = np.linalg.solve(gram[np.ix_(used, used)], rest)
+            return float(change @ (2 * wanted - gram @ change)) / powers(residual).sum(), change
+
+        # A group costs time in every later frame, so it must earn its place.
+        is_used = np.ones(WEIGHTS, bool)
+        for group in reversed(GROUPS):
+            fewer = is_used.copy()
+            fewer[group] = False
+            if solve(fewer)[0] > solve(is_used)[0] - thresholds.least_share / 3:
+                is_used = fewer
+        share, change = solve(is_used)
+        weights = self.weights + change[:-2].view(complex)
+        weights[FILTER] /= max(1, np.abs(weights[FILTER]).max() / LARGEST_TAP)
+        share -= (wanted[-2:] ** 2).sum() / (gram[-1, -1] * powers(residual).sum())
+        return share, Distortion(weights), complex(*change[-2:])
+
+
+def _transmitter(tx: Complexes, power: float, weights: Complexes) -> Complexes:
+    if not weights[: BESIDE.stop].any():
+        return 0 * tx
+    size = scipy.fft.next_fast_len(len(tx) + 64)
+    half = np.exp(1j * np.pi * np.fft.fftfreq(size))  # half a sample earlier
+    neighbours = np.array([half**2, half**-2])
+    ahead = 1 + weights[FILTER] @ neighbours
+    spectrum = np.fft.fft(tx, size) * ahead
+    on, between = np.fft.ifft(spectrum), np.fft.ifft(spectrum * half)
+    total = np.fft.fft(_polynomial(on, weights[ON], power))
+    total += np.fft.fft(_polynomial(on, CUBE, power)) * (weights[BESIDE] @ neighbours)
+    total += np.fft.fft(_polynomial(between, weights[BETWEEN], power)) / half
+    return np.fft.ifft(total / ahead)[: len(tx)]
+
+
+def _receiver(sent: Sent, weights: Complexes, replica: Complexes) -> Complexes:
+    if not weights[RECEIVER].any() or not replica.any():
+        return 0 * replica
+    power = float(powers(replica).mean())
+    return sent.without_band_edge(_polynomial(replica, weights[RECEIVER], power))

@@ -1,0 +1,172 @@
+"""Undoes what the radio and its neighbours did to one channel's samples.
+
+Twin of lib/sensing/front_end/front_end.h. All is measured against the whole replica, so what the
+channel explains is never taken for an impairment.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+from collections.abc import Callable
+
+import numpy as np
+
+from ...checks import Complexes
+from ..cfar import powers
+from ..thresholds import thresholds
+from . import interference
+from .channel import Channel
+from .distortion import Distortion
+from .far_echoes import find_far_echo, fit_far_echo
+from .gain import Knots, significant, track_gain
+from .phase import track_phase
+from .response import filtered
+from .sent import Sent
+
+MOST_TONES = 16
+
+
+@dataclasses.dataclass
+class Radio:
+    """What one channel's front end hands to the next frame. Frequencies are in cycles a sample."""
+
+    distortion: Distortion = dataclasses.field(default_factory=Distortion)
+    tones: list[float] = dataclasses.field(default_factory=list)
+
+
+class FrontEnd:
+    """One RX channel.
+
+    Attributes:
+        samples: The received window, less the interference and the drift found so far.
+        replica: What the channel makes of the sent frame.
+        residual: What is left, scaled so that echoes keep their gain.
+        retained: The share of an echo that phase tracking leaves.
+    """
+
+    def __init__(self, sent: Sent, window: Complexes, radio: Radio) -> None:
+        self._sent, self._knots = sent, Knots(sent)
+        self.samples, self.channel = window, Channel(sent)
+        self.radio = Radio(radio.distortion)
+        self._expected_tones = radio.tones
+        self.replica = self.residual = 0 * window
+        self.retained, self.phase_variance, self.interference = 1.0, 0.0, 0.0
+
+    def subtract_replica(self) -> None:
+        """Send the frame through the channel, and measure the gain against that."""
+        sent, distortion = self._sent, self.radio.distortion
+        self.replica = self.channel.replica(distortion.radiated(sent))
+        self.replica += distortion.compression(sent, self.replica)
+        kept = sent.chunks.spread(sent.kept)
+        self.residual = (self.samples - self.replica - self.channel.static.dc) * kept
+        self.gain = track_gain(sent, self._knots, self.residual, self.replica * kept)
+
+    def divide_by(self, logarithm: Complexes) -> None:
+        """Take a gain out of the samples, and so out of every echo."""
+        self.samples = self.samples * np.exp(-logarithm)
+
+    def whole_gain(self) -> Complexes:
+        """Return the logarithm of the gain at each sample."""
+        ramp = 2j * np.pi * self.gain.drift * (self._knots.times - self._knots.times.mean())
+        return self._knots.joined(self.gain.logarithm - ramp) + self.ramp(self.gain.drift)
+
+    def ramp(self, drift: float) -> Complexes:
+        """Return the logarithm of a frequency shift, which is zero in the middle."""
+        return 2j * np.pi * drift * (np.arange(len(self.samples)) - (len(self.samples) - 1) / 2)
+
+    def correct(self, drift: float) -> None:
+        """Make the residual, with `drift` turned out of the samples and the gain followed."""
+        sent, knots, gain = self._sent, self._knots, self.gain
+        kept = sent.chunks.spread(sent.kept)
+        for frequency in self._expected_tones:
+            self._cancel_tone(frequency)
+        self._expected_tones = []
+        self.divide_by(self.ramp(drift))
+        turn = np.exp(-2j * np.pi * drift * (knots.times - knots.times.mean()))
+        # The rest only scales the replica. Were it movers after all, dividing would mix them.
+        followed = np.exp(gain.logarithm) * turn if self.is_steady else 1 + 0 * turn
+        replica = self.replica * kept
+        received = (self.samples - self.channel.static.dc) * kept
+        self.residual = received - knots.joined(followed) * replica
+        fast = received - knots.joined((1 + gain.measured) * turn) * replica
+        self.retained, self.phase_variance = 1.0, 0.0
+        if phase := track_phase(sent.chunks, fast, replica):
+            self.residual += (np.exp(-1j * phase.angles) - 1) * received
+            self.retained, self.phase_variance = 1 - phase.taken, phase.variance
+        if self.is_steady:
+            self.phase_variance += float(np.var(np.angle(followed)))
+        if sent.band is not None:
+            self._subtract(self.residual - filtered(self.residual, sent.band, 0))
+        self.residual /= self.retained
+
+    @property
+    def is_steady(self) -> bool:
+        """Whether the replica is steady enough for its changes to be the radio's."""
+        return bool(self.gain.change < thresholds.small_gain_change)
+
+    def refit(self, least: float, is_left_out: interference.Marks) -> float:
+        """Cancel the parts that make over this share of the residual, and return the largest.
+
+        Bursts are marked in the sent frame's `kept`, and a neighbour's bands in `is_left_out`.
+        """
+        sent, residual = self._sent, self.residual
+        spectrum = interference.Spectrum(residual)
+        bursts, chunks = interference.loud_chunks(sent, residual)
+        neighbour, bands = interference.loud_bands(sent, spectrum, is_left_out)
+        tones, frequency = interference.strongest_tone(spectrum)
+        far = find_far_echo(sent, residual)
+        image = self._iq_image()
+        distorted, distortion, gain = self._distortion()
+        self.interference = max(tones, far.share)
+        parts: list[tuple[float, Callable[[], object]]] = [
+            (neighbour, lambda: np.copyto(is_left_out, bands)),
+            (tones * (len(self.radio.tones) < MOST_TONES), lambda: self._cancel_tone(frequency)),
+            (far.share, lambda: self._subtract(fit_far_echo(sent, self.residual, far))),
+            (powers(image).sum() / powers(residual).sum(), lambda: self._subtract(image)),
+            (distorted, lambda: self._take_distortion(distortion, gain)),
+        ]
+        largest = max(share for share, _ in parts)
+        if bursts > max(least, largest):  # any other part may swell and fade too
+            sent.kept &= ~chunks
+            self.residual = residual * sent.chunks.spread(sent.kept)
+            return bursts
+        for share, cancel in parts:
+            if share > max(least, largest / 4):  # what a large part hides is fitted better later
+                cancel()
+        return largest if largest > least else 0.0
+
+    def _take_distortion(self, distortion: Distortion, gain: complex) -> None:
+        self.radio.distortion = distortion
+        self.channel.static.taps *= 1 + gain
+        self.residual = self.residual - gain * self.replica * self._sent.chunks.spread(
+            self._sent.kept
+        )
+
+    def _subtract(self, part: Complexes) -> None:
+        self.samples = self.samples - part
+        self.residual = self.residual - part * self._sent.chunks.spread(self._sent.kept)
+
+    def _cancel_tone(self, near: float) -> None:
+        frequency, tone = interference.fit_tone(self._sent, self._knots, self.residual, near)
+        by_chance = thresholds.chance_sigmas**2 * powers(self.residual).mean()
+        if powers(tone).sum() > by_chance:
+            self._subtract(tone)
+            spacing = 1 / interference.BINS
+            others = [f for f in self.radio.tones if abs((f - frequency + 0.5) % 1 - 0.5) > spacing]
+            self.radio.tones = [*others, frequency]
+
+    def _iq_image(self) -> Complexes:
+        """Return the receiver's image of the replica, which turns if TX and RX have an offset."""
+        mirrored = self.replica.conj() * self._sent.chunks.spread(self._sent.kept)
+        weights, energy = self._knots.fit(self.residual, mirrored)
+        if not energy or self._sent.is_real:
+            return 0 * mirrored
+        noise = powers(self.residual).mean() * self._sent.delay.area / energy
+        return self._knots.joined(significant(weights, noise)) * mirrored
+
+    def _distortion(self) -> tuple[float, Distortion, complex]:
+        distortion = self.radio.distortion
+        share = distortion.share(self.residual, self.replica)
+        if share < thresholds.least_share / 3 and not distortion.weights.any():
+            return 0.0, distortion, 0
+        return distortion.refit(self._sent, self.residual, self.replica, self.channel.mean_taps())

@@ -1,0 +1,99 @@
+"""The channel in range and Doppler. Twin of lib/sensing/imaging/radar_map.h."""
+
+from __future__ import annotations
+
+import math
+
+import numpy as np
+
+from ...checks import Complexes
+from ...sensing_options import SensingOptions
+from ..cfar import image_floor, powers, threshold_factor
+from ..channel_mix import ChannelMix
+from ..keystone import Keystone
+from ..thresholds import thresholds
+from .canceller import Canceller, peak_row
+from .response import filtered
+from .sent import Sent
+
+
+class RadarMap:
+    """The map of the residual, plus the channel's moving part without its data sidelobes.
+
+    Attributes:
+        moving: [channel, row, column], without what is static.
+        static: [channel, row]: what the static paths read at zero Doppler.
+        mix, floor: The noise, as the residual shows it. Strong echoes' sidelobes are no noise.
+        is_refocused: The keystone transform has undone range migration.
+        is_sharp: And no echo has been seen that this smears.
+        direct_row: Where the direct path lies, or None if none is clear.
+    """
+
+    def __init__(
+        self, sent: Sent, cancelled: Canceller, options: SensingOptions, rx_power: float
+    ) -> None:
+        self._sent, zero = sent, sent.grid.zero_column
+        only_column = zero if sent.coupling else None
+        least = thresholds.dynamic_range * rx_power * sent.delay.area / sent.energy
+        self.mix = ChannelMix(len(cancelled.maps))
+        self.mix.whiten(cancelled.maps, least, only_column)
+        sizes = self.mix.sizes(cancelled.maps)
+        self.floor = max(image_floor(sizes, only_column, self.mix.degrees), least)
+
+        channels = [each.channel for each in cancelled.channels]
+        whole = cancelled.maps + [each.moving_map() for each in channels]
+        self.static = sent.delay.of(np.array([each.static.taps for each in channels]))
+        self.static += whole[..., zero]
+        self.moving = whole - whole[..., [zero]] * sent.static_shape(sent.doppler)
+        self._refocus(options)
+        self.direct_row = self._find_direct_path()
+
+    def _refocus(self, options: SensingOptions) -> None:
+        sent, wf = self._sent, self._sent.waveform
+        cell = sent.delay.cell, sent.doppler.cell
+        keystone = Keystone(sent.grid, sent.max_lag, wf.sample_rate / wf.carrier_freq, cell)
+        self.is_refocused = self.is_sharp = False
+        if not sent.coupling and keystone.matters(options.max_doppler / wf.sample_rate):
+            level = self.floor * threshold_factor(options.pfa, degrees=self.mix.degrees)
+            focused, migrates, is_shifted = keystone.compare(
+                self.moving, self.mix, self.floor, level
+            )
+            self.is_refocused, self.is_sharp = migrates or not is_shifted, not is_shifted
+            self.moving = focused if self.is_refocused else self.moving
+
+    def _find_direct_path(self) -> float | None:
+        """It is the first clear static path nearby. A window keeps sidelobes from passing for it."""
+        sent, top = self._sent, -self._sent.grid.first_lag
+        reach = min(math.ceil(thresholds.direct_path_cells * sent.delay.cell), sent.max_lag // 2)
+        # Under a window, a mover has no part at zero Doppler.
+        still = (
+            self.static
+            + filtered(self.moving, sent.doppler.window("kaiser"), 2)[..., sent.grid.zero_column]
+        )
+        profile = still[np.argmax(powers(still[:, top : top + reach + 1]).max(axis=1))]
+        heights = powers(filtered(profile, sent.delay.window("kaiser"), 0))[top : top + reach + 2]
+        least = thresholds.direct_path_share * heights.max()
+        is_clear = heights[:-1] > max(least, thresholds.direct_path_level * self.floor)
+        peaks = np.flatnonzero(is_clear & (heights[:-1] >= heights[1:]))
+        return peak_row(sent, profile, top + int(peaks[0])) if len(peaks) else None
+
+    def direct_gains(self) -> Complexes:
+        """Return the direct path's gain in each channel."""
+        if self.direct_row is None:
+            return np.zeros(len(self.static), complex)
+        return self._sent.delay.read(self.static, self.direct_row) / self._sent.delay.peak
+
+    def picture(self, clutter: str, window: str) -> Complexes:
+        """Return the map under a window, with the static paths that are no clutter."""
+        sent, static = self._sent, self.static
+        if clutter == "leakage" and self.direct_row is not None:
+            pulse = sent.delay.of(sent.delay.taps(self.direct_row))
+            static = static - np.outer(self.direct_gains(), pulse)
+        down, across = sent.delay.window(window), sent.doppler.window(window)
+        shape = sent.static_shape(sent.doppler.filtered(across))
+        values = filtered(self.moving, across, 2)
+        if clutter == "static":  # a window gives the movers another mean
+            values -= values[..., [sent.grid.zero_column]] * shape
+        else:
+            values += static[..., None] * shape
+        return filtered(values, down, 1)

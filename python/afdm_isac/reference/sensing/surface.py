@@ -1,0 +1,167 @@
+"""The map as a likelihood, from which echoes are taken out.
+
+Twin of lib/sensing/detection/likelihood_surface.h. Places are in the map's rows and columns.
+"""
+
+from __future__ import annotations
+
+import dataclasses
+import math
+
+import numpy as np
+
+from ...checks import Complexes, Reals
+from ..channel_mix import ChannelMix
+from ..peak import STEPS, climb
+from ..thresholds import thresholds
+from .response import Response, filtered
+from .sent import Sent
+
+
+@dataclasses.dataclass
+class Path:
+    """A fitted echo.
+
+    Attributes:
+        gain: In each channel, at the middle of the window.
+        visible: The share of each gain that clutter removal has left.
+        power: The likelihood's height, with its curvatures per row² and per column².
+        misfit: The highest amplitude that it has left in its own core.
+    """
+
+    row: float
+    column: float
+    gain: Complexes
+    visible: Reals
+    power: float
+    curvatures: tuple[float, float]
+    misfit: float = 0.0
+
+    @property
+    def seen(self) -> Complexes:
+        """The gains of what clutter removal has left."""
+        return self.gain * self.visible
+
+
+class Surface:
+    """The maps of all channels. An echo has one place, and a gain of its own in each.
+
+    Attributes:
+        is_nulled: The maps lack what is static, and so each echo its projection on that.
+        clutter: The taps of static paths that fluctuate, zero in a channel where they are steady.
+            Their sidebands all have those paths' own profile, which is projected out.
+    """
+
+    def __init__(
+        self,
+        sent: Sent,
+        values: Complexes,
+        axes: tuple[Response, Response],
+        clutter: Complexes,
+        mix: ChannelMix,
+        floor: float,
+    ) -> None:
+        self.sent, self.values, self.clutter, self.mix, self.floor = (
+            sent,
+            values,
+            clutter,
+            mix,
+            floor,
+        )
+        self.delay, self.doppler = axes
+        self.is_nulled = True
+        self._static = sent.static_shape(self.doppler)
+        self.profiles = self.delay.of(clutter)
+        energies = np.sum(self.profiles * clutter.conj(), axis=1).real
+        self._energies = np.where(energies > 0, energies, np.inf)
+        self._duals = clutter.conj() / self._energies[:, None]
+
+    def remove_clutter(self) -> None:
+        """Project the static part, if the maps are to lack it, and the sidebands out."""
+        still = self.values[..., [self.sent.grid.zero_column]] * self._static
+        sidebands = np.einsum("kr,krc->kc", self._duals, self.values - still)
+        self.values = self.values - self.profiles[..., None] * sidebands[:, None]
+        self.values -= still * self.is_nulled
+
+    def windowed(self) -> Surface:
+        """Return the same under a Kaiser window. Weighted least squares has the same equations."""
+        down, across = self.delay.window("kaiser"), self.doppler.window("kaiser")
+        values = filtered(filtered(self.values, down, 1), across, 2)
+        axes = self.delay.filtered(down), self.doppler.filtered(across)
+        floor = self.floor * self.delay.noise_gain(down) * self.doppler.noise_gain(across)
+        surface = Surface(self.sent, values, axes, self.clutter, self.mix, floor)
+        surface.is_nulled = self.is_nulled
+        surface.remove_clutter()
+        return surface
+
+    def read(self, row: float, column: float) -> Complexes:
+        """Return each channel's value between the cells."""
+        first, weights = self.delay.kernel.taps(row)
+        return self.doppler.read(self.values[:, first : first + len(weights)], column) @ weights
+
+    def power_at(self, row: int, column: int) -> float:
+        """Return a cell's power, or 0 outside the map."""
+        is_inside = 0 <= row < self.delay.size and 0 <= column < self.doppler.size
+        return self.mix.power(self.values[:, row, column]) if is_inside else 0.0
+
+    def overlap(self, row: float) -> Reals:
+        """Return the share of a moving echo's power that the projection takes in each channel."""
+        return self.copy_gains(row, row).real / self.delay.peak
+
+    def copy_gains(self, source: float, row: float) -> Complexes:
+        """Return the gains with which the projection copies a moving echo to another row."""
+        there, here = (self.delay.read(self.profiles, at) for at in (source, row))
+        return there.conj() * here / self._energies
+
+    def refine(self, row: float, column: float) -> Path:
+        """Return the maximum-likelihood echo near a place."""
+        grid = self.sent.grid
+
+        def visible(row: float, column: float) -> Reals:
+            moving = 1 - abs(self.doppler.at(column - grid.zero_column)) ** 2
+            left = (moving if self.is_nulled else 1) - moving * self.overlap(row)
+            return np.sqrt(np.maximum(left, thresholds.least_visible_share))
+
+        def height(row: float, column: float) -> float:
+            return self.mix.power(self.read(row, column) / visible(row, column))
+
+        rows = self.delay.kernel.half_len, self.sent.max_lag - grid.first_lag + 0.999
+        columns = grid.zero_column - grid.max_bin - 1.999, grid.zero_column + grid.max_bin + 1.999
+        down = across = 0.0
+        for step in STEPS:
+            row, down = climb(
+                lambda at, c=column: height(at, c), row, step * self.delay.cell, *rows
+            )  # type: ignore[misc]
+            if not self.sent.coupling:
+                column, across = climb(
+                    lambda at, r=row: height(r, at),  # type: ignore[misc]
+                    column,
+                    step * self.doppler.cell,
+                    *columns,
+                )
+        share = visible(row, column)
+        gain = self.read(row, column) / (share**2 * self.delay.peak)
+        return Path(row, column, gain, share, height(row, column), (down, across))
+
+    def add(self, path: Path, sign: int) -> None:
+        """Add an echo to the maps, or with a sign of -1 take it out."""
+        pulse = self.delay.of(self.delay.taps(path.row))
+        shape = self.doppler.of(self.doppler.taps(path.column))
+        moving = shape - shape[self.sent.grid.zero_column] * self._static
+        copies = self.profiles * (self._duals @ pulse)[:, None]
+        echo = np.outer(pulse, moving if self.is_nulled else shape) - copies[..., None] * moving
+        self.values += sign * path.gain[:, None, None] * echo
+
+    def add_static(self, profiles: Complexes) -> None:
+        """Give the maps a static part again."""
+        self.values += profiles[..., None] * self._static
+        self.is_nulled = False
+
+    def highest_around(self, row: float, column: float, cells: float) -> float:
+        """Return the highest amplitude within so many cells of a place, or the nearest steps."""
+        spans = [
+            slice(max(0, math.ceil(at - reach)), max(0, math.floor(at + reach) + 1))
+            for at, axis in ((row, self.delay), (column, self.doppler))
+            for reach in [max(cells * axis.cell, 1)]
+        ]
+        return float(np.abs(self.mix.sizes(self.values[:, spans[0], spans[1]])).max(initial=0))
