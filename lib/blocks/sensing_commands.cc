@@ -91,6 +91,8 @@ void change_one(sensing_settings& settings, const pmt::pmt_t& pair, double carri
         options.clutter = given.word();
     } else if (given.name == "cfar") {
         options.cfar = given.word();
+    } else if (given.name == "window") {
+        options.window = given.word();
     } else if (given.name == "threads") {
         options.threads = given.whole();
     } else if (given.name == "antennas") {
@@ -101,11 +103,12 @@ void change_one(sensing_settings& settings, const pmt::pmt_t& pair, double carri
         options.time_budget =
             pmt::is_null(given.value) ? std::nullopt : std::optional(given.number());
     } else {
-        kernel::require(given.name == "image_every",
-                        "there is no setting '",
-                        given.name,
-                        "': use max_doppler, max_delay, max_velocity, max_range, pfa, clutter, "
-                        "cfar, threads, antennas, channel_gains, time_budget or image_every");
+        kernel::require(
+            given.name == "image_every",
+            "there is no setting '",
+            given.name,
+            "': use max_doppler, max_delay, max_velocity, max_range, pfa, clutter, "
+            "cfar, window, threads, antennas, channel_gains, time_budget or image_every");
         settings.image_every = given.whole();
     }
 }

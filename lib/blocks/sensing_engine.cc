@@ -106,16 +106,18 @@ frame_sensor& sensing_engine::take()
         std::unique_lock lock(d_mutex);
         d_has_result.wait(lock, [&]() -> bool { return d_is_done[oldest]; });
     }
-    if (oldest != d_latest) {
-        d_sensors[oldest].estimator.continue_from(latest());
-    }
+    d_sensors[oldest].estimator.carried.phase = latest().carried.phase;
     d_latest = oldest;
     return d_sensors[oldest];
 }
 
 void sensing_engine::continue_from(sensing_engine& other)
 {
-    d_sensors[d_latest].estimator.continue_from(other.latest());
+    for (size_t place = 0; place < d_sensors.size(); place++) { // which keep their turns
+        kernel::history& carried = d_sensors[place].estimator.carried;
+        carried = other.d_sensors[other.place_of(other.d_started + place)].estimator.carried;
+        carried.phase = other.latest().carried.phase;
+    }
     next().take_samples_of(other.next());
 }
 

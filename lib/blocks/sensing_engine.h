@@ -42,7 +42,7 @@ public:
     //! left.
     frame_sensor& take();
 
-    //! Takes over the phase, and the samples gathered so far. No frame may be pending in either.
+    //! Takes over the history, and the samples gathered so far. No frame may be pending in either.
     void continue_from(sensing_engine& other);
 
     const int image_every;

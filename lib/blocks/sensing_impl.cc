@@ -47,6 +47,7 @@ public:
     void set_pfa(double pfa) override { set(&sensing_options::pfa, pfa); }
     void set_clutter(const std::string& name) override { set(&sensing_options::clutter, name); }
     void set_cfar(const std::string& name) override { set(&sensing_options::cfar, name); }
+    void set_window(const std::string& name) override { set(&sensing_options::window, name); }
     void set_threads(int threads) override { set(&sensing_options::threads, threads); }
 
     void set_max_velocity(double metres_per_second) override

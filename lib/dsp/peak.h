@@ -16,6 +16,13 @@ inline double exponential_mean(std::vector<float>& values)
     return ranked(values, int(values.size() / 2)) / std::log(2);
 }
 
+//! The index of the value with the highest power.
+inline int strongest_of(const gr_complex* values, int count)
+{
+    const auto weaker = [](gr_complex a, gr_complex b) { return power(a) < power(b); };
+    return int(std::max_element(values, values + count, weaker) - values);
+}
+
 //! In cells. Each round leaves about a hundredth of the error.
 constexpr std::array<double, 4> climb_steps{ 0.3, 0.3, 0.1, 0.05 };
 

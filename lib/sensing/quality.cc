@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/quality.h"
-#include "dsp/vector_ops.h"
-#include "sensing/detection/noise_statistics.h"
+#include "sensing/front_end/noise_meter.h"
+#include "sensing/imaging/noise_statistics.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -48,91 +48,83 @@ bool is_overdriven(span<const gr_complex> rx, double rx_power)
            is_clipped(rx);
 }
 
-//! Where no clutter was removed, the direct path is among the detections.
-std::optional<double> leakage_among(const detections& found, int channel, double cell)
+//! The shares of a frame that were lost, or of its residual that could not be cancelled.
+struct losses {
+    double bursts, interference, echoes, tracking;
+};
+
+floor_limit cause_of(const losses& lost, const residual_noise& noise, bool has_uncancelled_leakage)
 {
-    std::optional<double> strongest;
-    for (const detection& peak : found.peaks) {
-        if (peak.is_static && peak.delay <= thresholds::direct_path_cells * cell) {
-            strongest = std::max(strongest.value_or(0), power(peak.gains[channel]));
+    constexpr double much = thresholds::limiting_share, ratio = thresholds::swelling_ratio;
+    const std::pair<bool, floor_limit> causes[] = {
+        { lost.bursts > much, floor_limit::bursts },
+        { lost.interference > much, floor_limit::interference },
+        { lost.echoes > much, floor_limit::echoes },
+        { has_uncancelled_leakage, floor_limit::leakage },
+        // Phase noise far over all else leaves some in phase too, through the receiver's filter.
+        { (lost.tracking > 0 && noise.in_phase <= ratio * noise.thermal) ||
+              lost.tracking > 1.1 * much || noise.quadrature > ratio * noise.in_phase,
+          floor_limit::phase_noise },
+        { noise.in_phase > std::sqrt(ratio) * noise.thermal, floor_limit::distortion },
+    };
+    for (const auto& [holds, limit] : causes) {
+        if (holds) {
+            return limit;
         }
     }
-    return strongest;
-}
-
-floor_limit
-limit_of(const channel_report& cancelled, bool has_uncancelled_leakage, span<const gr_complex> rx)
-{
-    const front_end_report& front_end = cancelled.front_end;
-    if (is_clipped(rx)) { // which is blanked as bursts are
-        return floor_limit::clipping;
-    }
-    if (front_end.blanked > thresholds::limiting_share) {
-        return floor_limit::bursts;
-    }
-    if (front_end.interference > thresholds::limiting_share) {
-        return floor_limit::interference;
-    }
-    if (has_uncancelled_leakage) {
-        return floor_limit::leakage;
-    }
-    // Tracking takes the quadrature part away, so then the other part tells of distortion.
-    const residual_noise& noise = front_end.noise;
-    const double tracked = 1 - front_end.retained / (1 - front_end.blanked);
-    const bool is_phase = front_end.is_phase_tracked
-                              ? tracked > thresholds::full_tracking ||
-                                    noise.in_phase < thresholds::quadrature_ratio * noise.thermal
-                              : noise.quadrature > thresholds::quadrature_ratio * noise.in_phase;
-    return is_phase ? floor_limit::phase_noise : floor_limit::distortion;
+    return floor_limit::interference;
 }
 
 } // namespace
 
 frame_quality judge_quality(const search& asked,
-                            const reference_signal& reference,
-                            const channel_report& cancelled,
-                            const detections& found,
+                            const canceller& cancelled,
+                            const radar_map& map,
                             int channel,
-                            span<const gr_complex> rx,
-                            double rx_power)
+                            span<const gr_complex> rx)
 {
-    const front_end_report& front_end = cancelled.front_end;
-    const double unit_echo = reference.echo_power();
-    // The residual was scaled up by 1/retained, as far as the image's floor rose against an echo.
-    const double left = front_end.noise.total * (1 - front_end.blanked);
-    const double thermal = front_end.noise.thermal * square(front_end.retained) *
-                           (1 - std::min(front_end.interference, 0.9999));
-    const double least = thresholds::dynamic_range * rx_power;
+    const rx_channel& own = cancelled.channel(channel);
+    const reference_signal& reference = own.frame.reference;
+    const double retained = own.tracking.retained, unit_echo = reference.echo_power();
+    const losses lost{ 1 - reference.kept_share(),
+                       1 - reference.band_share() * (1 - own.interference),
+                       own.echoes,
+                       1 - retained };
+    // The residual was scaled up by 1/retained, as far as the floor rose against an echo.
+    const residual_noise noise = measure_noise(own.frame);
+    const double thermal = noise.thermal * square(retained) * (1 - lost.bursts) *
+                           (1 - lost.interference) * (1 - lost.echoes);
+    const double least = thresholds::dynamic_range * own.received_power;
 
     frame_quality quality;
-    quality.received_db = decibels(rx_power);
-    if (const auto gain = asked.clutter == clutter_mode::none
-                              ? leakage_among(found, channel, reference.psf.cell())
-                              : cancelled.leakage_gain) {
-        quality.leakage_db = decibels(*gain * unit_echo);
-    }
-    quality.cancellation_db = decibels(rx_power) - decibels(std::max(left, least));
-    quality.floor_db = decibels(found.floor * unit_echo);
+    quality.received_db = decibels(own.received_power);
+    quality.cancellation_db = quality.received_db - decibels(std::max(noise.total, least));
+    quality.floor_db = decibels(map.floor() * unit_echo);
     quality.weakest_echo_db =
-        quality.floor_db +
-        decibels(threshold_factor(asked.pfa, 1e9, found.degrees) / square(reference.psf.peak()));
-    quality.excess_db = std::max(decibels(1 / front_end.retained),
-                                 decibels(left) - decibels(std::max(thermal, least)));
-    if (front_end.phase_variance > 0) {
-        quality.phase_noise_deg = std::sqrt(front_end.phase_variance) * 180 / pi;
+        quality.floor_db + decibels(threshold_factor(asked.pfa, 1e9, map.noise().degrees()) /
+                                    square(reference.delay().peak()));
+    quality.excess_db =
+        std::max(-decibels(retained), decibels(noise.total) - decibels(std::max(thermal, least)));
+    quality.blanked = lost.bursts;
+    if (own.tracking.phase_variance > 0) {
+        quality.phase_noise_deg = std::sqrt(own.tracking.phase_variance) * 180 / pi;
     }
-    if (quality.leakage_db && asked.clutter != clutter_mode::none) {
-        quality.offset = (cancelled.offset.value_or(0) + front_end.drift) * asked.wf.sample_rate();
+    if (map.direct_row()) {
+        quality.leakage_db = decibels(power(map.direct_gain(channel)) * unit_echo);
     }
-    quality.blanked = front_end.blanked;
+    if (map.direct_row() && asked.clutter != clutter_mode::none) {
+        quality.offset = cancelled.offset() * asked.wf.sample_rate();
+    }
+
     // What a saturated amplifier leaves is there at every envelope, and so hides the thermal noise.
-    const bool is_saturated =
-        front_end.is_distorted && left > least &&
-        front_end.noise.in_phase > thresholds::saturation_ratio * front_end.noise.thermal;
+    const bool is_saturated = own.radio.distortion != distortion_weights{} && noise.total > least &&
+                              noise.in_phase > thresholds::swelling_ratio * noise.thermal;
     if (quality.excess_db > thresholds::notable_excess_db || is_saturated ||
-        is_overdriven(rx, rx_power)) {
+        is_overdriven(rx, own.received_power)) {
         quality.limit =
-            limit_of(cancelled, asked.clutter == clutter_mode::none && quality.leakage_db, rx);
+            is_clipped(rx)
+                ? floor_limit::clipping // which is blanked as bursts are
+                : cause_of(lost, noise, asked.clutter == clutter_mode::none && map.direct_row());
     }
     return quality;
 }

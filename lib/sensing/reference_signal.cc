@@ -1,124 +1,184 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/reference_signal.h"
-#include "dsp/vector_ops.h"
-#include "sensing/thresholds.h"
+#include "dsp/peak.h"
+#include "dsp/phasors.h"
 #include <numeric>
 
 namespace gr::afdm_isac::kernel {
 
 namespace {
 
-// Silence for a share b of the burst gives an echo Doppler sidelobes of up to b/(1 - b).
-double gap_sidelobes(const grid& layout, const reference_signal& reference)
-{
-    constexpr int places = 256, run = 8; // so that a gap under -48 dB may go unseen
-    const echo_span& filled = reference.psf.filled();
-    const int start = layout.lags / 2 + nearest(filled.offset + (layout.width - filled.length) / 2);
-    const double level = thresholds::silence_level * reference.mean_power();
-    const auto is_quiet = [=](gr_complex value) { return power(value) <= level; };
-    int silent = 0;
-    for (int place = 0; place < places; place++) {
-        const gr_complex* from =
-            reference.tx() + start + int((filled.length - run) * (place + 0.5) / places);
-        silent += int(std::all_of(from, from + run, is_quiet));
-    }
-    return 2 * silent < places ? double(silent) / (places - silent) : 1;
-}
+constexpr int chirp_piece = 32;    // samples, over which a Doppler cell turns the phase little
+constexpr double loud_rank = 0.98; // the chunks' power at this rank is that of what was sent
 
 } // namespace
 
 reference_signal::reference_signal(const search& asked, thread_team& team)
     : sent(asked.layout, team),
-      psf(asked.layout, asked.half_len),
+      chunks(asked.layout),
       d_search(asked),
+      d_whole_band(asked.layout.lags, sinc_kernel::inside_nyquist(asked.half_len)),
+      d_notched(d_whole_band),
+      d_doppler(asked.layout.columns, doppler_kernel()),
       d_repetition(asked.layout.blocks),
-      d_rough(asked.layout)
+      d_levels(chunks.count()),
+      d_sorted(d_levels),
+      d_is_kept(chunks.count()),
+      d_spectrum(asked.layout.columns),
+      d_turns(d_spectrum)
 {
 }
 
-double reference_signal::transform(const gr_complex* tx, bool may_be_rough)
+double reference_signal::transform(const gr_complex* tx)
 {
-    if (!may_be_rough) {
-        d_tx = tx;
-        d_is_rough = false;
-        sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block, int, auto) {
-            d_repetition[block] = correlate_symbols_in(block);
-        });
-    } else if (!scan(tx, true, [](int, int, auto) {})) {
-        sent.autocorrelate(tx);
-        d_rough.learn(sent);
-    }
+    d_tx = tx;
+    sent.load(tx, d_search.clutter != clutter_mode::none, [&](int block) { measure_block(block); });
     return sent.autocorrelation().direct[0].real();
 }
 
-std::optional<double>
-reference_signal::scan(const gr_complex* tx, bool keeps_spectra, sent_frame::block_sink sink)
+// Each chunk's level, and the squared correlation with the one before it of each symbol that ends
+// in this block.
+void reference_signal::measure_block(int block)
 {
-    d_tx = tx;
-    sent.load_roughly(tx, keeps_spectra, [&](int block, int member, const gr_complex* spectrum) {
-        d_repetition[block] = correlate_symbols_in(block);
-        sink(block, member, spectrum);
-    });
-    d_is_rough = d_rough.accepts(sent);
-    return d_is_rough ? std::optional(sent.autocorrelation().direct[0].real()) : std::nullopt;
-}
-
-void reference_signal::make_exact()
-{
-    if (std::exchange(d_is_rough, false)) {
-        sent.autocorrelate(d_tx);
-        describe(double(sent.autocorrelation().direct[0].real()) / d_search.layout.frame_len);
+    for (int chunk = chunks.first_of(block); chunk < chunks.first_of(block + 1); chunk++) {
+        const gr_complex* echo = d_tx + layout().lags / 2 + chunks.start(chunk);
+        d_levels[chunk] = float(energy(echo, chunks.length(chunk)) / chunks.length(chunk));
+    }
+    const int length = d_search.wf.symbol_len(),
+              first = layout().lags - 1 + block * layout().block_len;
+    const int end = (first + sent.block_size(block)) / length;
+    d_repetition[block] = 0;
+    for (int64_t symbol = std::max(1, block == 0 ? 0 : first / length); symbol < end; symbol++) {
+        d_repetition[block] +=
+            power(inner_product(d_tx + symbol * length, d_tx + (symbol - 1) * length, length));
     }
 }
 
-void reference_signal::describe(double mean_power)
+void reference_signal::describe()
 {
-    d_mean_power = mean_power;
-    psf.set_reference(sent.autocorrelation().direct, echo_span(d_search.layout, d_tx, mean_power));
-    d_ambiguity = std::max(symbol_correlation(), gap_sidelobes(d_search.layout, *this));
-    d_coupling = find_coupling();
+    even_out_levels();
+    d_whole_band.set(sent.autocorrelation().direct.data());
+    d_kept_share = 0; // so that all is renewed
+    use_all();
+    int first = layout().width, end = 0, active = 0;
+    for (int chunk = 0; chunk < chunks.count(); chunk++) {
+        if (is_active(chunk)) {
+            first = std::min(first, chunks.start(chunk));
+            end = chunks.start(chunk + 1);
+            active += chunks.length(chunk);
+        }
+    }
+    require(active > 0,
+            "tx is all zero but for the frame's very ends, whose echoes fall outside the frame");
+    d_echo_power = d_echo_energy / active;
+    d_ambiguity = symbol_correlation(double(active) / layout().width);
+    d_coupling = find_coupling(layout().lags / 2 + first, end - first);
     require(measures_doppler() || d_search.clutter != clutter_mode::all_static,
             "tx is a single chirp, which cannot tell a mover from a static echo, so removing all "
             "that is static would remove every target: set clutter to leakage or none");
 }
 
-// Adds up the squared correlation of each symbol that ends in this block with the one before it.
-double reference_signal::correlate_symbols_in(int block) const
+// The changes that random data makes are its sidelobes, which a modelled echo must not get back.
+void reference_signal::even_out_levels()
 {
-    const grid& layout = d_search.layout;
-    const int length = d_search.wf.symbol_len(), first = layout.lags - 1 + block * layout.block_len;
-    const int end = (first + sent.block_size(block)) / length;
-    double sum = 0;
-    for (int64_t symbol = std::max(1, block == 0 ? 0 : first / length); symbol < end; symbol++) {
-        sum += power(inner_product(d_tx + symbol * length, d_tx + (symbol - 1) * length, length));
+    d_sorted = d_levels;
+    const float loud = ranked(d_sorted, int(std::ceil(loud_rank * (chunks.count() - 1))));
+    const auto least = float(loud / (2 * thresholds::loud_ratio));
+    d_silence = float(thresholds::silent_share * loud);
+    double sum = 0, count = 0;
+    for (int chunk = 0; chunk < chunks.count(); chunk++) {
+        if (d_levels[chunk] > least) {
+            sum += double(d_levels[chunk]) * chunks.length(chunk);
+            count += chunks.length(chunk);
+        }
     }
-    return sum;
+    std::replace_if(
+        d_levels.begin(),
+        d_levels.end(),
+        [=](float level) { return level > least; },
+        float(sum / count));
+}
+
+void reference_signal::use_all()
+{
+    if (d_kept_share < 1 || d_band) {
+        std::fill(d_is_kept.begin(), d_is_kept.end(), 1);
+        d_band.reset();
+        renew();
+    }
+}
+
+void reference_signal::blank(const std::vector<int>& loud_chunks)
+{
+    for (const int chunk : loud_chunks) {
+        d_is_kept[chunk] = 0;
+    }
+    renew();
+}
+
+void reference_signal::set_band(const axis_filter& notch)
+{
+    d_band = notch;
+    d_notched.set_filtered(d_whole_band, notch);
+    renew();
+}
+
+// The envelope is a staircase, so its spectrum is a sum over its steps.
+void reference_signal::renew()
+{
+    const grid& g = layout();
+    set_zero(d_spectrum);
+    double total = 0, kept = 0;
+    float before = 0;
+    for (int chunk = 0; chunk <= chunks.count(); chunk++) {
+        const bool is_used = chunk < chunks.count() && is_kept(chunk);
+        const float level = is_used ? d_levels[chunk] : 0;
+        if (level != before) {
+            fill_phasors(d_turns.data(),
+                         1,
+                         g.doppler_step * (g.width / 2.0 - chunks.start(chunk)),
+                         g.columns);
+            add_scaled(
+                d_spectrum.data(), d_turns.data(), level - std::exchange(before, level), g.columns);
+        }
+        total += is_used ? double(level) * chunks.length(chunk) : 0;
+        kept += is_used ? chunks.length(chunk) : 0;
+    }
+    d_spectrum[0] = 1;
+    for (int column = 1; column < g.columns; column++) {
+        const double sine = std::sin(pi * column * g.doppler_step);
+        d_spectrum[column] *= gr_complex(0, float(-0.5 / (sine * total)));
+    }
+    d_doppler.set(d_spectrum.data());
+    d_kept_share = kept / g.width;
+    d_band_share = d_band ? d_whole_band.gain_of(*d_band) : 1;
+    d_echo_energy = total * d_band_share;
 }
 
 // The RMS correlation coefficient of successive symbols, or 0 if it is only by chance.
-double reference_signal::symbol_correlation() const
+double reference_signal::symbol_correlation(double active_share) const
 {
     const waveform& wf = d_search.wf;
     if (wf.n_sym == 1 || (wf.n_cpp > 0 && d_search.max_lag >= wf.oversampled(wf.n))) {
         return 1;
     }
-    const int length = wf.symbol_len();
     const double sum = std::accumulate(d_repetition.begin(), d_repetition.end(), 0.0);
-    const double squared = sum / (wf.n_sym - 1) / square(d_mean_power * length);
-    return squared > thresholds::repetition_ratio * psf.cell() / length ? std::sqrt(squared) : 0;
+    const double active = active_share * wf.symbol_len();
+    const double squared = sum / (wf.n_sym - 1) / square(d_echo_power * active);
+    const double by_chance = d_whole_band.area() / active;
+    return squared > thresholds::repetition_ratio * by_chance ? std::sqrt(squared) : 0;
 }
 
 // A chirp's ambiguity ridge passes one Doppler cell at about one delay cell.
-int reference_signal::find_coupling() const
+int reference_signal::find_coupling(int start, int length) const
 {
-    constexpr int pieces = 16, piece_len = 32; // enough to rule out most references at little cost
-    const int reach = std::min(int(std::ceil(2 * psf.cell())), d_search.layout.lags / 2);
-    const auto length = int(psf.filled().length);
+    constexpr int few_pieces = 16; // enough to rule out most references at little cost
+    const int reach = std::min(int(std::ceil(2 * d_whole_band.cell())), (layout().lags - 1) / 2);
     int best = 0;
     double highest = thresholds::chirp_correlation;
-    for (int lag = -reach; lag <= reach && length >= 2 * piece_len; lag++) {
-        if (shifted_correlation(lag, pieces, std::min(piece_len, length / pieces)) > highest / 2) {
-            const double whole = shifted_correlation(lag, length / piece_len, piece_len);
+    for (int lag = -reach; lag <= reach && length >= 2 * chirp_piece; lag++) {
+        if (shifted_correlation(start, length, lag, few_pieces) > highest / 2) {
+            const double whole = shifted_correlation(start, length, lag, length / chirp_piece);
             if (whole > highest) {
                 highest = whole;
                 best = lag;
@@ -128,19 +188,16 @@ int reference_signal::find_coupling() const
     return best;
 }
 
-// The ambiguity function at one Doppler cell and `lag`, from evenly spread pieces of the burst.
-double reference_signal::shifted_correlation(int lag, int pieces, int piece_len) const
+// The ambiguity function at one Doppler cell and `lag`, from evenly spread pieces of a burst.
+double reference_signal::shifted_correlation(int start, int length, int lag, int pieces) const
 {
-    const grid& layout = d_search.layout;
-    const echo_span& filled = psf.filled();
-    const int start = layout.lags / 2 + nearest(filled.offset + (layout.width - filled.length) / 2);
-    const int room = std::min(int(filled.length), layout.frame_len - start - std::abs(lag));
+    const int piece_len = std::min(chirp_piece, length / pieces);
     gr_complexd sum = 0;
     double total = 0;
     for (int64_t piece = 0; piece < pieces; piece++) {
-        const auto at = int((room - piece_len) * piece / (pieces - 1));
+        const auto at = int((length - piece_len) * piece / (pieces - 1));
         const gr_complex* from = d_tx + start + at;
-        sum += inner_product(from, from - lag, piece_len) * phasor(-at / filled.length);
+        sum += inner_product(from, from - lag, piece_len) * phasor(-double(at) / length);
         total += (energy(from, piece_len) + energy(from - lag, piece_len)) / 2;
     }
     return total > 0 ? std::abs(sum) / total : 0;

@@ -1,73 +1,86 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sensing/imaging/point_spread.h"
-#include "sensing/imaging/rough_check.h"
-#include "sensing/search.h"
+#include "sensing/chunks.h"
+#include "sensing/imaging/response.h"
+#include "sensing/imaging/sent_frame.h"
 
 namespace gr::afdm_isac::kernel {
 
-//! What all stages and channels know of the frame that was sent.
+//! What all stages and channels know of the sent frame, and which of its time and band is used.
 class reference_signal
 {
 public:
     reference_signal(const search& asked, thread_team& team);
 
     //! Takes a frame, which must stay as it is until the next call, and returns its energy. That is
-    //! not finite if the frame is not, or is far too strong. Where it may need no static fit, the
-    //! energy and the autocorrelation `may_be_rough`.
-    double transform(const gr_complex* tx, bool may_be_rough);
-
-    //! The same with a rough autocorrelation, and each block's spectrum given to `sink`. It returns
-    //! nothing if that will not do. Unless it `keeps_spectra`, `transform` must then follow.
-    std::optional<double>
-    scan(const gr_complex* tx, bool keeps_spectra, sent_frame::block_sink sink);
+    //! not finite if the frame is not, or is far too strong.
+    double transform(const gr_complex* tx);
 
     //! Call next, once the frame has been found to have a usable level.
-    void describe(double mean_power);
+    void describe();
 
-    //! Call before a static fit, which needs the exact autocorrelation.
-    void make_exact();
-
-    //! Whether a rough one has been found to serve for this kind of frame.
-    bool can_be_rough() const { return d_rough.has_agreed(); }
+    //! These three change what is used, and renew the responses with it.
+    void use_all();
+    void blank(const std::vector<int>& loud_chunks);
+    void set_band(const axis_filter& notch);
 
     const gr_complex* tx() const { return d_tx; }
-    double mean_power() const { return d_mean_power; }
+    const grid& layout() const { return d_search.layout; }
 
-    //! Of a unit echo within the window.
-    double echo_energy() const { return d_mean_power * psf.filled().energy_scale; }
-    double echo_power() const { return echo_energy() / psf.filled().length; } //!< while it lasts
+    bool is_active(int chunk) const { return d_levels[chunk] > d_silence; } //!< no silence
+    bool is_kept(int chunk) const { return d_is_kept[chunk] != 0; }         //!< not blanked
+    double kept_share() const { return d_kept_share; }
+
+    //! The filter that leaves a neighbour's frequencies out, and the share of an echo that it
+    //! passes.
+    const std::optional<axis_filter>& band() const { return d_band; }
+    double band_share() const { return d_band_share; }
+
+    double echo_energy() const { return d_echo_energy; } //!< of a unit echo, in what is used
+    double echo_power() const { return d_echo_power; }   //!< while it lasts
+
+    //! An echo's shape in the map. `whole_band` is that along delay without the notch.
+    const response& delay() const { return d_band ? d_notched : d_whole_band; }
+    const response& whole_band() const { return d_whole_band; }
+    const response& doppler() const { return d_doppler; }
+
+    //! The samples that an echo lasts, as its Doppler cell tells.
+    double duration() const { return 1 / (d_doppler.cell() * layout().doppler_step); }
+
+    //! What a static echo reads in each column.
+    const gr_complex* static_shape() const { return d_doppler.middle() - layout().zero_column; }
 
     //! The amplitude of its ambiguity peaks, as pilots and LFM make them; 0 for random data.
     double ambiguity() const { return d_ambiguity; }
-
-    //! Whether it fills the frame and has no such peaks. What another frame's static paths leave
-    //! then only adds to the floor, and any part of the frame speaks for all.
-    bool is_noise_like() const
-    {
-        return d_ambiguity == 0 && psf.filled().length == d_search.layout.width;
-    }
 
     //! For one chirp, the samples of delay that a Doppler cell looks like. Otherwise 0.
     int coupling() const { return d_coupling; }
     bool measures_doppler() const { return d_coupling == 0; }
 
     sent_frame sent;
-    point_spread psf;
+    const kernel::chunks chunks;
 
 private:
-    double correlate_symbols_in(int block) const;
-    double symbol_correlation() const;
-    int find_coupling() const;
-    double shifted_correlation(int lag, int pieces, int piece_len) const;
+    void measure_block(int block);
+    void even_out_levels();
+    void renew();
+    double symbol_correlation(double active_share) const;
+    int find_coupling(int start, int length) const;
+    double shifted_correlation(int start, int length, int lag, int pieces) const;
 
     const search& d_search;
+    response d_whole_band, d_notched, d_doppler;
     std::vector<double> d_repetition; // by block
-    rough_check d_rough;
-    bool d_is_rough = false;
+    std::vector<float> d_levels;      // an echo's power, by chunk
+    std::vector<float> d_sorted;
+    std::vector<uint8_t> d_is_kept;
+    std::optional<axis_filter> d_band;
+    samples d_spectrum, d_turns; // by column
     const gr_complex* d_tx = nullptr;
-    double d_mean_power = 0;
+    float d_silence = 0;
+    double d_kept_share = 1, d_band_share = 1;
+    double d_echo_energy = 0, d_echo_power = 0;
     double d_ambiguity = 0;
     int d_coupling = 0;
 };

@@ -57,6 +57,15 @@ clutter_mode mode_named(const std::string& name)
     return name == "leakage" ? clutter_mode::leakage : clutter_mode::all_static;
 }
 
+window_kind window_named(const std::string& name)
+{
+    if (name == "none") {
+        return window_kind::none;
+    }
+    require(name == "hann" || name == "kaiser", "window must be none, hann or kaiser");
+    return name == "hann" ? window_kind::hann : window_kind::kaiser;
+}
+
 void require_memory(double bytes)
 {
     const double installed = installed_memory();
@@ -102,6 +111,7 @@ search::search(const waveform& frame, const sensing_options& options)
       pfa(options.pfa),
       clutter(mode_named(options.clutter)),
       cfar(options.cfar == "os" ? cfar_kind::ordered_statistic : cfar_kind::cell_averaging),
+      window(window_named(options.window)),
       max_doppler(options.max_doppler / wf.sample_rate()),
       max_lag(std::max(0, int(std::ceil(options.max_delay * wf.sample_rate() - 1e-6)))),
       half_len(std::clamp(wf.frame_len() / 32, 4, sinc_kernel::max_half_len)),

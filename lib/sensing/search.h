@@ -9,6 +9,7 @@
 namespace gr::afdm_isac::kernel {
 
 enum class clutter_mode { none, leakage, all_static };
+enum class window_kind { none, hann, kaiser };
 enum class cfar_kind { ordered_statistic, cell_averaging };
 
 double installed_memory(); //!< bytes
@@ -30,6 +31,7 @@ struct search {
     double pfa;
     clutter_mode clutter;
     cfar_kind cfar;
+    window_kind window;
     double max_doppler;                     //!< cycles per sample
     int max_lag;                            //!< samples
     int half_len;                           //!< of the kernel that interpolates in delay

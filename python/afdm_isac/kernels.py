@@ -61,11 +61,11 @@ class Estimator:
         return self._detect(tx, rx, False, False)[0]
 
     def image(self, tx: ArrayLike, rx: ArrayLike) -> Image:
-        """Return the range-Doppler image of one frame, after clutter removal."""
+        """Return the range-Doppler map of one frame, after clutter removal and under `window`."""
         return self._image_of(*self._kernel.image(*self._frames(tx, rx)))
 
     def detect_with_image(self, tx: ArrayLike, rx: ArrayLike) -> tuple[list[Target], Image]:
-        """Return the targets, and an image of them without their data's sidelobes."""
+        """Return the results of `detect` and `image` in one go."""
         targets, image, _ = self._detect(tx, rx, True, False)
         return targets, self._image_of(*image)
 
@@ -84,6 +84,11 @@ class Estimator:
         """Return the results of `detect_with_image` and `impulse_responses` in one go."""
         targets, image, responses = self._detect(tx, rx, True, True)
         return targets, self._image_of(*image), without_lone_channel(responses)
+
+    def reset(self) -> None:
+        """Forget earlier frames: the radio's distortion and tones, and the phase of the stream."""
+        self.quality = None
+        self._kernel.reset()
 
     def set_carrier_freq(self, carrier_freq: float) -> None:
         """Follow a radio that was retuned. The search keeps its Doppler shifts."""

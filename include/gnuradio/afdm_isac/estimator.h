@@ -46,12 +46,12 @@ public:
     /*!
      * Returns the targets, strongest first.
      *
-     * \param clean gets their peaks over what is left, on axes_of_detect()
+     * \param map gets what `image` would write
      */
     virtual const std::vector<target>&
-    detect(span<const gr_complex> tx, rx_frames rx, image_buffers clean = {}) = 0;
+    detect(span<const gr_complex> tx, rx_frames rx, image_buffers map = {}) = 0;
 
-    //! Writes the range-Doppler image after clutter removal, on axes_of_image().
+    //! Writes the range-Doppler map after clutter removal, under the options' window.
     virtual void image(span<const gr_complex> tx, rx_frames rx, image_buffers out) = 0;
 
     /*!
@@ -68,6 +68,7 @@ public:
     //! Of the frame that `detect` last took.
     virtual const frame_quality& quality() const = 0;
 
+    //! Both give the map's axes.
     virtual image_axes axes_of_detect() const = 0;
     virtual image_axes axes_of_image() const = 0;
 
@@ -78,6 +79,9 @@ public:
     virtual image_stage& imager() = 0;
     virtual detect_stage& detector() = 0;
     virtual locate_stage& locator() = 0;
+
+    //! Forgets earlier frames: the radio's distortion and tones, and the phase of the complex data.
+    virtual void reset() = 0;
 };
 
 } // namespace gr::afdm_isac

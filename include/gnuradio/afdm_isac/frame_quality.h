@@ -14,14 +14,16 @@ enum class floor_limit {
     leakage,
     phase_noise,
     distortion,
-    time
+    time,
+    echoes
 };
 
 //! The name that messages give a limit.
 constexpr const char* name_of(floor_limit limit)
 {
-    constexpr const char* names[] = { "noise",   "clipping",    "bursts",     "interference",
-                                      "leakage", "phase_noise", "distortion", "time" };
+    constexpr const char* names[] = { "noise",        "clipping", "bursts",
+                                      "interference", "leakage",  "phase_noise",
+                                      "distortion",   "time",     "echoes" };
     return names[int(limit)];
 }
 
@@ -51,6 +53,10 @@ constexpr const char* advice_for(floor_limit limit)
     case floor_limit::time:
         return "the time budget ran out before all was cancelled, so weak targets may be missed: "
                "give more threads, narrow the search, or lower the bandwidth";
+    case floor_limit::echoes:
+        return "the scene's own echoes are too many or too strong to be cancelled in so short a "
+               "frame: "
+               "raise n_sym, or lower the TX gain";
     }
     return "";
 }

@@ -42,6 +42,8 @@ public:
 
     virtual uint64_t frames_processed() const = 0;
     virtual uint64_t frames_skipped() const = 0;
+
+    virtual void set_window(const std::string& window) = 0;
 };
 
 } // namespace gr::afdm_isac

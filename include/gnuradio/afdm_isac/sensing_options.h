@@ -19,6 +19,7 @@ struct sensing_options {
     std::vector<double> antennas = {}; //!< m along a line, one for each RX channel; none for one
     std::vector<std::complex<double>> channel_gains = {}; //!< none if the channels are calibrated
     std::optional<double> time_budget = {};               //!< s of work on a frame
+    std::string window = "none";                          //!< the map's: "none", "hann" or "kaiser"
 };
 
 } // namespace gr::afdm_isac

@@ -1,7 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/cfar.h"
 #include "dsp/peak.h"
-#include "sensing/detection/noise_statistics.h"
+#include "sensing/imaging/noise_statistics.h"
 #include "sensing/thresholds.h"
 #include <algorithm>
 #include <numeric>
@@ -88,17 +88,31 @@ double cfar::threshold(const image_view& image, int row, int column, cell_size c
     }
 
     const double ridge = area.noise * (1 + (thresholds::ridge_ratio - 1) / std::sqrt(degrees));
+    // A ridge goes on to both sides. The end of a long object has one quiet arm.
     const auto judge_arm = [&](int centre, double spacing, int size, const auto& power_at) {
-        d_powers.clear();
-        for_cells(
-            centre, spacing, thresholds::arm_guard_cells, thresholds::arm_cells, size, [&](int i) {
-                d_powers.push_back(power_at(i));
-            });
-        if (d_powers.size() >= thresholds::fewest_training_cells) {
-            const estimate arm = estimate_gathered(degrees);
-            if (arm.noise > ridge) {
-                result = std::max(result, over_excess(arm, area.noise, degrees));
-            }
+        const auto gather = [&](int side) {
+            d_powers.clear();
+            for_cells(centre,
+                      spacing,
+                      thresholds::arm_guard_cells,
+                      thresholds::arm_cells,
+                      size,
+                      [&](int i) {
+                          if (side * (i - centre) >= 0) {
+                              d_powers.push_back(power_at(i));
+                          }
+                      });
+            return d_powers.size() >= thresholds::fewest_training_cells;
+        };
+        double quieter = HUGE_VAL;
+        for (const int side : { -1, 1 }) {
+            quieter = gather(side) ? std::min(quieter, estimate_gathered(degrees).noise) : quieter;
+        }
+        if (quieter > ridge && quieter < HUGE_VAL) {
+            gather(0);
+            estimate both = estimate_gathered(degrees);
+            both.noise = std::min(both.noise, thresholds::ridge_ratio * quieter);
+            result = std::max(result, over_excess(both, area.noise, degrees));
         }
     };
     if (!image.only_column()) {
@@ -106,21 +120,6 @@ double cfar::threshold(const image_view& image, int row, int column, cell_size c
             column, cell.columns, image.columns, [&](int c) { return image.power_at(row, c); });
     }
     judge_arm(row, cell.rows, image.rows, [&](int r) { return image.power_at(r, column); });
-    return result;
-}
-
-double cfar::highest(const image_view& image, int row, int column, cell_size cell)
-{
-    const auto down = int(std::ceil(thresholds::arm_cells * cell.rows));
-    const auto across = int(std::ceil(thresholds::arm_cells * cell.columns));
-    float result = 0;
-    for (int r = std::max(0, row - down); r < std::min(image.rows, row + down + 1); r++) {
-        result = std::max(result, image.power_at(r, column));
-    }
-    for (int c = std::max(0, column - across); c < std::min(image.columns, column + across + 1);
-         c++) {
-        result = std::max(result, image.power_at(row, c));
-    }
     return result;
 }
 

@@ -1,16 +1,10 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sensing/detection/image_view.h"
+#include "sensing/imaging/image_view.h"
 #include "sensing/search.h"
 
 namespace gr::afdm_isac::kernel {
-
-//! A resolution cell's size in an image.
-struct cell_size {
-    double rows;
-    double columns;
-};
 
 //! Thresholds at a constant false-alarm rate.
 class cfar
@@ -28,9 +22,6 @@ public:
      * phase noise and sidelobes make ridges along them.
      */
     double threshold(const image_view& image, int row, int column, cell_size cell, double floor);
-
-    //! The highest power on a cell's arms.
-    static double highest(const image_view& image, int row, int column, cell_size cell);
 
 private:
     struct estimate {

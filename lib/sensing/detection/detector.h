@@ -2,61 +2,40 @@
 #pragma once
 
 #include "sensing/detection/extraction.h"
-#include "sensing/detection/keystone.h"
-#include "sensing/reference_signal.h"
+#include "sensing/imaging/radar_map.h"
 
 namespace gr::afdm_isac::kernel {
 
-//! The detect stage: one extraction for each pass, and the choice whether another is worth it.
+//! The detect stage. It sees only the map, and works on a copy of that.
 class detector : public detect_stage
 {
 public:
-    detector(const search& asked, reference_signal& reference, thread_team& team);
+    detector(const search& asked,
+             const reference_signal& reference,
+             const canceller& cancelled,
+             const radar_map& map,
+             thread_team& team);
 
-    //! Starts a frame that was received with this mean power.
-    void load(double rx_power);
-
-    const detections& detect(const image_stack& images, const residual& imaged) override
-    {
-        return detect(images, imaged, 1);
-    }
-
-    //! The same in images of every `stride`-th block.
-    const detections& detect(const image_stack& images, const residual& imaged, int stride);
-
-    //! Whether echoes that were not there have been cancelled, and so have raised the floor.
-    bool has_cancelled_aliases() const;
-
-    //! Adds the detections to the last image again, as clean peaks.
-    void restore_peaks();
+    const detections& detect(const image_stack& images, const residual& imaged) override;
 
 private:
-    void measure_noise();
-    void refocus(const residual& imaged);
-    void restore_cancelled();
-    bool is_last_pass(const residual& imaged);
+    double remove_sidebands(int channel);
+    bool has_pair(double noise);
     bool is_static(const path& p) const;
-    double walk_of(double doppler) const;
+    void add_static_targets(const residue_bound& bound);
     void describe_paths();
-    void list_echoes();
 
     const search& d_search;
+    const grid& d_grid;
     const reference_signal& d_reference;
-    cfar d_cfar;
+    const canceller& d_cancelled;
+    const radar_map& d_map;
     likelihood_surface d_surface;
-    keystone d_keystone;
     extraction d_extraction;
-    double d_least_floor = 0;
-    double d_floor_before = 0;
-    double d_pass_start = 0; // s
-    int d_passes = 0;
-    bool d_is_whitened = true;
-    bool d_must_whiten = false;
-    bool d_is_refocused = false;
-    bool d_is_sharp = false; // and no echo has been seen that this smears
+    samples d_taps, d_profile;                // by row
+    samples d_still;                          // [channel][row]
+    samples d_sidebands, d_windowed, d_shape; // by column
     std::vector<detection> d_peaks;
-    std::vector<echo> d_echoes;        // by channel
-    std::vector<channel_echo> d_drift; // cancelled for the rest of the frame
     detections d_found;
 };
 

@@ -1,326 +1,280 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/detection/likelihood_surface.h"
 #include "dsp/peak.h"
-#include "dsp/simd.h"
-#include "dsp/vector_ops.h"
+#include "sensing/imaging/radar_map.h"
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+//! Reads `count` rows, which lie `stride` apart, between their columns.
+VECTORISED void read_rows(
+    gr_complex* out, const gr_complex* first, ptrdiff_t stride, const float* weights, int count)
+{
+    for (ptrdiff_t row = 0; row < count; row++) {
+        const float* iq = parts(first + row * stride);
+        float re = 0, im = 0;
+        for (int k = 0; k < doppler_taps; k++) {
+            re += iq[2 * k] * weights[k];
+            im += iq[2 * k + 1] * weights[k];
+        }
+        out[row] = { re, im };
+    }
+}
+
+} // namespace
+
 likelihood_surface::likelihood_surface(const search& asked,
-                                       const point_spread& psf,
+                                       const reference_signal& reference,
                                        thread_team& team)
-    : d_psf(psf),
+    : d_search(asked),
+      d_grid(asked.layout),
+      d_reference(reference),
       d_team(team),
-      d_grid(psf.layout()),
-      d_max_lag(asked.max_lag),
-      d_doppler_limit((d_grid.max_bin + 1.999) * d_grid.doppler_step),
-      d_slowest_fit(asked.clutter == clutter_mode::all_static
-                        ? thresholds::slowest_fit_cells
-                        : thresholds::slowest_fit_cells_in_some_rows),
-      d_doppler_kernel(doppler_kernel()),
-      d_spread(d_grid),
-      d_nulled(d_grid.lags),
-      d_clutter(asked.channels, fluctuating_clutter(psf)),
+      d_windowed_delay(reference.delay()),
+      d_windowed_doppler(reference.doppler()),
+      d_delay(&reference.delay()),
+      d_doppler(&reference.doppler()),
       d_image(d_grid.lags, d_grid.columns, asked.channels),
-      d_profile(d_grid.lags),
-      d_response(d_grid.columns)
+      d_clutter(asked.channels, { samples(d_grid.lags), samples(d_grid.lags) }),
+      d_pulse(d_grid.lags),
+      d_shape(d_grid.columns),
+      d_moving(d_shape),
+      d_lines(size_t(asked.channels) * std::max(d_grid.lags, d_grid.columns))
 {
+    // Pages that are never reached are never mapped.
+    d_values.reserve(size_t(asked.channels) * d_grid.lags * d_grid.columns);
+    d_spare.reserve(size_t(d_grid.lags) * d_grid.columns);
 }
 
-void likelihood_surface::follow_reference(bool measures_doppler)
+void likelihood_surface::load(const gr_complex* maps,
+                              const image_view& noise,
+                              double noise_floor,
+                              bool is_nulled)
 {
-    d_image.use_only_column(measures_doppler ? std::nullopt : std::optional(d_grid.zero_column));
-    d_spread.set_duration(duration());
-}
-
-void likelihood_surface::set_images(gr_complex* values, const residual& imaged, double least_floor)
-{
-    d_image.look_at(values);
-    null_rows(imaged);
-    project_clutter(imaged);
-    d_least_floor = least_floor;
-}
-
-bool likelihood_surface::holds_strong_echoes()
-{
-    const double noise = d_image.measure_channels(d_least_floor);
-    const double sidelobes = d_image.outstanding_power() / (cell().columns * duration());
-    return sidelobes > thresholds::strong_share * noise;
-}
-
-void likelihood_surface::measure_noise(bool whitens)
-{
-    if (whitens) {
-        d_image.whiten();
-    } else {
-        d_image.assume_common_noise();
-    }
-    floor = measure_floor();
-}
-
-void likelihood_surface::project_clutter(const residual& imaged)
-{
-    for (int channel = 0; channel < d_image.channels; channel++) {
-        d_clutter[channel].project(
-            d_image.row(0, channel), imaged.fluctuating_taps[channel], d_spread);
+    d_values.assign(maps, maps + size_t(d_search.channels) * d_grid.lags * d_grid.columns);
+    d_image.look_like(noise, d_values.data());
+    d_delay = &d_reference.delay();
+    d_floor = noise_floor;
+    d_is_nulled = is_nulled;
+    for (clutter& each : d_clutter) {
+        each.energy = 0;
     }
 }
 
-// A row that has lost its static part in one channel loses it in all, so that one fit serves them.
-// Where all rows have, the canceller may have left a trace, which goes in the same way.
-void likelihood_surface::null_rows(const residual& imaged)
+void likelihood_surface::load_windowed(const likelihood_surface& other)
 {
-    const channel_view<const uint8_t> nulled_rows = imaged.nulled_rows;
-    std::array<bool, max_channels> has_trace{};
-    std::array<double, max_channels> noise{};
-    for (int channel = 0; channel < d_image.channels; channel++) {
-        const span<const uint8_t> rows = nulled_rows[channel];
-        has_trace[channel] = std::count(rows.begin(), rows.end(), 0) == 0;
-        noise[channel] = edge_noise(channel);
+    const axis_filter &down = other.delay().kaiser(), &across = other.doppler().kaiser();
+    d_windowed_delay.set_filtered(other.delay(), down);
+    d_windowed_doppler.set_filtered(other.doppler(), across);
+    d_delay = &d_windowed_delay;
+    d_doppler = &d_windowed_doppler;
+    d_floor =
+        other.d_floor * other.delay().noise_gain_of(down) * other.doppler().noise_gain_of(across);
+    d_values.resize(other.d_values.size());
+    d_spare.resize(d_values.size() / d_search.channels);
+    d_image.look_like(other.d_image, d_values.data());
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        apply_window(d_image.row(0, channel),
+                     other.d_image.row(0, channel),
+                     d_spare.data(),
+                     d_grid,
+                     down,
+                     across,
+                     d_team);
+        d_clutter[channel].energy = 0;
+        if (other.d_clutter[channel].energy > 0) {
+            remove_sidebands(channel, other.d_clutter[channel].taps.data());
+        }
     }
+    if ((d_is_nulled = other.d_is_nulled)) {
+        remove_static();
+    }
+}
+
+void likelihood_surface::remove_sidebands(int channel, const gr_complex* taps)
+{
+    clutter& own = d_clutter[channel];
+    std::copy_n(taps, d_grid.lags, own.taps.begin());
+    delay().of_line(own.profile.data(), taps);
+    own.energy = inner_product(own.profile.data(), taps, d_grid.lags).real();
+    set_zero(d_shape);
     for (int row = 0; row < d_grid.lags; row++) {
-        d_nulled[row] = 0;
-        for (int channel = 0; channel < d_image.channels; channel++) {
-            d_nulled[row] |= nulled_rows[channel][row];
-        }
-        for (int channel = 0; channel < d_image.channels; channel++) {
-            if (has_trace[channel] || (d_nulled[row] != 0 && nulled_rows[channel][row] == 0)) {
-                remove_static(d_image.row(row, channel), noise[channel]);
-            }
-        }
+        add_scaled(d_shape.data(),
+                   d_image.row(row, channel),
+                   std::conj(taps[row]) / float(own.energy),
+                   d_grid.columns);
     }
+    add_scaled(d_shape.data(), static_shape(), -d_shape[d_grid.zero_column], d_grid.columns);
+    add_rows(channel, -1, own.profile.data(), d_shape.data(), 0);
 }
 
-// A low estimate, from the image's quietest corner.
-double likelihood_surface::edge_noise(int channel) const
+void likelihood_surface::remove_static()
 {
-    double least = HUGE_VAL;
-    for (const int row : { -d_grid.first_lag, d_max_lag - d_grid.first_lag }) {
-        for (const int column : { 0, d_grid.columns - d_grid.margin }) {
-            least = std::min(least, energy(d_image.row(row, channel) + column, d_grid.margin));
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        for (int row = 0; row < d_grid.lags; row++) {
+            d_pulse[row] = d_image.row(row, channel)[d_grid.zero_column];
         }
+        add_rows(channel, -1, d_pulse.data(), static_shape(), 0);
     }
-    return least / d_grid.margin;
+    d_is_nulled = true;
 }
 
-// A trace is seldom much over the noise, and so matters in few columns.
-void likelihood_surface::remove_static(gr_complex* row, double noise) const
+void likelihood_surface::add_static(const gr_complex* profiles)
 {
-    const int centre = d_grid.zero_column;
-    simd::prefetch<48>(row + 4 * ptrdiff_t(d_grid.columns) + centre - 24);
-    const double cells =
-        std::sqrt(power(row[centre]) / (thresholds::faintest_sidelobe * noise)) / pi;
-    const double columns = cells * cell().columns;
-    const int reach = columns < centre ? int(columns) : centre;
-    const int first = centre - reach;
-    add_scaled(row + first, d_spread.of_static() + first, -row[centre], 2 * reach + 1);
-}
-
-double likelihood_surface::projected_copy(const path& p, double delay) const
-{
-    channel_values copies;
-    for (int channel = 0; channel < d_image.channels; channel++) {
-        copies[channel] = p.gains[channel] * d_clutter[channel].copy_gain(p.delay, delay);
+    for (ptrdiff_t channel = 0; channel < d_search.channels; channel++) {
+        add_rows(int(channel), 1, profiles + channel * d_grid.lags, static_shape(), 0);
     }
-    return std::sqrt(d_image.power_of(copies));
+    d_is_nulled = false;
 }
 
-double likelihood_surface::overlap(double delay) const
+// Scaled so that its square is the share of an echo there that the projection takes.
+gr_complexd likelihood_surface::clutter_in(int channel, double row) const
+{
+    const clutter& own = d_clutter[channel];
+    return own.energy > 0
+               ? delay().read(own.profile.data(), row) / std::sqrt(own.energy * delay().peak())
+               : 0;
+}
+
+double likelihood_surface::overlap(double row) const
 {
     double most = 0;
-    for (const fluctuating_clutter& clutter : d_clutter) {
-        most = std::max(most, clutter.overlap(delay));
+    for (int channel = 0; channel < d_search.channels; channel++) {
+        most = std::max(most, power(clutter_in(channel, row)));
     }
     return most;
 }
 
-channel_values
-likelihood_surface::values(const sinc_kernel& kernel, double delay, double doppler) const
+double likelihood_surface::copy_of(const path& p, double row) const
 {
-    channel_values found{};
-    if (std::abs(doppler) > d_doppler_limit) {
-        return found;
+    channel_values copies{};
+    for (int k = 0; k < d_search.channels; k++) {
+        copies[k] = p.gains[k] * std::conj(clutter_in(k, p.row)) * clutter_in(k, row);
     }
-    const auto down = kernel.taps(delay - d_grid.first_lag);
-    const auto across = d_doppler_kernel.taps(doppler / d_grid.doppler_step + d_grid.zero_column);
-    for (int channel = 0; channel < d_image.channels; channel++) {
-        std::array<gr_complex, doppler_taps> line;
-        filter(line.data(),
-               d_image.row(down.first, channel) + across.first,
-               d_grid.columns,
-               down.values.data(),
-               kernel.size(),
-               doppler_taps);
-        gr_complex sum;
-        filter(&sum, line.data(), 1, across.values.data(), doppler_taps, 1);
-        found[channel] = sum;
-    }
-    return found;
+    return std::sqrt(d_image.power_of(copies));
 }
 
-bool likelihood_surface::is_band_edge(const path& p) const
+double likelihood_surface::clutter_at(double row) const
 {
-    const double inner = d_image.power_of(values(d_psf.inner_kernel(), p.delay, p.doppler));
-    const double share = d_psf.inner_share();
-    return share > thresholds::least_inner_share &&
-           inner < square(thresholds::band_edge_ratio * share) * height(p.delay, p.doppler);
+    channel_values values{};
+    for (int k = 0; k < d_search.channels; k++) {
+        values[k] = clutter_in(k, row) * std::sqrt(d_clutter[k].energy);
+    }
+    return std::sqrt(d_image.power_of(values));
 }
 
-bool likelihood_surface::is_wall_sideband(const path& p, double gain_change) const
+double likelihood_surface::highest_around(double row, double column, cell_size cells) const
 {
-    if (gain_change <= 0 || std::abs(p.doppler) * duration() < thresholds::slowest_cells) {
-        return false;
+    const double down = std::max(cells.rows * delay().cell(), 1.0),
+                 across = std::max(cells.columns * doppler().cell(), 1.0);
+    float highest = 0;
+    for (int r = std::max(0, int(std::ceil(row - down))); r <= row + down && r < d_grid.lags; r++) {
+        for (int c = std::max(0, int(std::ceil(column - across)));
+             c <= column + across && c < d_grid.columns;
+             c++) {
+            highest = std::max(highest, d_image.power_at(r, c));
+        }
     }
-    channel_values wall;
-    for (int channel = 0; channel < d_image.channels; channel++) {
-        wall[channel] = gain_change * d_clutter[channel].walls_at(p.delay);
-    }
-    const double least = height(p.delay, p.doppler) / square(thresholds::sideband_ratio);
-    return overlap(p.delay) < thresholds::wall_overlap && d_image.power_of(wall) > least &&
-           height(p.delay, -p.doppler) > least;
+    return std::sqrt(highest);
 }
 
-path likelihood_surface::refine(double delay, double doppler, bool is_nulled) const
+// A climb along one axis first reads the map at the other's place, and then only that line.
+path likelihood_surface::refine(double row, double column)
 {
-    const auto fitted = [&](double at) {
-        const double slowest = is_nulled ? d_slowest_fit / duration() : 0;
-        return std::copysign(std::max(std::abs(at), slowest), at);
-    };
-    // Also leaves in `visible` the amplitude share that is left of an echo. In a nulled row that
-    // has the Doppler shift's sign.
+    const int channels = d_search.channels, half = delay().kernel().half_len();
+    const ptrdiff_t stride = ptrdiff_t(d_lines.size()) / channels;
+    const double reach = d_grid.max_bin + 1.999;
     path p;
-    const auto amplitudes = [&](double at_delay, double at) {
-        channel_values found = values(d_psf.kernel(), at_delay, at);
-        const double still = sinc(at * duration()), moving = 1 - square(still);
-        // A slow echo would magnify a trace of the static part.
-        const bool is_slow = is_nulled && std::abs(at) * duration() < thresholds::slow_cells;
-        const channel_values trace =
-            is_slow ? values(d_psf.kernel(), at_delay, 0) : channel_values{};
-        for (int k = 0; k < d_image.channels; k++) {
-            const double lost = overlap(at_delay, k) * moving;
-            p.visible[k] =
-                is_nulled ? std::copysign(std::sqrt(moving - lost), at) : std::sqrt(1 - lost);
-            found[k] = (found[k] - still * trace[k]) / p.visible[k];
+    channel_values values{};
+    const auto height = [&](const response& axis, double place, double at_row, double at_column) {
+        const double moving = 1 - power(doppler().at(at_column - d_grid.zero_column));
+        for (int k = 0; k < channels; k++) {
+            const double left = (d_is_nulled ? moving : 1) - moving * power(clutter_in(k, at_row));
+            p.visible[k] = std::sqrt(std::max(left, thresholds::least_visible_share));
+            values[k] = axis.read(&d_lines[k * stride], place) / p.visible[k];
         }
-        return found;
+        return d_image.power_of(values);
     };
-    const auto likelihood = [&](double at_delay, double at) {
-        return d_image.power_of(amplitudes(at_delay, fitted(at)));
+    const auto read_column = [&](double farthest) {
+        const auto weights = doppler().kernel().taps(column);
+        const int first = std::max(0, int(row - farthest) - half),
+                  end = std::min(d_grid.lags, int(row + farthest) + half + 2);
+        for (int k = 0; k < channels; k++) {
+            read_rows(&d_lines[k * stride + first],
+                      d_image.row(first, k) + weights.first,
+                      d_grid.columns,
+                      weights.values.data(),
+                      end - first);
+        }
     };
-    const bool measures_doppler = !d_image.only_column();
-    doppler = measures_doppler ? doppler : 0;
+    const auto read_row = [&](double farthest) {
+        const auto weights = delay().kernel().taps(row);
+        const int first = std::max(0, int(column - farthest) - doppler_taps / 2),
+                  end = std::min(d_grid.columns, int(column + farthest) + doppler_taps / 2 + 2);
+        for (int k = 0; k < channels; k++) {
+            filter(&d_lines[k * stride + first],
+                   d_image.row(weights.first, k) + first,
+                   d_grid.columns,
+                   weights.values.data(),
+                   2 * half,
+                   end - first);
+        }
+    };
     for (const double step : climb_steps) {
-        p.delay_curvature = climb([&](double at) { return likelihood(at, doppler); },
-                                  delay,
-                                  step * d_psf.cell(),
-                                  d_psf.earliest_delay(),
-                                  d_max_lag + 0.999);
-        if (!measures_doppler) {
-            continue;
+        read_column(2 * step * delay().cell());
+        p.curvature.rows = climb([&](double at) { return height(delay(), at, at, column); },
+                                 row,
+                                 step * delay().cell(),
+                                 half,
+                                 d_search.max_lag - d_grid.first_lag + 0.999);
+        read_row(3 * step * doppler().cell());
+        if (d_reference.measures_doppler()) {
+            p.curvature.columns = climb([&](double at) { return height(doppler(), at, row, at); },
+                                        column,
+                                        step * doppler().cell(),
+                                        d_grid.zero_column - reach,
+                                        d_grid.zero_column + reach);
         }
-        p.doppler_curvature = climb([&](double at) { return likelihood(delay, at); },
-                                    doppler,
-                                    step / duration(),
-                                    -d_doppler_limit,
-                                    d_doppler_limit);
     }
-    p.delay = delay;
-    p.doppler = fitted(doppler);
-    p.nulled = is_nulled;
-    const channel_values top = amplitudes(delay, p.doppler);
-    p.power = d_image.power_of(top);
-    for (int k = 0; k < d_image.channels; k++) {
-        p.visible_gains[k] = top[k] / d_psf.peak();
-        p.gains[k] = p.visible_gains[k] / p.visible[k];
-        p.visible_power += power(p.visible_gains[k]) / d_image.channels;
+    p.power = height(doppler(), column, row, column);
+    p.row = row;
+    p.column = column;
+    for (int k = 0; k < channels; k++) {
+        p.gains[k] = values[k] / (p.visible[k] * delay().peak());
     }
     return p;
 }
 
-echo likelihood_surface::echo_of(const path& p, gr_complexd gain) const
+void likelihood_surface::add(const path& p, float sign)
 {
-    echo result = d_psf.ideal_echo(p.delay, gr_complex(gain));
-    result.doppler = p.doppler;
-    result.nulled = p.nulled;
-    return result;
-}
-
-void likelihood_surface::add(const path& p, float sign, bool peak_only)
-{
-    add_shape(echo_of(p, sign), p.gains, peak_only);
-}
-
-double likelihood_surface::add(const channel_echo& e, float sign)
-{
-    channel_values gains{};
-    gains[e.channel] = sign;
-    add_shape(e.shape, gains, false);
-    return inner_product(d_profile.data() + e.shape.first, e.shape.taps.data(), e.shape.count)
-        .real();
-}
-
-void likelihood_surface::add_shape(const echo& e, const channel_values& gains, bool peak_only)
-{
-    d_psf.profile(d_profile, e);
-    respond(e);
-    const int first = peak_only ? e.first : 0, end = peak_only ? e.first + e.count : d_grid.lags;
-    for (int k = 0; k < d_image.channels; k++) {
-        add_rows(k, gr_complex(gains[k]), d_profile, first, end);
-    }
-    bool is_moving_part = e.nulled;
-    for (int k = 0; k < d_image.channels && !peak_only; k++) {
-        if (!d_clutter[k].is_present()) {
-            continue;
+    delay().of_point(d_pulse.data(), p.row);
+    doppler().of_point(d_shape.data(), p.column);
+    d_moving = d_shape;
+    add_scaled(d_moving.data(), static_shape(), -d_shape[d_grid.zero_column], d_grid.columns);
+    for (int k = 0; k < d_search.channels; k++) {
+        // What a row would get under this, no estimate would show. A channel whose noise is low, or
+        // that much mixing goes into, shows smaller errors.
+        channel_values unit{};
+        unit[k] = 1;
+        const double least = d_floor / (4 * d_image.power_of(unit) * d_search.channels);
+        const auto gain = gr_complex(p.gains[k]) * sign;
+        add_rows(k, gain, d_pulse.data(), (d_is_nulled ? d_moving : d_shape).data(), least);
+        if (const clutter& own = d_clutter[k]; own.energy > 0) {
+            const auto share = gr_complex(
+                inner_product(d_pulse.data(), own.taps.data(), d_grid.lags) / own.energy);
+            add_rows(k, -gain * share, own.profile.data(), d_moving.data(), least);
         }
-        if (!std::exchange(is_moving_part, true)) {
-            echo moving = e;
-            moving.nulled = true;
-            respond(moving);
-        }
-        const gr_complex taken = gr_complex(gains[k]) * d_clutter[k].share_of(d_profile);
-        add_rows(k, -taken, d_clutter[k].profile(), 0, d_grid.lags);
     }
 }
 
-void likelihood_surface::respond(const echo& e)
-{
-    d_spread.respond(d_response.data(), e, 0, d_grid.columns);
-    const int peak = nearest(e.doppler / d_grid.doppler_step) + d_grid.zero_column;
-    const float* iq = parts(d_response.data());
-    const int columns = d_grid.columns;
-    float highest = 0;
-#pragma omp simd reduction(max : highest)
-    for (int c = 0; c < columns; c++) {
-        const float here = (square(iq[2 * c]) + square(iq[2 * c + 1])) * square(float(c - peak));
-        highest = here > highest ? here : highest;
-    }
-    d_peak_column = peak;
-    d_envelope = highest;
-}
-
-// Adds d_response to each of these rows, weighted by its value of the profile, as far as it shows.
 void likelihood_surface::add_rows(
-    int channel, gr_complex scale, const samples& profile, int first_row, int end_row)
+    int channel, gr_complex scale, const gr_complex* profile, const gr_complex* shape, double least)
 {
-    if (power(scale) == 0) {
-        return;
-    }
-    // A channel whose noise is low, or that much mixing goes into, shows smaller errors.
-    channel_values unit{};
-    unit[channel] = 1;
-    const double noise = floor / (d_image.power_of(unit) * d_image.channels);
-    const double least = thresholds::negligible_level * noise;
-    const double reach_factor = d_envelope / (thresholds::faintest_sidelobe * noise);
     d_team.for_each(d_grid.lags, [&](int row, int) {
-        const gr_complex weight = scale * profile[row];
-        if (row < first_row || row >= end_row || power(weight) <= least) {
-            return;
+        if (const gr_complex weight = scale * profile[row]; power(weight) > least) {
+            add_scaled(d_image.row(row, channel), shape, weight, d_grid.columns);
         }
-        const double columns = std::sqrt(power(weight) * reach_factor);
-        const int reach = columns < d_grid.columns ? int(columns) : d_grid.columns;
-        const int first = std::max(0, d_peak_column - reach);
-        const int count = std::min(d_grid.columns, d_peak_column + reach + 1) - first;
-        add_scaled(d_image.row(row, channel) + first, d_response.data() + first, weight, count);
     });
 }
 

@@ -1,146 +1,105 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "dsp/thread_team.h"
-#include "sensing/detection/cfar.h"
-#include "sensing/detection/fluctuating_clutter.h"
+#include "sensing/imaging/image_view.h"
+#include "sensing/reference_signal.h"
 
 namespace gr::afdm_isac::kernel {
 
-//! A fitted echo: delay in samples, Doppler in cycles per sample, gains at the span's centre.
+//! A fitted echo. Its place is in the map's rows and columns.
 struct path {
-    double delay = 0;
-    double doppler = 0;
-    channel_values gains{};
-    //! The gains of what clutter removal leaves, smooth through zero Doppler, and their shares.
-    channel_values visible_gains{};
-    std::array<double, max_channels> visible{};
-    double visible_power = 0; //!< the mean of those gains squared
-    double power = 0;         //!< the height of the likelihood surface
-    double delay_curvature = 0;
-    double doppler_curvature = 0;
-    double bend = 0;             //!< the power of its second-order ringing, as a share of its own
-    bool nulled = false;         //!< it lies in a row whose static part was removed
-    bool ringing_fitted = false; //!< its ringing is taken out too
-};
-
-//! An echo in one of the RX channels.
-struct channel_echo {
-    echo shape;
-    int channel;
+    double row = 0;
+    double column = 0;
+    channel_values gains{};                     //!< at the window's centre
+    std::array<double, max_channels> visible{}; //!< the share of each that clutter removal has left
+    double power = 0;                           //!< the likelihood's height
+    cell_size curvature{};                      //!< of that, per row² and per column²
+    cell_size misfit{}; //!< the highest amplitude that it has left along each axis
 };
 
 /*!
- * The complex images as one continuous likelihood surface, from which echoes are taken out.
+ * The maps of all channels as one continuous likelihood, from which echoes are taken out.
  *
  * An echo has one delay and Doppler shift, and a gain of its own in each channel, so it is found
- * whatever the antennas' calibration. In a nulled row it lacks its projection on zero Doppler, and
- * beside fluctuating clutter its projection on that. The likelihood allows for both.
+ * whatever the antennas' calibration. In a map without what is static, it lacks its projection on
+ * zero Doppler. Static paths that fluctuate have sidebands with their own profile along delay,
+ * which is projected out too. The likelihood allows for both, so an echo beside the leakage is told
+ * by the part that does not look like it. A window changes only the responses, as weighted least
+ * squares does.
  */
 class likelihood_surface
 {
 public:
-    likelihood_surface(const search& asked, const point_spread& psf, thread_team& team);
+    likelihood_surface(const search& asked, const reference_signal& reference, thread_team& team);
 
-    //! Call when the point-spread function has a new reference.
-    void follow_reference(bool measures_doppler);
+    //! Copies maps whose noise is that of `noise`. No channel's clutter fluctuates yet.
+    void load(const gr_complex* maps, const image_view& noise, double noise_floor, bool is_nulled);
 
-    //! Borrows the images of a residual. Their noise counts as `least_floor` or more.
-    void set_images(gr_complex* values, const residual& imaged, double least_floor);
+    //! Copies another under a Kaiser window.
+    void load_windowed(const likelihood_surface& other);
 
-    //! Whether echoes' data sidelobes make most of the floor. With several channels, call it first.
-    bool holds_strong_echoes();
+    //! Projects out the sidebands of static paths with these taps.
+    void remove_sidebands(int channel, const gr_complex* taps);
 
-    //! Call after `set_images`. Without whitening, thresholds are those of noise that is all alike.
-    void measure_noise(bool whitens);
+    //! Takes out what is static, or gives each channel a static profile again.
+    void remove_static();
+    void add_static(const gr_complex* profiles);
 
-    //! Projects the fluctuating clutter out of the images. Call it again if they are changed.
-    void project_clutter(const residual& imaged);
-
-    //! The share of a moving echo's power that the projection takes: in one channel, or at most.
-    double overlap(double delay, int channel) const { return d_clutter[channel].overlap(delay); }
-    double overlap(double delay) const;
-
-    //! Whether a peak is one of the two sidebands that a change of the clutter's gain gives a wall.
-    bool is_wall_sideband(const path& p, double gain_change) const;
-
-    //! Whether the projection changes the shape of an echo at this delay.
-    bool is_beside_leakage(double delay) const
-    {
-        return overlap(delay) > thresholds::notable_overlap;
-    }
-
-    bool is_nulled(int row) const { return d_nulled[row] != 0; }
-    //! The amplitude with which the projection copies a moving path to another delay.
-    double projected_copy(const path& p, double delay) const;
-
-    const point_spread& psf() const { return d_psf; }
-    const doppler_spread& spread() const { return d_spread; }
-    const grid& layout() const { return d_grid; }
+    const response& delay() const { return *d_delay; }
+    const response& doppler() const { return *d_doppler; }
     const image_view& image() const { return d_image; }
-    double duration() const { return d_psf.filled().length; } //!< of an echo, in samples
-    cell_size cell() const { return { d_psf.cell(), 1 / (d_grid.doppler_step * duration()) }; }
-    int max_lag() const { return d_max_lag; }
-    int row_of(double delay) const { return nearest(delay) - d_grid.first_lag; }
+    cell_size cell() const { return { delay().cell(), doppler().cell() }; }
+    double floor() const { return d_floor; }
+    bool is_nulled() const { return d_is_nulled; }
 
-    //! What echoes with this much |gain|² add to the floor, by the data's sidelobes.
-    double sidelobes_of(double power) const { return power * d_psf.cell() / duration(); }
+    //! The largest share of a moving echo's power that the projection takes in any channel.
+    double overlap(double row) const;
 
-    //! The noise's power in the images as they now are.
-    double measure_floor() { return std::max(d_image.floor(), d_least_floor); }
+    //! The amplitude with which the projection copies a moving path to another row.
+    double copy_of(const path& p, double row) const;
 
-    double channel_floor(int channel) const { return floor * d_image.noise_share(channel); }
+    //! The amplitude of the fluctuating paths in a row.
+    double clutter_at(double row) const;
 
-    //! The matched filters' power, or zero outside the image.
-    double height(double delay, double doppler) const
-    {
-        return d_image.power_of(values(d_psf.kernel(), delay, doppler));
-    }
+    //! The highest amplitude within so many cells of a place, or in the nearest steps.
+    double highest_around(double row, double column, cell_size cells) const;
 
-    //! Whether a peak lies only at the band's edges, as a filter's ringing does.
-    bool is_band_edge(const path& p) const;
+    //! The maximum-likelihood echo near a place.
+    path refine(double row, double column);
 
-    //! The maximum-likelihood echo near a starting point.
-    path refine(double delay, double doppler, bool is_nulled) const;
-
-    //! A path's taps, with this gain.
-    echo echo_of(const path& p, gr_complexd gain) const;
-
-    //! Adds a path's image to every channel, or takes it out with a `sign` of -1. `peak_only`
-    //! leaves out the data sidelobes beyond its taps.
-    void add(const path& p, float sign, bool peak_only = false);
-
-    //! The same for any echo. Returns its power as |gain|².
-    double add(const channel_echo& e, float sign);
-
-    double floor = 0; //!< noise power
+    //! Adds a path to every channel, or takes it out with a `sign` of -1.
+    void add(const path& p, float sign);
 
 private:
-    channel_values values(const sinc_kernel& kernel, double delay, double doppler) const;
-    void null_rows(const residual& imaged);
-    double edge_noise(int channel) const;
-    void remove_static(gr_complex* row, double noise) const;
-    void add_shape(const echo& e, const channel_values& gains, bool peak_only);
-    void respond(const echo& e);
-    void
-    add_rows(int channel, gr_complex scale, const samples& profile, int first_row, int end_row);
+    //! One channel's static paths, if they fluctuate.
+    struct clutter {
+        samples taps, profile;
+        double energy = 0; //!< 0 if they are steady
+    };
 
-    const point_spread& d_psf;
-    thread_team& d_team;
+    const gr_complex* static_shape() const { return doppler().middle() - d_grid.zero_column; }
+    gr_complexd clutter_in(int channel, double row) const;
+    void add_rows(int channel,
+                  gr_complex scale,
+                  const gr_complex* profile,
+                  const gr_complex* shape,
+                  double least);
+
+    const search& d_search;
     const grid& d_grid;
-    const int d_max_lag;
-    const double d_doppler_limit;
-    const double d_slowest_fit; // cells
-    const sinc_kernel d_doppler_kernel;
-    doppler_spread d_spread;
-    row_marks d_nulled;                         // in any channel
-    std::vector<fluctuating_clutter> d_clutter; // by channel
+    const reference_signal& d_reference;
+    thread_team& d_team;
+    response d_windowed_delay, d_windowed_doppler;
+    const response* d_delay;
+    const response* d_doppler;
+    samples d_values, d_spare;
     image_view d_image;
-    double d_least_floor = 0;
-    samples d_profile;
-    samples d_response;
-    int d_peak_column = 0;
-    float d_envelope = 0; // no column's power times its squared distance from the peak is higher
+    std::vector<clutter> d_clutter; // by channel
+    double d_floor = 0;
+    bool d_is_nulled = false;
+    samples d_pulse;           // by row
+    samples d_shape, d_moving; // by column
+    samples d_lines;           // [channel][row or column], while a path is refined
 };
 
 } // namespace gr::afdm_isac::kernel

@@ -5,7 +5,7 @@
 
 namespace gr::afdm_isac::kernel {
 
-cross_ambiguity::cross_ambiguity(const sent_frame& sent, thread_team& team, int slots)
+cross_ambiguity::cross_ambiguity(const sent_frame& sent, thread_team& team)
     : d_sent(sent),
       d_grid(sent.layout()),
       d_team(team),
@@ -13,76 +13,41 @@ cross_ambiguity::cross_ambiguity(const sent_frame& sent, thread_team& team, int 
       d_tiles((d_grid.lags + d_across.lanes() - 1) / d_across.lanes()),
       d_stride((d_tiles | 1) * d_across.lanes()),
       d_margin((d_grid.max_shift + 7) / 8 * 8), // whole cache lines
-      d_slots(slots)
+      d_by_block(size_t(d_grid.blocks) * d_grid.shifts() * d_stride),
+      d_scratch(team.size(), { samples(d_grid.fft_len + 2 * d_margin), d_across.make_scratch() })
 {
-    d_by_block.reserve(slots * slot_size()); // mapped only when reached
-    d_by_block.resize(slot_size());
-    d_scratch.assign(team.size(),
-                     { samples(d_grid.fft_len + 2 * d_margin),
-                       samples(d_grid.fft_len),
-                       d_across.make_scratch() });
 }
 
-size_t cross_ambiguity::slot_size() const
+void cross_ambiguity::compute(gr_complex* image, const gr_complex* window, double energy)
 {
-    return size_t(d_grid.blocks) * d_grid.shifts() * d_stride;
-}
-
-void cross_ambiguity::compute(
-    gr_complex* image, const gr_complex* tx, const gr_complex* window, double energy, int stride)
-{
-    d_team.for_each((d_grid.blocks + stride - 1) / stride, [&](int nth, int member) {
-        const int block = nth * stride;
-        if (tx == nullptr) {
-            const gr_complex* sent = d_sent.spectrum(block);
-            take_block(0, block, member, sent, window, sent + stride * d_grid.fft_len);
-        } else {
-            gr_complex* sent = d_scratch[member].sent.data();
-            d_sent.compute_spectrum(sent, tx, block);
-            take_block(0, block, member, sent, window, nullptr);
-        }
+    d_team.for_each(d_grid.blocks,
+                    [&](int block, int member) { take_block(block, d_scratch[member], window); });
+    const ptrdiff_t lanes = d_across.lanes();
+    d_team.for_each(d_tiles, [&](int tile, int member) {
+        const ptrdiff_t first = tile * lanes, rows = std::min(lanes, d_grid.lags - first);
+        d_across({ image + first * d_grid.columns, size_t(rows * d_grid.columns) },
+                 &d_by_block[first],
+                 d_stride,
+                 float(1 / (energy * d_grid.fft_len)),
+                 d_scratch[member].across);
     });
-    finish(image, 0, energy, stride);
 }
 
-void cross_ambiguity::expect_blocks() { d_by_block.resize(d_slots * slot_size()); }
-
-void cross_ambiguity::take_block(int slot,
-                                 int block,
-                                 int member,
-                                 const gr_complex* sent,
-                                 const gr_complex* window,
-                                 const gr_complex* soon)
+void cross_ambiguity::take_block(int block, scratch& work, const gr_complex* window)
 {
     const int n = d_grid.fft_len;
-    gr_complex* received = d_scratch[member].received.data() + d_margin;
+    const gr_complex* sent = d_sent.spectrum(block);
+    gr_complex* received = work.received.data() + d_margin;
     d_sent.transform_window(received, window, block);
     for (int bin = 1; bin <= d_grid.max_shift; bin++) {
         received[-bin] = received[n - bin];
         received[n + bin - 1] = received[bin - 1];
     }
-    gr_complex* to = &d_by_block[slot * slot_size() + size_t(block) * d_grid.shifts() * d_stride];
+    gr_complex* to = &d_by_block[size_t(block) * d_grid.shifts() * d_stride];
     for (int shift = -d_grid.max_shift; shift <= d_grid.max_shift; shift++, to += d_stride) {
-        d_sent.transform().correlate(to,
-                                     received + shift,
-                                     sent,
-                                     d_grid.lags,
-                                     shift == 0 && soon != nullptr ? soon : to + d_stride);
+        d_sent.transform().correlate(
+            to, received + shift, sent, d_grid.lags, shift == 0 ? sent + n : to + d_stride);
     }
-}
-
-void cross_ambiguity::finish(gr_complex* image, int slot, double energy, int stride)
-{
-    const ptrdiff_t lanes = d_across.lanes();
-    d_team.for_each(d_tiles, [&](int tile, int member) {
-        const ptrdiff_t first = tile * lanes, rows = std::min(lanes, d_grid.lags - first);
-        d_across({ image + first * d_grid.columns, size_t(rows * d_grid.columns) },
-                 &d_by_block[slot * slot_size() + first],
-                 d_stride,
-                 stride,
-                 float(1 / (energy * d_grid.fft_len)),
-                 d_scratch[member].across);
-    });
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -17,38 +17,18 @@ namespace gr::afdm_isac::kernel {
 class cross_ambiguity
 {
 public:
-    //! \param slots how many windows' blocks can be held at once
-    cross_ambiguity(const sent_frame& sent, thread_team& team, int slots = 1);
+    cross_ambiguity(const sent_frame& sent, thread_team& team);
 
-    //! Writes the image of the received window, by rows. With a null `tx`, the spectra that `sent`
-    //! has loaded are used.
-    void compute(gr_complex* image,
-                 const gr_complex* tx,
-                 const gr_complex* window,
-                 double energy,
-                 int stride = 1);
-
-    //! With a `stride` up to this, a power of two, only every so many blocks are correlated.
-    int widest_stride() const { return d_across.widest_stride(); }
-
-    //! The same in steps: once this, then each block of each slot from any thread, then each image.
-    void expect_blocks();
-    void take_block(int slot,
-                    int block,
-                    int member,
-                    const gr_complex* sent,
-                    const gr_complex* window,
-                    const gr_complex* soon);
-    void finish(gr_complex* image, int slot, double energy, int stride = 1);
+    //! Writes the image of a received window, by rows.
+    void compute(gr_complex* image, const gr_complex* window, double energy);
 
 private:
     struct scratch {
         samples received; // a spectrum, with max_shift bins of its repeats before and after it
-        samples sent;
         doppler_transform::scratch across;
     };
 
-    size_t slot_size() const;
+    void take_block(int block, scratch& work, const gr_complex* window);
 
     const sent_frame& d_sent;
     const grid& d_grid;
@@ -57,8 +37,7 @@ private:
     const int d_tiles;  // of as many lags as there are lanes
     const int d_stride; // of the lags; an odd number of tiles spreads them over the cache's sets
     const int d_margin; // before the spectrum in scratch::received
-    const int d_slots;
-    samples d_by_block; // [slot][block][shift][lag], in whole tiles
+    samples d_by_block; // [block][shift][lag], in whole tiles
     std::vector<scratch> d_scratch;
 };
 

@@ -54,16 +54,12 @@ doppler_transform::scratch doppler_transform::make_scratch() const
 void doppler_transform::operator()(span<gr_complex> rows,
                                    const gr_complex* by_block,
                                    ptrdiff_t stride,
-                                   int block_stride,
                                    float scale,
                                    scratch& work) const
 {
     size_t fetched = 0;
     int begun_columns = 0; // the series come in the order of their columns
     for (const series& part : d_series) {
-        if (part.first_block % block_stride != 0) {
-            continue;
-        }
         const int count = (d_grid.blocks - part.first_block + d_parts - 1) / d_parts;
         d_fft.forward_strided(work.bins.data(),
                               by_block + stride * (part.first_block * d_grid.shifts() + part.shift),
@@ -74,7 +70,7 @@ void doppler_transform::operator()(span<gr_complex> rows,
         add_weighted(part, begun_columns, work);
         begun_columns = std::max(begun_columns, part.first_column + int(part.weights.size()));
     }
-    write_rows(rows, scale * float(block_stride), work);
+    write_rows(rows, scale, work);
 }
 
 void doppler_transform::add_weighted(const series& part, int begun_columns, scratch& work) const

@@ -26,19 +26,14 @@ public:
     int lanes() const { return d_fft.lanes(); }
     scratch make_scratch() const;
 
-    //! Every so many blocks may stand for all, in a search so narrow that nothing near it aliases.
-    int widest_stride() const { return std::max(1, d_parts / 4); }
-
     /*!
      * Writes up to lanes() whole rows of the image.
      *
      * \param by_block their correlations, as [block][shift][lag] with `stride` lags
-     * \param block_stride only every so many blocks are read; a power of two up to the widest
      */
     void operator()(span<gr_complex> rows,
                     const gr_complex* by_block,
                     ptrdiff_t stride,
-                    int block_stride,
                     float scale,
                     scratch& work) const;
 

@@ -21,7 +21,7 @@ sent_frame::sent_frame(const grid& layout, thread_team& team)
       d_seam(layout.fft_len),
       d_autocorrelation(layout.lags),
       d_groups(groups_for(layout.blocks), correlation(layout.fft_len)),
-      d_scratch(team.size(), { d_seam, d_seam, nullptr, 0 })
+      d_scratch(team.size(), { d_seam, d_seam, nullptr })
 {
 }
 
@@ -30,24 +30,10 @@ int sent_frame::block_size(int block) const
     return std::min(d_grid.block_len, d_grid.width - block * d_grid.block_len);
 }
 
-void sent_frame::compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block) const
-{
-    const int first = block * d_grid.block_len;
-    d_fft.forward(
-        spectrum, { tx + first, 0, d_grid.frame_len - first }, tx + first + d_grid.fft_len);
-}
-
 void sent_frame::transform_window(gr_complex* spectrum, const gr_complex* window, int block) const
 {
     const gr_complex* from = window + ptrdiff_t(block) * d_grid.block_len;
     d_fft.forward(spectrum, { from, d_grid.lags - 1, block_size(block) }, from + d_grid.block_len);
-}
-
-void sent_frame::begin_frame(const gr_complex* tx)
-{
-    const int overlap = d_grid.lags - 1;
-    d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
-    std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
 }
 
 void sent_frame::add_own_correlation(const gr_complex* tx,
@@ -66,100 +52,61 @@ void sent_frame::add_own_correlation(const gr_complex* tx,
     accumulate(spectrum(block), with_image, work);
 }
 
-void sent_frame::load(const gr_complex* tx, bool with_image, block_sink passed)
+void sent_frame::load(const gr_complex* tx, bool with_image, callback<int> passed)
 {
-    begin_frame(tx);
-    sum_over_blocks(d_autocorrelation, d_grid.blocks, with_image, [&](int block, scratch& work) {
-        compute_spectrum(place_of(block), tx, block);
+    const int overlap = d_grid.lags - 1;
+    d_spectra.resize(size_t(d_grid.blocks) * d_grid.fft_len); // only the first call allocates
+    std::copy_n(tx, overlap, std::copy_n(tx + d_grid.width, overlap, d_seam.data()));
+    sum_over_blocks(d_autocorrelation, with_image, [&](int block, scratch& work) {
+        const int first = block * d_grid.block_len;
+        d_fft.forward(&d_spectra[size_t(block) * d_grid.fft_len],
+                      { tx + first, 0, d_grid.frame_len - first },
+                      tx + first + d_grid.fft_len);
         add_own_correlation(tx, block, with_image, work);
-        passed(block, work.member, spectrum(block));
+        passed(block);
     });
 }
 
-void sent_frame::autocorrelate(const gr_complex* tx)
+void sent_frame::correlate(correlation& result, const gr_complex* window)
 {
-    sum_over_blocks(d_autocorrelation, d_grid.blocks, true, [&](int block, scratch& work) {
-        add_own_correlation(tx, block, true, work);
-    });
-}
-
-void sent_frame::load_roughly(const gr_complex* tx, bool keeps_spectra, block_sink passed)
-{
-    const int n = d_grid.fft_len;
-    begin_frame(tx);
-    add_groups(d_grid.blocks, [&](int block, scratch& work) {
-        gr_complex* sent = keeps_spectra ? place_of(block) : work.spectrum.data();
-        compute_spectrum(sent, tx, block);
-        add_squares(work.sums->direct.data(), sent, n, keeps_spectra ? sent + n : sent);
-        passed(block, work.member, sent);
-    });
-    d_autocorrelation.clear();
-    to_lags(d_autocorrelation.direct, d_grid.blocks, &correlation::direct, true);
-    double counted = 0;
-    for (int block = 0; block < d_grid.blocks; block++) {
-        counted += std::min(n, d_grid.frame_len - block * d_grid.block_len);
-    }
-    for (int lag = 0; lag < d_grid.lags; lag++) {
-        d_autocorrelation.direct[lag] *= float(d_grid.frame_len / counted * n / (n - lag));
-    }
-}
-
-void sent_frame::correlate(correlation& result, const gr_complex* window, int first, int stride)
-{
-    const int count = (d_grid.blocks - first + stride - 1) / stride;
-    sum_over_blocks(result, count, true, [&](int nth, scratch& work) {
-        const int block = first + nth * stride;
+    sum_over_blocks(result, true, [&](int block, scratch& work) {
         transform_window(work.spectrum.data(), window, block);
         accumulate(spectrum(block), true, work);
     });
 }
 
-void sent_frame::sum_over_blocks(correlation& result,
-                                 int count,
-                                 bool with_image,
-                                 callback<int, scratch&> add)
+void sent_frame::sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add)
 {
-    add_groups(count, add);
-    result.clear();
-    for (int group = 0; group < groups_for(count); group++) {
-        result.sum += d_groups[group].sum;
-    }
-    to_lags(result.direct, count, &correlation::direct);
-    if (with_image) {
-        to_lags(result.image, count, &correlation::image);
-    }
-}
-
-void sent_frame::add_groups(int count, callback<int, scratch&> add)
-{
-    const int groups = groups_for(count);
+    const auto groups = int(d_groups.size());
     d_team.for_each(groups, [&](int group, int member) {
         scratch& work = d_scratch[member];
         work.sums = &d_groups[group];
         work.sums->clear();
-        work.member = member;
-        const int end = count * (group + 1) / groups;
-        for (int nth = count * group / groups; nth < end; nth++) {
-            add(nth, work);
+        const int end = d_grid.blocks * (group + 1) / groups;
+        for (int block = d_grid.blocks * group / groups; block < end; block++) {
+            add(block, work);
         }
     });
+    result.clear();
+    for (const correlation& group : d_groups) {
+        result.sum += group.sum;
+    }
+    to_lags(result.direct, &correlation::direct);
+    if (with_image) {
+        to_lags(result.image, &correlation::image);
+    }
 }
 
-// Joins one part of the groups into which `count` blocks were added.
-void sent_frame::to_lags(samples& lags, int count, samples correlation::*part, bool holds_squares)
+// Joins one part of the groups.
+void sent_frame::to_lags(samples& lags, samples correlation::*part)
 {
     scratch& work = d_scratch[0];
     set_zero(work.spectrum);
-    for (int group = 0; group < groups_for(count); group++) {
+    for (const correlation& group : d_groups) {
         add_scaled(work.spectrum.data(),
-                   (d_groups[group].*part).data(),
+                   (group.*part).data(),
                    1.0F / float(d_grid.fft_len),
                    d_grid.fft_len);
-    }
-    if (holds_squares) {
-        for (gr_complex& bin : work.spectrum) {
-            bin = bin.real() + bin.imag();
-        }
     }
     d_fft.inverse(work.time.data(), work.spectrum.data());
     std::copy_n(work.time.data(), d_grid.lags, lags.data());
@@ -178,30 +125,11 @@ void sent_frame::accumulate(const gr_complex* sent, bool with_image, scratch& wo
     }
 }
 
-void sent_frame::tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count)
+void sent_frame::tap_spectrum(gr_complex* spectrum, const gr_complex* taps, gr_complex* time) const
 {
-    samples& time = d_scratch[0].time;
-    set_zero(time);
-    add_scaled(time.data() + first, taps, 1.0F / float(d_grid.fft_len), count);
-    d_fft.forward(spectrum, time.data());
-}
-
-gr_complex* sent_frame::filter_block(int block,
-                                     int member,
-                                     const gr_complex* taps,
-                                     const gr_complex* image_taps,
-                                     const gr_complex* soon)
-{
-    const int n = d_grid.fft_len;
-    scratch& work = d_scratch[member];
-    if (image_taps != nullptr) {
-        apply_with_image(work.spectrum.data(), spectrum(block), taps, image_taps, n);
-        d_fft.inverse(work.time.data(), work.spectrum.data(), soon);
-    } else {
-        d_fft.convolve(
-            work.time.data(), spectrum(block), taps, soon != nullptr ? soon : spectrum(block) + n);
-    }
-    return work.time.data() + d_grid.lags - 1;
+    const float scale = 1.0F / float(d_grid.fft_len);
+    std::transform(taps, taps + d_grid.lags, time, [=](gr_complex tap) { return tap * scale; });
+    d_fft.forward(spectrum, { time, 0, d_grid.lags });
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -42,23 +42,12 @@ public:
     //! Samples of the window in a block; the last may be short.
     int block_size(int block) const;
 
-    void compute_spectrum(gr_complex* spectrum, const gr_complex* tx, int block) const;
-
     //! The spectrum of one block of a window, padded with zeros to line up with the frame's.
     void transform_window(gr_complex* spectrum, const gr_complex* window, int block) const;
 
-    //! Is told of a block while that is in the cache: (block, member of the team, spectrum).
-    using block_sink = callback<int, int, const gr_complex*>;
-
-    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation.
-    void load(const gr_complex* tx, bool with_image, block_sink passed);
-
-    //! The same at half the cost, with an autocorrelation from the spectra alone. That one counts
-    //! the blocks' overlap twice, joins each block's ends, and has no image.
-    void load_roughly(const gr_complex* tx, bool keeps_spectra, block_sink passed);
-
-    //! Makes the autocorrelation of the frame exact, with its image. It needs every spectrum.
-    void autocorrelate(const gr_complex* tx);
+    //! Keeps the spectra of `tx`, and finds its cyclic autocorrelation. `passed` is told of each
+    //! block while that is in the cache, from any thread.
+    void load(const gr_complex* tx, bool with_image, callback<int> passed);
 
     const gr_complex* spectrum(int block) const
     {
@@ -77,34 +66,20 @@ public:
     //! The last lags - 1 samples and then the first, which the cyclic sums join.
     const samples& seam() const { return d_seam; }
 
-    //! Over every `stride`-th block from `first` on.
-    void correlate(correlation& result, const gr_complex* window, int first = 0, int stride = 1);
+    void correlate(correlation& result, const gr_complex* window);
 
-    //! The spectrum to give `filter_block`, for `count` taps from row `first` of the grid.
-    void tap_spectrum(gr_complex* spectrum, const gr_complex* taps, int first, int count);
-
-    //! One block of taps * s + image_taps * conj(s), valid until this member's next call.
-    //! `soon` is as for an `fft`.
-    gr_complex* filter_block(int block,
-                             int member,
-                             const gr_complex* taps,
-                             const gr_complex* image_taps,
-                             const gr_complex* soon = nullptr);
+    //! The spectrum to multiply a block's by, for a tap in each row. `time` is scratch.
+    void tap_spectrum(gr_complex* spectrum, const gr_complex* taps, gr_complex* time) const;
 
 private:
     struct scratch {
         samples time, spectrum;
         correlation* sums; // of the group that is being added up
-        int member;
     };
 
-    void begin_frame(const gr_complex* tx);
-    gr_complex* place_of(int block) { return &d_spectra[size_t(block) * d_grid.fft_len]; }
     void add_own_correlation(const gr_complex* tx, int block, bool with_image, scratch& work) const;
-    void add_groups(int count, callback<int, scratch&> add);
-    void to_lags(samples& lags, int count, samples correlation::*part, bool holds_squares = false);
-    void
-    sum_over_blocks(correlation& result, int count, bool with_image, callback<int, scratch&> add);
+    void to_lags(samples& lags, samples correlation::*part);
+    void sum_over_blocks(correlation& result, bool with_image, callback<int, scratch&> add);
     void accumulate(const gr_complex* sent, bool with_image, scratch& work) const;
 
     const grid d_grid;

@@ -1,8 +1,9 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
-#include "sensing/detection/image_view.h"
+#include "sensing/imaging/image_view.h"
 #include "sensing/search.h"
+#include "sensing/thresholds.h"
 
 namespace gr::afdm_isac::kernel {
 

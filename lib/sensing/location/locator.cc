@@ -32,18 +32,17 @@ target locator::target_of(const detection& peak, const detections& found) const
                  (peak.visible.size() == channels && found.whitening.size() == square(channels))),
             "give gains, their visible shares and the whitening for every channel");
     const double noise = found.floor / found.degrees;
-    const echo_span& filled = d_reference.psf.filled();
+    const double duration = d_reference.duration();
     // power / noise is the log-likelihood, so its curvature is the Fisher information.
     double delay_variance = noise / std::max(peak.delay_curvature, noise);
-    double doppler_variance =
-        noise / std::max(peak.doppler_curvature, noise * square(filled.length));
+    double doppler_variance = noise / std::max(peak.doppler_curvature, noise * square(duration));
     if (!d_reference.measures_doppler()) {
         // The Doppler shift may be anywhere in the search, and shifts the delay with it.
         doppler_variance = square(d_search.max_doppler) / 3;
-        delay_variance += doppler_variance * square(filled.length * d_reference.coupling());
+        delay_variance += doppler_variance * square(duration * d_reference.coupling());
     }
     const double rate = d_search.wf.sample_rate();
-    const double centre = d_search.layout.centre() + filled.offset;
+    const double centre = d_search.layout.centre();
     const gr_complexd to_start = phasor(-peak.doppler * centre);
     target result{};
     result.delay = (peak.delay + peak.walk * (d_search.layout.frame_len / 2.0 - centre)) / rate;
@@ -56,7 +55,7 @@ target locator::target_of(const detection& peak, const detections& found) const
     }
     result.gain = result.gains[0];
     if (channels > 1) {
-        direction_finder finder(d_search, found, peak, d_reference.psf.peak());
+        direction_finder finder(d_search, found, peak, d_reference.delay().peak());
         result.direction = finder.find();
         result.gain = finder.gain() * to_start;
     }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "sensing/reference_signal.h"
+#include <gnuradio/afdm_isac/sensing_stages.h>
 
 namespace gr::afdm_isac::kernel {
 

@@ -1,18 +1,18 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/output/picture.h"
 #include "dsp/phasors.h"
-#include "sensing/detection/noise_statistics.h"
-#include <volk/volk.h>
 
 namespace gr::afdm_isac::kernel {
 
-picture::picture(const search& asked, const grid& layout, thread_team& team)
+picture::picture(const search& asked, const reference_signal& reference, thread_team& team)
     : d_search(asked),
-      d_grid(layout),
+      d_grid(asked.layout),
+      d_reference(reference),
       d_team(team),
-      d_view(layout.lags, layout.columns, asked.channels),
-      d_keystone(asked, layout, team),
-      d_weights(size_t(asked.channels) * axes().columns)
+      d_weights(d_grid.columns),
+      d_shape(d_weights),
+      d_windowed(asked.window == window_kind::none ? 0 : size_t(d_grid.lags) * d_grid.columns),
+      d_spare(d_windowed)
 {
 }
 
@@ -37,65 +37,57 @@ void picture::require_room(image_buffers out) const
             out.values.size());
 }
 
-void picture::refocus(gr_complex* images, cell_size cell)
+const gr_complex* picture::windowed(const gr_complex* map)
 {
-    if (d_keystone.matters(cell)) {
-        d_view.look_at(images);
-        const double floor = d_view.floor();
-        if (d_keystone.compare(d_view, cell, floor, floor * threshold_factor(d_search.pfa))
-                .of_migration) {
-            d_keystone.apply(d_view);
+    if (d_search.window == window_kind::none) {
+        return map;
+    }
+    const axis_filter across = d_reference.doppler().window(d_search.window);
+    apply_window(d_windowed.data(),
+                 map,
+                 d_spare.data(),
+                 d_grid,
+                 d_reference.delay().window(d_search.window),
+                 across,
+                 d_team);
+    if (d_search.clutter == clutter_mode::all_static) { // a window gives the movers another mean
+        across.apply(d_shape.data(), d_reference.static_shape(), d_grid.columns);
+        for (size_t first = 0; first < d_windowed.size(); first += d_grid.columns) {
+            add_scaled(&d_windowed[first],
+                       d_shape.data(),
+                       -d_windowed[first + d_grid.zero_column],
+                       d_grid.columns);
         }
     }
+    return d_windowed.data();
 }
 
-void picture::write(image_buffers out, const gr_complex* images, double offset, gr_complexd turn)
+void picture::write(image_buffers out, const image_stack& maps, gr_complexd turn)
 {
     const ptrdiff_t rows = axes().rows, columns = axes().columns;
-    const int channels = d_search.channels;
-    const double turns = d_grid.doppler_step * (d_grid.frame_len / 2.0 - d_grid.centre() - offset);
-    for (int k = 0; k < channels; k++) {
-        const gr_complexd first =
-            turn / d_search.channel_gains[k] * phasor(-turns * d_grid.max_bin);
-        fill_phasors(d_weights.data() + k * columns, first, turns, int(columns));
-    }
-    d_team.for_each(int(rows), [&](int lag, int) {
-        for (ptrdiff_t k = 0; k < channels; k++) {
-            const gr_complex* values = images +
-                                       (k * d_grid.lags + lag - d_grid.first_lag) * d_grid.columns +
-                                       d_grid.margin;
+    const double to_middle = d_grid.doppler_step * (d_grid.frame_len / 2.0 - d_grid.centre());
+    for (int k = 0; k < d_search.channels && !(out.power.empty() && out.values.empty()); k++) {
+        fill_phasors(d_weights.data(),
+                     turn / d_search.channel_gains[k] * phasor(-to_middle * d_grid.max_bin),
+                     to_middle,
+                     int(columns));
+        const gr_complex* map = windowed(maps.values[k].data());
+        const auto scale = float(1 / (power(d_search.channel_gains[k]) * d_search.channels));
+        d_team.for_each(int(rows), [&](int lag, int) {
+            const gr_complex* values =
+                map + ptrdiff_t(lag - d_grid.first_lag) * d_grid.columns + d_grid.margin;
             if (!out.values.empty()) {
-                volk_32fc_x2_multiply_32fc_u(out.values.data() + (k * rows + lag) * columns,
-                                             values,
-                                             d_weights.data() + k * columns,
-                                             columns);
+                multiply(out.values.data() + (k * rows + lag) * columns,
+                         values,
+                         d_weights.data(),
+                         int(columns));
             }
-            const auto scale = float(1 / (power(d_search.channel_gains[k]) * channels));
             float* sum = out.power.empty() ? nullptr : out.power.data() + lag * columns;
             for (ptrdiff_t c = 0; c < columns && sum != nullptr; c++) {
                 sum[c] = (k > 0 ? sum[c] : 0) + scale * power(values[c]);
             }
-        }
-    });
-}
-
-plain_imager::plain_imager(const grid& layout, int channels, thread_team& team)
-    : d_sent(layout, team),
-      d_correlator(d_sent, team),
-      d_values(size_t(channels) * layout.lags * layout.columns)
-{
-}
-
-gr_complex* plain_imager::image(const gr_complex* tx, double tx_power, estimator::rx_frames rx)
-{
-    const grid& layout = d_sent.layout();
-    for (ptrdiff_t k = 0; k < rx.channels(); k++) {
-        d_correlator.compute(&d_values[k * layout.lags * layout.columns],
-                             tx,
-                             rx[int(k)].data() + layout.start,
-                             tx_power * layout.width);
+        });
     }
-    return d_values.data();
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -241,6 +241,7 @@ void bind_blocks(py::module& m)
         .def("set_antennas", &sensing::set_antennas, unlocked)
         .def("set_channel_gains", &sensing::set_channel_gains, unlocked)
         .def("set_time_budget", &sensing::set_time_budget, unlocked)
+        .def("set_window", &sensing::set_window, unlocked)
         .def("set_image_every", &sensing::set_image_every, unlocked)
         .def(
             "option_values",
@@ -254,7 +255,8 @@ void bind_blocks(py::module& m)
                                   now.threads,
                                   now.antennas,
                                   now.channel_gains,
-                                  now.time_budget);
+                                  now.time_budget,
+                                  now.window);
             },
             unlocked)
         .def("frames_processed", &sensing::frames_processed)

@@ -49,6 +49,7 @@ inline sensing_options to_options(py::handle source)
     read(options.pfa, source, "pfa");
     read(options.clutter, source, "clutter");
     read(options.cfar, source, "cfar");
+    read(options.window, source, "window");
     read(options.threads, source, "threads");
     read(options.time_budget, source, "time_budget");
     if (!source.attr("antennas").is_none()) {

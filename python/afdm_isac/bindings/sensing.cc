@@ -103,7 +103,7 @@ py::dict quality_of(locked_estimator& self)
 py::dict all_advice()
 {
     py::dict advice;
-    for (int limit = 0; limit <= int(floor_limit::time); limit++) {
+    for (int limit = 0; limit <= int(floor_limit::echoes); limit++) {
         advice[name_of(floor_limit(limit))] = advice_for(floor_limit(limit));
     }
     return advice;
@@ -132,8 +132,9 @@ void bind_sensing(py::module& m)
              [](locked_estimator& self, double carrier_freq) {
                  self.run([=](estimator& k) { k.set_carrier_freq(carrier_freq); });
              })
-        .def("has_swept",
-             [](locked_estimator& self) { return self.run([](auto& k) { return k.has_swept(); }); })
+        .def("reset", [](locked_estimator& self) { self.run([](estimator& k) { k.reset(); }); })
+        .def("passes",
+             [](locked_estimator& self) { return self.run([](auto& k) { return k.passes(); }); })
         .def("quality", &quality_of);
     m.attr("ADVICE") = all_advice();
     m.attr("THRESHOLDS") = all_thresholds();

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#include "sensing/detection/residue.h"
+
+namespace gr::afdm_isac::kernel {
+
+cell_size cells_between(const likelihood_surface& surface, const path& a, const path& b)
+{
+    return { std::abs(a.row - b.row) / surface.delay().cell(),
+             std::abs(a.column - b.column) / surface.doppler().cell() };
+}
+
+double falloff(cell_size apart)
+{
+    return std::max(1.0, pi * apart.rows) * std::max(1.0, pi * apart.columns);
+}
+
+double residue_bound::operator()(const likelihood_surface& surface,
+                                 const path& here,
+                                 span<const path> others) const
+{
+    constexpr cell_size core{ thresholds::core_cells, thresholds::core_cells }, spot{ 0.5, 0.5 };
+    double total = 0;
+    for (const path& other : others) {
+        const double size = std::sqrt(other.power);
+        const cell_size apart = cells_between(sharp, here, other);
+        const double smear =
+            migration * std::abs(other.column - zero_column) / sharp.doppler().cell();
+        const double most = size * (thresholds::near_residue + smear);
+        const auto envelope = [&](const response& axis, double steps) {
+            return axis.envelope(std::abs(steps) - (1 + smear / 2) * axis.cell());
+        };
+        const double reach = envelope(surface.delay(), here.row - other.row) *
+                             envelope(surface.doppler(), here.column - other.column);
+        const double tails = std::min(most, size * thresholds::far_residue / falloff(apart));
+        if (square(std::max(most * reach, tails)) > surface.floor() / 100) {
+            // What it has left in its core has sidelobes. Filters and modulations leave as much on
+            // one side of it as on the other.
+            const double spread = std::min(
+                most,
+                thresholds::residue_margin * surface.highest_around(other.row, other.column, core));
+            const double mirrored = surface.highest_around(
+                2 * other.row - here.row, 2 * other.column - here.column, spot);
+            total +=
+                std::max(spread * reach, std::min(tails, thresholds::residue_margin * mirrored));
+        }
+        // Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
+        if (gain_change > 0 && apart.rows > thresholds::core_cells) {
+            total += thresholds::near_residue * surface.copy_of(other, here.row) /
+                     falloff({ 0, apart.columns });
+        }
+    }
+    // A wall that does not share the leakage's change is left with two equal sidebands.
+    if (gain_change > 0 && surface.overlap(here.row) < 0.25) {
+        const double mirrored =
+            surface.highest_around(here.row, 2 * zero_column - here.column, spot);
+        total += thresholds::residue_margin *
+                 std::min(gain_change * surface.clutter_at(here.row), mirrored);
+    }
+    return total;
+}
+
+} // namespace gr::afdm_isac::kernel

@@ -1,0 +1,62 @@
+// SPDX-License-Identifier: GPL-3.0-or-later
+#pragma once
+
+#include "sensing/reference_signal.h"
+
+namespace gr::afdm_isac::kernel {
+
+//! Sums of the residual e and the replica m over some samples, with m at the decomposition's scale.
+struct residual_sums {
+    residual_sums& operator+=(const residual_sums& other);
+
+    double residual = 0; //!< |e|²
+    double replica = 0;  //!< |m|²
+    gr_complexd gain;    //!< e·m*
+    gr_complexd image;   //!< e·m
+    gr_complexd cubic;   //!< e·m*·|m|²
+};
+
+/*!
+ * One channel's window, as the replica that the channel explains and the residual that is left.
+ *
+ * The sweep that writes the residual also gives each chunk's sums, from which most parts of the
+ * front end tell whether they are needed. A blanked chunk has a residual and sums of zero.
+ */
+class decomposition
+{
+public:
+    //! \param room for the residual
+    decomposition(const reference_signal& sent, gr_complex* room, thread_team& threads);
+
+    //! Writes a block's residual as the samples less the replica and the DC, with its sums.
+    void subtract_block(int block);
+
+    //! Renews a chunk's sums, or clears it if it is blanked. Call `add_up` after the last.
+    void measure(int chunk);
+    void measure_all();
+    void add_up();
+
+    //! Takes a part out of the samples for good, and out of the residual. The sums stay as they
+    //! are.
+    void remove(int first, const gr_complex* part, int count);
+
+    double residual_power() const { return total.residual / reference.layout().width; }
+
+    //! In the chunks that are used, and at the sums' scale.
+    double replica_power() const
+    {
+        return total.replica / (reference.layout().width * reference.kept_share());
+    }
+
+    const reference_signal& reference;
+    thread_team& team;
+    samples received; //!< less the interference and the drift found so far
+    samples replica;
+    gr_complex* const residual;
+    gr_complex dc;
+    float scale = 1; //!< brings the replica to about unit power, lest its cube overflow
+    std::vector<residual_sums> sums;
+    residual_sums total;
+};
+
+} // namespace gr::afdm_isac::kernel
