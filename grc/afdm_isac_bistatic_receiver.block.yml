@@ -21,6 +21,7 @@ parameters:
 - {id: image_every, label: Frames an image, dtype: int, default: '1', hide: part, category: More}
 - {id: pilot, label: Pilot, dtype: enum, default: superimposed, options: [superimposed, embedded], option_labels: [Superimposed or single, Between guards], hide: part, category: More}
 - {id: guarded_delay, label: Guarded delay (s), dtype: raw, default: None, hide: "${ 'part' if pilot == 'embedded' else 'all' }", category: More}
+- {id: window, label: Window, dtype: string, default: none, options: [none, hann, kaiser], option_labels: [None, Hann, Kaiser], hide: part, category: More}
 
 inputs:
 - {label: rx, domain: stream, dtype: complex, multiplicity: "${ len(antennas or [0]) }"}
@@ -35,6 +36,7 @@ outputs:
 
 asserts:
 - ${ clutter in ('none', 'leakage', 'static') and cfar in ('os', 'ca') }
+- ${ window in ('none', 'hann', 'kaiser') }
 - ${ hasattr(waveform, 'n_cpp') and waveform.n >= 32 }
 - ${ 0 < pfa <= 0.1 }
 - ${ max_velocity is None or max_doppler is None }
@@ -51,7 +53,8 @@ templates:
         transmitter=${calibrate_on}, match_channels=${calibrate_on} != None,
         antennas=${antennas}, skip_frames=${skip_frames}, threads=${threads},
         channel_gains=${channel_gains}, cfar=${cfar}, time_budget=${time_budget},
-        image_every=${image_every}, pilot='${pilot}', guarded_delay=${guarded_delay})
+        image_every=${image_every}, pilot='${pilot}', guarded_delay=${guarded_delay},
+        window=${window})
   callbacks:
   - set_max_velocity(${max_velocity})
   - set_max_range(${max_range})
@@ -65,13 +68,14 @@ templates:
   - set_cfar(${cfar})
   - set_time_budget(${time_budget})
   - set_image_every(${image_every})
+  - set_window(${window})
 
 documentation: |-
   Receives the packets of a distant AFDM Transmitter, and finds the targets that its frames light. The two radios share no clock: the direct path between them is the reference.
 
   A range is half of what an echo's path is longer than the direct one, and a velocity is the rate at which that shrinks. With Antennas, targets have angles too, and a tracker that is told where the transmitter stands gives positions.
 
-  The search and False alarms are as in AFDM Sensing.
+  The search, False alarms and Window are as in AFDM Sensing.
   Calibrate on sender at: a radio's RX channels have unknown phases. Given the sender's place in metres, they are measured on the direct path. None takes the channels as calibrated.
   When too slow: behind a real radio choose Skip sensing, which goes on delivering every packet.
   Pilot and Guarded delay: the transmitter's.

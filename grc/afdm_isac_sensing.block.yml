@@ -35,6 +35,13 @@ parameters:
   options: [fast, algorithm1]
   option_labels: [Fast, The paper's Algorithm 1]
   hide: ${ 'part' if method == 'fast' else 'none' }
+- id: window
+  label: Window
+  dtype: string
+  default: none
+  options: [none, hann, kaiser]
+  option_labels: [None, Hann, Kaiser]
+  hide: part
 
 inputs:
 - {label: tx, domain: stream, dtype: complex}
@@ -55,6 +62,7 @@ asserts:
 - ${ max_delay is None or max_range is None }
 - ${ antennas is None or len(antennas) <= 8 }
 - ${ clutter in ('none', 'leakage', 'static') and cfar in ('os', 'ca') }
+- ${ window in ('none', 'hann', 'kaiser') }
 - ${ method == 'fast' or (clutter == 'none' and antennas is None) }
 - ${ 0 < pfa <= 0.1 }
 - ${ 1 <= threads <= 64 }
@@ -66,7 +74,8 @@ templates:
     afdm_isac.sensing(${waveform}, max_doppler=${max_doppler}, max_delay=${max_delay}, pfa=${pfa},
     clutter=${clutter}, cfar=${cfar}, threads=${threads}, image_every=${image_every},
     antennas=${antennas}, channel_gains=${channel_gains}, max_range=${max_range},
-    max_velocity=${max_velocity}, time_budget=${time_budget}, method='${method}')
+    max_velocity=${max_velocity}, time_budget=${time_budget}, method='${method}',
+    window=${window})
   callbacks:
   - set_max_doppler(${max_doppler})
   - set_max_delay(${max_delay})
@@ -80,13 +89,15 @@ templates:
   - set_time_budget(${time_budget})
   - set_clutter(${clutter})
   - set_cfar(${cfar})
+  - set_window(${window})
 
 documentation: |-
   Finds the range and velocity of targets in each frame, from sample-aligned streams of sent and received samples. With several RX antennas it finds their angles too.
 
   Give the search as a Doppler shift or a velocity, and as a delay or a range. With neither, it covers two subcarriers and the prefix. False alarms are per resolution cell.
   Antennas: their positions along a line, such as [0, 0.0258]. Each gets an rx port. Channel gains: one complex number each, if they are not calibrated.
-  Remove and CFAR: choose one, or type the id of a QT GUI Chooser of strings.
+  Window: lowers the sidelobes in the image and the map, and widens their peaks. It changes no detection. Choose Kaiser for the live view.
+  Remove, CFAR and Window: choose one, or type the id of a QT GUI Chooser of strings.
   Method: Algorithm 1 is for comparison. It is slow, takes one antenna and removes nothing.
   Time budget: when a frame has taken this long, it is refined no further, and its quality says so.
 

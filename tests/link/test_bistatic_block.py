@@ -162,3 +162,23 @@ def test_the_simulators_two_radios_agree_with_the_receiver():
     (target,) = report.targets
     assert (target.range, target.velocity) == pytest.approx((100, 40), abs=0.7)
     assert report.direct_path.clock_offset_ppm == pytest.approx(15, abs=0.1)
+
+
+def test_a_setter_that_changes_nothing_keeps_what_earlier_frames_taught() -> None:
+    receiver = afdm.BistaticReceiver(WAVEFORM, window="hann", **SEARCH)
+    estimator = receiver.estimator
+    receiver.configure(window="hann", max_range=None)
+    receiver.set_carrier_freq(WAVEFORM.carrier_freq)
+    assert receiver.estimator is estimator
+    receiver.configure(window="kaiser")
+    assert receiver.option("window") == "kaiser"
+
+
+def test_the_window_is_that_of_the_map() -> None:
+    rx, block = stream(STATIC + MOVERS, frames=1)[0], afdm.bistatic_receiver(WAVEFORM, **SEARCH)
+    assert block.window() == "none"
+    block.set_window("kaiser")
+    (message,) = published(block, rx)["map"]
+    receiver = afdm.BistaticReceiver(WAVEFORM, window="kaiser", **SEARCH)
+    (report,) = receiver.receive(rx, complex_data=True)
+    np.testing.assert_array_equal(messages.to_image(message).values, report.image.values)

@@ -8,7 +8,7 @@ import re
 import pytest
 import yaml
 from gnuradio import afdm_isac as afdm
-from gnuradio.afdm_isac.sensing_options import SensingOptions
+from gnuradio.afdm_isac.sensing_options import WINDOWS, SensingOptions
 from signals import Air, score
 from support import ROOT, SMALL
 
@@ -33,6 +33,21 @@ def test_the_cpp_struct_and_the_grc_block_have_the_same_options():
     for name, value in DEFAULTS.items():
         assert defaults[name].replace("e-6", "e-06") == str(value)
         assert f"{name}=" in block["templates"]["make"]
+
+
+def test_the_bistatic_blocks_have_them_too() -> None:
+    block = yaml.safe_load((ROOT / "grc/afdm_isac_bistatic_receiver.block.yml").read_text())
+    for name in DEFAULTS:
+        assert f"{name}=${{{name}}}" in block["templates"]["make"]
+        assert f"set_{name}(${{{name}}})" in block["templates"]["callbacks"]
+        assert callable(getattr(afdm.bistatic_receiver, f"set_{name}"))
+
+
+@pytest.mark.parametrize("name", ["sensing", "bistatic_receiver"])
+def test_grc_offers_each_window(name: str) -> None:
+    block = yaml.safe_load((ROOT / f"grc/afdm_isac_{name}.block.yml").read_text())
+    (field,) = (each for each in block["parameters"] if each["id"] == "window")
+    assert (field["default"], tuple(field["options"])) == ("none", WINDOWS)
 
 
 @pytest.mark.parametrize(("n", "cells"), [(10_000, 256), (1000, 100)])

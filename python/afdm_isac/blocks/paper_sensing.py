@@ -36,7 +36,8 @@ class algorithm1_sensing(sync_block):
     """What `sensing(method="algorithm1")` gives: the same ports, messages and setters, in NumPy.
 
     Algorithm 1 takes one antenna, removes no clutter and measures no quality. It defines neither a
-    complex map nor impulse responses, so those two ports carry the fast method's.
+    complex map nor impulse responses, so those two ports carry the fast method's. The `window`
+    applies to that map alone.
     """
 
     def __init__(self, waveform: Waveform, *, image_every: int = 1, **options: Any) -> None:
@@ -58,6 +59,7 @@ class algorithm1_sensing(sync_block):
     set_pfa, set_clutter, set_cfar = _setter("pfa"), _setter("clutter"), _setter("cfar")
     set_antennas, set_channel_gains = _setter("antennas"), _setter("channel_gains")
     set_threads, set_time_budget = _setter("threads"), _setter("time_budget")
+    set_window = _setter("window")
 
     def set_image_every(self, image_every: int) -> None:
         """Give an image and a map for one frame in so many, or with 0 for none."""
@@ -74,6 +76,10 @@ class algorithm1_sensing(sync_block):
     def clutter(self) -> str:
         """Return what is removed, which is always "none"."""
         return self._options.clutter
+
+    def window(self) -> str:
+        """Return the window of the port "map". Algorithm 1's own image has none."""
+        return self._options.window
 
     def frames_processed(self) -> int:
         """Return how many frames were sensed."""
@@ -133,18 +139,26 @@ class algorithm1_sensing(sync_block):
         is_drawn = self._image_every > 0 and self._processed % self._image_every == 0
         if is_drawn and self._is_connected("image"):
             self._publish_image("image", image, 1 / waveform.bandwidth, 1 / waveform.frame_duration)
-        if is_drawn and self._is_connected("map"):
-            image = self._fast_for(waveform, options).image(*self._frame)
-            steps = 1 / waveform.sample_rate, _step(image.dopplers, 1 / waveform.frame_duration)
-            self._publish_image("map", image, *steps, channels=1)
-        if self._is_connected("impulse_responses"):
-            responses = self._fast_for(waveform, options).impulse_responses(*self._frame)
-            delay_step = 1 / waveform.sample_rate
+        with_map = is_drawn and self._is_connected("map")
+        with_responses = self._is_connected("impulse_responses")
+        if with_map or with_responses:
+            self._publish_complex(self._fast_for(waveform, options), with_map, with_responses)
+        self._processed += 1
+        self._fill = 0
+
+    def _publish_complex(self, fast: Estimator, with_map: bool, with_responses: bool) -> None:
+        """One call serves both ports: a second would take this frame for the next."""
+        waveform, delay_step = fast.waveform, 1 / fast.waveform.sample_rate
+        if with_responses:
+            _, image, responses = fast.detect_with_responses(*self._frame)
             axes = {"delay_step": delay_step, "time_step": delay_step * waveform.symbol_len}
             axes |= {"carrier_freq": waveform.carrier_freq, "channels": 1}
             self._publish_array("impulse_responses", responses, axes)
-        self._processed += 1
-        self._fill = 0
+        else:
+            image = fast.image(*self._frame)
+        if with_map:
+            doppler_step = _step(image.dopplers, 1 / waveform.frame_duration)
+            self._publish_image("map", image, delay_step, doppler_step, channels=1)
 
     def _fast_for(self, waveform: Waveform, options: SensingOptions) -> Estimator:
         if self._fast is None or (self._fast.waveform, self._fast.options) != (waveform, options):

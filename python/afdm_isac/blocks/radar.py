@@ -52,12 +52,13 @@ class sensing(native.sensing):
 
     def options(self) -> SensingOptions:
         """Return the options as they now are."""
-        doppler, pfa, clutter, delay, cfar, threads, antennas, gains, budget = self.option_values()
+        *plain, antennas, gains, budget, window = self.option_values()
         return dataclasses.replace(
-            SensingOptions(doppler, pfa, clutter, delay, cfar, threads),
+            SensingOptions(*plain),
             antennas=tuple(antennas) or None,
             channel_gains=tuple(gains) or None,
             time_budget=budget,
+            window=window,
         )
 
     def pfa(self) -> float:
@@ -67,6 +68,10 @@ class sensing(native.sensing):
     def clutter(self) -> str:
         """Return what is removed."""
         return self.options().clutter
+
+    def window(self) -> str:
+        """Return the window of the image and the map."""
+        return self.options().window
 
     def set_max_doppler(self, max_doppler: float | None) -> None:
         """Search up to this many Hz."""
@@ -115,6 +120,10 @@ class sensing(native.sensing):
     def set_time_budget(self, time_budget: float | None) -> None:
         """Give each frame so many seconds, or with None all that it takes."""
         self._set("time_budget", time_budget)
+
+    def set_window(self, window: str) -> None:
+        """Put the image and the map under "none", "hann" or "kaiser". No detection changes."""
+        self._set("window", window)
 
     def set_image_every(self, image_every: int) -> None:
         """Give an image and a map for one frame in so many, or with 0 for none."""

@@ -180,7 +180,10 @@ class BistaticReceiver:
             estimator = Estimator(self.waveform, **(options | changes))
             if estimator.options.channels != self.channels:
                 raise ValueError(f"antennas must keep its {self.channels} RX channel(s)")
-            self.estimator = estimator
+            # The one in use knows the earlier frames, and GRC calls setters that change nothing.
+            present = self.estimator
+            if (estimator.waveform, estimator.options) != (present.waveform, present.options):
+                self.estimator = estimator
 
     def set_carrier_freq(self, carrier_freq: float) -> None:
         """Follow radios that were retuned. The search keeps its Doppler shifts."""
