@@ -32,9 +32,9 @@ templates:
 documentation: |-
   The radar's front panel: range and velocity, a plan view when there are angles, a micro-Doppler waterfall, the spectrum and level, the frame's quality, the faults, and controls. A slow display never slows the stream.
 
-  detections takes the sensing block's detections, or the tracker's tracks. status takes any number of status ports. impulse_responses lets the waterfall resolve a walker's limbs. spectrum takes an AFDM RX Monitor.
+  image takes the sensing block's image: set its Window to Kaiser, or strong echoes draw crosses. detections takes the sensing block's detections, or the tracker's tracks. status takes any number of status ports. impulse_responses lets the waterfall resolve a walker's limbs. spectrum takes an AFDM RX Monitor.
 
-  command: wire it to the radio for gains and frequency, to sensing for the threshold and the clutter mode, to a recorder to start and stop it, and to AFDM Real Time to pause the stream. Only the controls that are wired are shown.
+  command: wire it to the radio for gains and frequency, to sensing for the threshold, the clutter mode and the window, to a recorder to start and stop it, and to AFDM Real Time to pause the stream. Only the controls that are wired are shown.
 
   Waterfall at: None follows the strongest target. Drag the dashed line to choose another range.
 

@@ -85,6 +85,9 @@ def radio(graph, window):
     enter(inputs["freq"], "5.725 GHz")
     yield lambda: graph.radio.freq() == 5.725e9 and not panel.controls.note.text()
     yield from _sensing_controls(panel, inputs)
+    assert (graph.sensing.window(), inputs["window"].currentText()) == ("kaiser", "Kaiser")
+    choose(inputs["window"], "Hann")
+    yield lambda: graph.sensing.window() == "hann"
 
     assert not list(Path().glob("afdm-*"))
     QTest.mouseClick(inputs["recording"], LEFT)
@@ -132,7 +135,8 @@ def _sensing_controls(panel, inputs):
 def replay(_, window):
     panel = panel_in(window)
     yield lambda: rows(panel) and panel.has_impulse_responses
-    assert shown_controls(panel) == {"pfa", "clutter", "paused"}
+    assert shown_controls(panel) == {"pfa", "clutter", "window", "paused"}
+    assert panel.controls.inputs["window"].currentText() == "Kaiser"
     yield lambda: "recording is over" in panel.last_event.text()
     yield lambda: panel.plan.trails
     assert (row_at(panel, 8)[3], row_at(panel, -20)[3]) == pytest.approx((-30, 20), abs=2)
@@ -142,7 +146,8 @@ def loopback(graph, window):
     """The example, on a small frame, with a slider or a chooser on more of its settings."""
     panel = panel_in(window)
     yield lambda: row_at(panel, -22) and panel.waterfall.image is not None
-    assert shown_controls(panel) == {"pfa", "clutter", "paused"}
+    assert shown_controls(panel) == {"pfa", "clutter", "window", "paused"}
+    assert panel.controls.inputs["window"].currentText() == "Kaiser"
     assert not panel.plan.isVisible()
     slide(graph, "car_range", 380)
     yield lambda: row_at(panel, -22) and row_at(panel, -22)[0] > 370

@@ -69,7 +69,9 @@ def test_the_controls_steer_a_usrp_and_what_they_record_can_be_replayed():
     flags = "--profile small.toml --scene scene.toml --args type=afdm_virtual,matched=1 --gui"
     log = drive("radio", "afdm-isac", "usrp", *flags.split()).stderr
     assert log.count("command refused") == 1  # the gain of 99 dB, and nothing that went astray
-    drive("replay", "afdm-isac", "replay", next(Path().glob("afdm-*-rx.sigmf-meta")))
+    meta = next(Path().glob("afdm-*-rx.sigmf-meta"))
+    assert '"window"' not in meta.read_text()  # or `sense --save` would take the view's
+    drive("replay", "afdm-isac", "replay", meta)
 
 
 def test_sliders_move_the_scene_and_set_the_radar_and_the_zoomed_waterfall_scrolls():
@@ -123,3 +125,4 @@ def test_each_example_is_explained_and_uses_nothing_that_gnu_radio_deprecates(pa
     assert "print_pdu" not in text
     if "qt_gui" in text:
         assert "afdm_isac_live_view" in text or "explain_missing_display()" in text
+    assert ("window: kaiser" in text) == ("afdm_isac_live_view" in text)

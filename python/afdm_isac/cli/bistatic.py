@@ -11,13 +11,13 @@ from typing import Any
 
 import click
 
-from ..io.complex_data import ComplexDataWriter
 from ..io.output import require_distinct, require_free
 from ..io.pairing import assumptions, profile_for
 from ..io.profiles import Profile
 from ..io.recording import Recording
 from ..io.scenes import load_scene
 from ..link import PILOTS, Transmitter
+from ..link.bistatic.frames import HeardFrame
 from ..link.bistatic.receiver import BistaticReceiver, BistaticReport
 from ..link.formats import DEFAULT_PILOT
 from ..radio import virtual
@@ -172,14 +172,19 @@ def _print_frames(
         console.report_printer(profile.waveform, with_angles=rx.channels > 1, **output) as printer,
         sense_frames.saving(save_path, profile, output["overwrite"]) as writer,
     ):
-        for report in _reports(receiver, rx):
+        for report in _reports(receiver, rx, complex_data=writer is not None):
             if failure := report.failure:
                 tell(failure.cause, f"Frame {report.frame} skipped: {failure.reason}")
                 continue
             if report.shortfall:
                 tell("missing_slots", f"Frame {report.frame} incomplete: {report.shortfall}")
-            is_fuller, fewest = report.missing_slots < fewest, min(report.missing_slots, fewest)
-            _save(receiver, report, writer, picture if is_fuller else None)
+            if writer:
+                assert report.image
+                assert report.impulse_responses is not None
+                writer.write(report.frame, report.image, report.impulse_responses)
+            if picture and report.missing_slots < fewest:
+                fewest = report.missing_slots
+                _draw(receiver, report, profile, picture)
             printer(report)
             if printer.frames == frames:
                 break
@@ -197,11 +202,14 @@ def _print_frames(
     )
 
 
-def _reports(receiver: BistaticReceiver, rx: Recording) -> Iterator[BistaticReport]:
+def _reports(
+    receiver: BistaticReceiver, rx: Recording, complex_data: bool
+) -> Iterator[BistaticReport]:
     """Give each frame before the next is sensed. The receiver is not told of the gaps."""
     gaps = [(0, 0)]  # from which sample of its stream on, it lags the recording by how many
 
-    def placed(report: BistaticReport) -> BistaticReport:
+    def sensed(frame: HeardFrame) -> BistaticReport:
+        report = receiver.sense(frame, complex_data, complex_data)
         sample = report.sample or 0
         lag = next((lag for first, lag in reversed(gaps) if first <= sample), gaps[0][1])
         return dataclasses.replace(report, sample=sample + lag)
@@ -218,24 +226,17 @@ def _reports(receiver: BistaticReceiver, rx: Recording) -> Iterator[BistaticRepo
                 samples = rx.read_channels(first, min(PIECE, end - first))
                 assert samples is not None
                 for frame in receiver.hear(samples, more=True):
-                    yield placed(receiver.sense(frame))
+                    yield sensed(frame)
                 bars.update(task, completed=first)
     for frame in receiver.hear_last():
-        yield placed(receiver.sense(frame))
+        yield sensed(frame)
 
 
-def _save(
-    receiver: BistaticReceiver,
-    report: BistaticReport,
-    writer: ComplexDataWriter | None,
-    picture: str | None,
-) -> None:
+def _draw(receiver: BistaticReceiver, report: BistaticReport, profile: Profile, path: str) -> None:
+    from ..gui.picture import save_picture
+
     assert receiver.aligned
-    estimator, samples = receiver.estimator, (receiver.aligned.tx, receiver.aligned.rx)
-    if writer:
-        writer.write(report.frame, estimator.image(*samples), estimator.impulse_responses(*samples))
-    if picture:
-        from ..gui.picture import save_picture
-
-        image = estimator.detect_with_image(*samples)[1]
-        save_picture(require_free(picture, True), image, report.targets, f"Frame {report.frame}")
+    samples = receiver.aligned.tx, receiver.aligned.rx
+    removal = Profile({"sensing": {"clutter": receiver.option("clutter")}})  # its default differs
+    image = sense_frames.viewed(receiver.waveform, profile.overridden_by(removal), *samples)
+    save_picture(require_free(path, True), image, report.targets, f"Frame {report.frame}")

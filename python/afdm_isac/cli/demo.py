@@ -41,7 +41,7 @@ def command(
             "demo is one radio, and this scene has a remote [transmitter]: give it to simulate, "
             "and the RX recording to sense --bistatic"
         )
-    profile = profile_for(scene, profile)
+    profile = options.for_viewing(profile_for(scene, profile))
     picture_path = named_or_default(picture, "afdm-demo.png", overwrite)
     flowgraph = Loopback(
         profile, scene, frames, (lambda r: print(r.to_json(), flush=True)) if as_json else None

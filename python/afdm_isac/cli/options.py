@@ -19,6 +19,8 @@ from . import console
 
 Command = Callable[..., None]
 
+VIEWING_WINDOW = "kaiser"  # without one, a strong echo draws a cross over the whole picture
+
 _HELP = {
     "n": "Subcarriers in a symbol.",
     "n_cpp": "Prefix length.",
@@ -29,6 +31,8 @@ _HELP = {
     "carrier_freq": "Carrier on the air.",
     "oversampling": "Sample rate over bandwidth, such as 5/4.",
     **SensingOptions.declared("help"),
+    "window": f"{SensingOptions.declared('help')['window']} "
+    f"[default: {VIEWING_WINDOW} in pictures and the live view, none in saved data]",
     "args": "UHD's device arguments, such as type=b200 or type=afdm_virtual.",
     "freq": "The frequency to tune to and send on. Behind a converter, also give --carrier-freq.",
     "lo_offset": "Moves the oscillators off --freq.",
@@ -75,6 +79,14 @@ class Quantity(click.ParamType):
 def flag_of(name: str) -> str:
     """Return the flag for a setting: --n-sym for n_sym."""
     return "--" + name.replace("_", "-")
+
+
+def for_viewing(profile: Profile) -> Profile:
+    """Return the profile for a map that people look at: with a window, unless it names one.
+
+    Store the profile as it was given, or data that is saved later would get that window too.
+    """
+    return Profile({"sensing": {"window": VIEWING_WINDOW}}).overridden_by(profile)
 
 
 def check_units(given: Profile, complete: Profile) -> None:

@@ -42,7 +42,7 @@ def command(
     from ..gui.window import Window
 
     paths = _paths(stem, tx_path, rx_path)
-    profile = _settled(*paths, profile)
+    profile = options.for_viewing(_settled(*paths, profile))
     waveform, channels = profile.waveform, len(profile.sensing.get("antennas") or [0])
     start = "auto" if offset.strip().lower() == "auto" else parse_quantity("--offset", offset)
     source = replay_source(waveform, *paths, start, channels=channels)

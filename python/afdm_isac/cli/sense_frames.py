@@ -16,23 +16,40 @@ from ..io.profiles import Profile
 from ..io.recording import Recording
 from ..io.reports import FrameReport
 from ..kernels import Estimator
-from . import console
+from ..sensing_types import Image, Target
+from ..waveform import Waveform
+from . import console, options
 
 CLEAR_PATH_DB = -10.0  # a share of the received power; a slip of two samples takes more off
+
+
+def _estimator_for(
+    waveform: Waveform, profile: Profile, method: str
+) -> Estimator | reference.Estimator:
+    if method == "fast":
+        return Estimator(waveform, **profile.sensing)
+    kind = "fast" if method == "twin" else method
+    return reference.Estimator(waveform, method=kind, **profile.sensing)
+
+
+def viewed(
+    waveform: Waveform, profile: Profile, tx: Samples, rx: Samples, method: str = "fast"
+) -> Image:
+    """Return a frame's map for --picture.
+
+    It has an estimator of its own, so that a picture changes nothing that is printed or saved.
+    """
+    return _estimator_for(waveform, options.for_viewing(profile), method).image(tx, rx)
 
 
 class _Sensor:
     """Runs the estimator on the frames of a recording."""
 
     def __init__(self, profile: Profile, rx: Recording, method: str) -> None:
-        self._waveform, self._rx = profile.waveform, rx
+        self._profile, self._waveform, self._rx = profile, profile.waveform, rx
         self._first_frame = first_frame_of(rx, self._waveform.frame_len)
-        self._estimator: Estimator | reference.Estimator
-        if method == "fast":
-            self._estimator = Estimator(self._waveform, **profile.sensing)
-        else:
-            kind = "fast" if method == "twin" else method
-            self._estimator = reference.Estimator(self._waveform, method=kind, **profile.sensing)
+        self._method = method
+        self._estimator = _estimator_for(self._waveform, profile, method)
 
     def number(self, pair: FramePair) -> int:
         """Return the number that a frame had on the air."""
@@ -45,19 +62,18 @@ class _Sensor:
         if carrier != self._estimator.waveform.carrier_freq:
             self._estimator.set_carrier_freq(carrier)
         if writer:
-            targets, _, responses = self._estimator.detect_with_responses(*samples)
-            # The image that comes with detections has their peaks cleaned, which is no measurement.
-            writer.write(frame, self._estimator.image(*samples), responses)
+            targets, image, responses = self._estimator.detect_with_responses(*samples)
+            writer.write(frame, image, responses)
         else:
             targets = self._estimator.detect(*samples)
         time, quality = frame * self._waveform.frame_duration, self._estimator.quality
         return FrameReport(frame, time, targets, sample=pair.sample, quality=quality)
 
-    def draw(self, pair: FramePair, path: str) -> None:
+    def draw(self, pair: FramePair, targets: list[Target], path: str) -> None:
         """Save a frame's picture."""
         from ..gui.picture import save_picture
 
-        targets, image = self._estimator.detect_with_image(*self._samples(pair))
+        image = viewed(self._estimator.waveform, self._profile, *self._samples(pair), self._method)
         save_picture(require_free(path, True), image, targets, f"Frame {pair.index}")
 
     def _samples(self, pair: FramePair) -> tuple[Samples, Samples]:
@@ -94,7 +110,7 @@ def process(
                 console.note(f"Frame {sensor.number(pair)} skipped: {fault}")
                 continue
             if picture and not printer.frames:
-                sensor.draw(pair, picture)
+                sensor.draw(pair, report.targets, picture)
             printer(report)
             watch(report)
             if printer.frames == frames:

@@ -89,7 +89,8 @@ def command(
                 console.note(STALE_GAINS)
             printer(report)
 
-        radar = graph(profile, on_report, StatusLog(), frames, **placing)
+        shown = options.for_viewing(profile) if gui else profile
+        radar = graph(shown, on_report, StatusLog(), frames, **placing)
         waveform = radar.waveform
         has_angles = bool(profile.sensing.get("antennas"))
         printer = files.enter_context(

@@ -14,6 +14,7 @@ from .readouts import ALARM, plain_label, say
 
 READING_INTERVAL = 1.0  # s; reading a radio's settings may go over its network
 CLUTTER_MODES = {"none": "Nothing", "leakage": "Direct path", "static": "All static"}
+WINDOWS = {"none": "None", "hann": "Hann", "kaiser": "Kaiser"}
 
 
 class Gain(QtWidgets.QDoubleSpinBox):
@@ -116,6 +117,7 @@ class Controls(QtWidgets.QGroupBox):
             "rx_gain": ("RX gain", Gain()),
             "pfa": ("False alarms a cell", Choice(rates)),
             "clutter": ("Remove", Choice(CLUTTER_MODES)),
+            "window": ("Window", Choice(WINDOWS)),
         }
         self.pause, self.reset_zoom = Switch("Pause", "Resume"), QtWidgets.QPushButton("Unzoom")
         record = Switch("Record", "Stop recording")

@@ -66,7 +66,7 @@ class ComplexDataWriter:
         self.frames = self.gaps = 0
 
     def write(self, frame: int, image: Image, impulse_responses: Complexes) -> None:
-        """Add the frame of this number, from `Estimator.image` and `.impulse_responses`."""
+        """Add the frame of this number, from `Estimator.detect_with_responses`."""
         missed = frame - self._last_frame - 1 if self.frames else 0
         row = {
             "time": np.float64(frame * self._profile.waveform.frame_duration),
