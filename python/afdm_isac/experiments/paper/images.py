@@ -8,8 +8,9 @@ import functools
 import numpy as np
 
 from ... import reference
-from ...checks import Reals
+from ...checks import Reals, Samples
 from ...kernels import Estimator, modulate, random_symbols, simulate
+from ...reference.ambiguity import Grid, cross_ambiguity
 from ...scene import PointTarget, Scene
 from ...sensing_types import Image
 from ...waveform import Waveform
@@ -38,13 +39,24 @@ IMAGE_SNR = "image SNR (dB)"
 
 
 @functools.cache
-def _estimators() -> tuple[reference.Estimator, Estimator, Estimator]:
+def _estimators() -> tuple[reference.Estimator, Estimator]:
     max_delay = LAST_CELL / AFDM.bandwidth
     return (
         reference.Estimator(AFDM, MAX_DOPPLER, max_delay=max_delay, method="algorithm1"),
         Estimator(AFDM, MAX_DOPPLER, max_delay=max_delay),
-        Estimator(OFDM, MAX_DOPPLER, max_delay=max_delay),
     )
+
+
+def _matched_filter(waveform: Waveform, tx: Samples, rx: Samples) -> Image:
+    """Return the cross-ambiguity function, from which our estimator starts.
+
+    It has the data's sidelobes, which the paper rates and `Estimator.image` cancels.
+    """
+    rate = waveform.sample_rate
+    cells = Grid(waveform.frame_len, 0, LAST_CELL, MAX_DOPPLER / rate)
+    searched = slice(cells.zero_column - cells.max_bin, cells.zero_column + cells.max_bin + 1)
+    power = np.abs(cross_ambiguity(cells, tx, cells.window(rx))[:, searched]) ** 2
+    return Image.on_grid(power, 1 / rate, cells.doppler_step * rate, waveform.carrier_freq)
 
 
 def _cropped(image: Image) -> Image:
@@ -65,14 +77,15 @@ def image_trial(
     scene = Scene([target], snr_db, seed=int(rng.integers(2**53)), range_walk=False)
     symbols = random_symbols(AFDM, rng)
     afdm, ofdm = ((tx := modulate(wf, symbols), simulate(wf, scene, tx)) for wf in (AFDM, OFDM))
-    algorithm1, on_afdm, on_ofdm = _estimators()
+    algorithm1, ours = _estimators()
+    ours.reset()  # or a trial would depend on those that its worker ran before
     images = {
         "algorithm1": algorithm1.image(*afdm),
-        "afdm": on_afdm.image(*afdm),
-        "ofdm": on_ofdm.image(*ofdm),
+        "afdm": _matched_filter(AFDM, *afdm),
+        "ofdm": _matched_filter(OFDM, *ofdm),
         "division": symbol_division(OFDM, *ofdm),
         "correlation": cyclic_correlation(OFDM, *ofdm),
-        "cancelled": on_afdm.detect_with_image(*afdm)[1],
+        "cancelled": ours.image(*afdm),
     }
     ratios: dict[str, float] = {}
     for name, image in images.items():
@@ -91,7 +104,7 @@ def _curves(data: SweepResult, along: str, measure: str = "snr") -> list[Curve]:
     return [
         Curve(label, x, _decibels(data, name, measure), colour, style)
         for name, (label, colour, style) in RECEIVERS.items()
-        if name != "cancelled" or measure == "snr"  # its peak is drawn anew, with no true sidelobes
+        if name != "cancelled" or measure == "snr"  # the paper rates sidelobes before any removal
     ]
 
 
