@@ -10,6 +10,8 @@
 
 namespace gr::afdm_isac::kernel::simd {
 
+constexpr int most_lanes = 16; //!< on any processor
+
 //! Floats in this processor's widest register: 16 with AVX-512, 8 with AVX2, and otherwise 4.
 inline int widest()
 {

@@ -65,7 +65,11 @@ residual canceller::cancel(const detections& /*known*/)
         run_passes();
     }
     for (int channel = 0; channel < d_search.channels; channel++) {
-        (*d_radios)[channel] = d_channels[channel].radio;
+        const rx_channel& own = d_channels[channel];
+        (*d_radios)[channel] = own.radio;
+        if (!own.is_distortion_settled) { // as when the receiver clips
+            (*d_radios)[channel].distortion = {};
+        }
     }
     residual left;
     left.samples = channel_view<const gr_complex>(d_residuals, d_search.channels);
@@ -166,6 +170,7 @@ void canceller::run_passes()
             correlate(map_of(channel), d_channels[channel].frame.residual);
         }
         bool has_changed = false;
+        d_are_maps_stale = false;
         for (int channel = 0; channel < d_search.channels; channel++) {
             // A pass that gains nothing is the last. Copies of an echo may matter though they are
             // weak.
@@ -204,29 +209,41 @@ bool canceller::refit(int index, bool goes_on)
     const double least_impaired = std::max(channel.echoes, thresholds::least_share);
     const bool is_impaired = impaired > least_impaired && (impaired > 0.5 || has_time());
     if (is_impaired) {
-        d_front_end.cancel(channel, least_impaired);
+        d_are_maps_stale = d_front_end.cancel(channel, least_impaired) || d_are_maps_stale;
     }
 
     // A static fit takes up a share of all else, and half of that error is in the IQ image's taps.
-    const double misfit = 2 * seen.still + 2.0 * d_grid.lags / d_grid.width * (left - power_left());
-    const bool is_misfitted = has_front_end() && misfit > thresholds::least_share * power_left() &&
-                              (is_impaired || has_time());
+    const double misfit =
+        has_front_end() ? 2 * seen.still + 2.0 * d_grid.lags / d_grid.width * (left - power_left())
+                        : 0;
+    const bool has_copies = square(std::min(2 * d_reference.ambiguity(), 1.0)) * seen.highest >
+                            thresholds::channel_level * seen.floor;
+    const double least =
+        channel.paths.moves() ? thresholds::costly_share / 2 : thresholds::costly_share;
+    const bool has_echoes = seen.echoes > least * left || has_copies;
+    if (!is_impaired &&
+        !((has_echoes || misfit > thresholds::costly_share / 2 * left) && has_time())) {
+        return false;
+    }
+
+    // Since there is another pass, smaller parts are worth taking too.
+    const bool is_misfitted = misfit > thresholds::least_share * power_left();
     if (is_misfitted) {
         fit_static(channel, channel.frame.residual, float(1 / d_reference.kept_share()));
         seen = d_pursuit.remove_still();
     }
-
     const double share = std::min(seen.echoes / left, 1.0);
-    const double least = is_impaired || channel.paths.moves() ? thresholds::least_share
-                                                              : thresholds::least_moving_share;
-    const bool has_copies = square(std::min(2 * d_reference.ambiguity(), 1.0)) * seen.highest >
-                            thresholds::channel_level * seen.floor;
-    const bool is_claimed = is_impaired && impaired + share > 1; // by both, as a dropout is
-    if ((share <= least && !has_copies) || is_claimed || !has_time()) {
-        return is_impaired || is_misfitted;
+    const bool is_claimed = is_impaired && impaired + share > 1; // by both, as a far echo may be
+    const bool is_worth_it =
+        has_copies ||
+        share > (channel.paths.moves() ? thresholds::least_share : thresholds::costly_share);
+    if (!is_worth_it || is_claimed || d_are_maps_stale || !has_time()) {
+        return is_impaired || is_misfitted || d_are_maps_stale;
     }
+    // The replica's error repeats each echo at the block rate, and there it must not be a ghost.
     const double hoped = std::max(1 - share, least_hope) * left;
-    channel.paths.tolerance = replica_error_share * hoped;
+    const bool sees_aliases = d_grid.columns > d_grid.slow_len;
+    channel.paths.tolerance = hoped * (sees_aliases ? 0.1 / d_grid.width : replica_error_share);
     return d_pursuit.run(channel.paths, has_copies ? 0 : least_line_share * hoped) || is_impaired ||
            is_misfitted;
 }

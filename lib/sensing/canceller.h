@@ -72,6 +72,7 @@ private:
     int d_strongest = 0;
     double d_offset = 0;
     int d_passes = 0;
+    bool d_are_maps_stale = false; // an echo's response has changed since they were made
 };
 
 } // namespace gr::afdm_isac::kernel

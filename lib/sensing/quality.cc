@@ -53,7 +53,10 @@ struct losses {
     double bursts, interference, echoes, tracking;
 };
 
-floor_limit cause_of(const losses& lost, const residual_noise& noise, bool has_uncancelled_leakage)
+floor_limit cause_of(const losses& lost,
+                     const residual_noise& noise,
+                     bool has_uncancelled_leakage,
+                     bool is_saturated)
 {
     constexpr double much = thresholds::limiting_share, ratio = thresholds::swelling_ratio;
     const std::pair<bool, floor_limit> causes[] = {
@@ -65,7 +68,8 @@ floor_limit cause_of(const losses& lost, const residual_noise& noise, bool has_u
         { (lost.tracking > 0 && noise.in_phase <= ratio * noise.thermal) ||
               lost.tracking > 1.1 * much || noise.quadrature > ratio * noise.in_phase,
           floor_limit::phase_noise },
-        { noise.in_phase > std::sqrt(ratio) * noise.thermal, floor_limit::distortion },
+        { is_saturated || noise.in_phase > std::sqrt(ratio) * noise.thermal,
+          floor_limit::distortion },
     };
     for (const auto& [holds, limit] : causes) {
         if (holds) {
@@ -85,7 +89,7 @@ frame_quality judge_quality(const search& asked,
 {
     const rx_channel& own = cancelled.channel(channel);
     const reference_signal& reference = own.frame.reference;
-    const double retained = own.tracking.retained, unit_echo = reference.echo_power();
+    const double retained = own.frame.retained, unit_echo = reference.echo_power();
     const losses lost{ 1 - reference.kept_share(),
                        1 - reference.band_share() * (1 - own.interference),
                        own.echoes,
@@ -106,8 +110,8 @@ frame_quality judge_quality(const search& asked,
     quality.excess_db =
         std::max(-decibels(retained), decibels(noise.total) - decibels(std::max(thermal, least)));
     quality.blanked = lost.bursts;
-    if (own.tracking.phase_variance > 0) {
-        quality.phase_noise_deg = std::sqrt(own.tracking.phase_variance) * 180 / pi;
+    if (own.phase_variance > 0) {
+        quality.phase_noise_deg = std::sqrt(own.phase_variance) * 180 / pi;
     }
     if (map.direct_row()) {
         quality.leakage_db = decibels(power(map.direct_gain(channel)) * unit_echo);
@@ -116,15 +120,25 @@ frame_quality judge_quality(const search& asked,
         quality.offset = cancelled.offset() * asked.wf.sample_rate();
     }
 
-    // What a saturated amplifier leaves is there at every envelope, and so hides the thermal noise.
-    const bool is_saturated = own.radio.distortion != distortion_weights{} && noise.total > least &&
-                              noise.in_phase > thresholds::swelling_ratio * noise.thermal;
-    if (quality.excess_db > thresholds::notable_excess_db || is_saturated ||
+    // What is left of saturation or clipping is there at every envelope, and so hides the thermal
+    // noise.
+    const bool is_distorted = own.radio.distortion != distortion_weights{} && noise.total > least;
+    const double distorted = distortion_share(own.radio.distortion);
+    const bool is_saturated =
+        is_distorted && (noise.in_phase > thresholds::swelling_ratio * noise.thermal ||
+                         (distorted > thresholds::saturated_share &&
+                          distorted * own.received_power > 10 * noise.total));
+    const bool is_raised = quality.excess_db > thresholds::notable_excess_db;
+    if (is_raised || is_saturated || !own.is_distortion_settled ||
         is_overdriven(rx, own.received_power)) {
-        quality.limit =
-            is_clipped(rx)
-                ? floor_limit::clipping // which is blanked as bursts are
-                : cause_of(lost, noise, asked.clutter == clutter_mode::none && map.direct_row());
+        if (is_clipped(rx)) { // which is blanked as bursts are
+            quality.limit = floor_limit::clipping;
+        } else if (is_raised) {
+            quality.limit = cause_of(
+                lost, noise, asked.clutter == clutter_mode::none && map.direct_row(), is_saturated);
+        } else if (is_saturated) {
+            quality.limit = floor_limit::distortion;
+        }
     }
     return quality;
 }

@@ -104,35 +104,42 @@ void replicator::transform_row(int term, int row, scratch& work)
 }
 
 // Leaves their spectrum in the scratch.
-void replicator::transform_taps(int term, int block, scratch& work) const
+void replicator::transform_taps(int term, int block, scratch& work, const gr_complex* soon) const
 {
     const int rows = d_channel->end_row() - d_channel->first_row();
     const gr_complex* from = &d_taps[size_t(term) * rows * d_stride + block];
     for (int row = 0; row < rows; row++) {
         work.taps[row] = from[row * d_stride];
     }
-    d_sent.transform().forward(work.spectrum.data(),
-                               { work.taps.data(), d_channel->first_row(), rows });
+    d_sent.transform().forward(
+        work.spectrum.data(), { work.taps.data(), d_channel->first_row(), rows }, soon);
 }
 
-void replicator::write_block(
-    gr_complex* out, int block, int member, const gr_complex* radiated, const gr_complex* soon)
+const gr_complex*
+replicator::make_block(int block, int member, const gr_complex* radiated, const gr_complex* soon)
 {
     scratch& work = d_scratch[member];
-    const int n = d_grid.fft_len, count = d_sent.block_size(block);
-    const gr_complex* valid = work.time.data() + d_grid.lags - 1;
-    apply_with_image(work.product.data(), radiated, d_static.data(), d_image.data(), n);
+    const int n = d_grid.fft_len, overlap = d_grid.lags - 1;
     if (d_terms > 0) {
-        transform_taps(0, block, work);
-        add_product(work.product.data(), radiated, work.spectrum.data(), 1, n);
+        transform_taps(0, block, work, d_sent.spectrum(block) + n);
+        add_scaled(work.spectrum.data(), d_static.data(), 1, n);
     }
+    apply_with_image(work.product.data(),
+                     radiated,
+                     (d_terms > 0 ? work.spectrum : d_static).data(),
+                     d_image.data(),
+                     n);
     d_sent.transform().inverse(work.time.data(), work.product.data(), soon);
-    std::copy_n(valid, count, out);
     for (int term = 1; term < d_terms; term++) {
-        transform_taps(term, block, work);
-        d_sent.transform().convolve(work.time.data(), radiated, work.spectrum.data());
-        add_product(out, valid, &d_polynomials[size_t(term) * d_grid.block_len], 1, count);
+        transform_taps(term, block, work, nullptr);
+        d_sent.transform().convolve(work.product.data(), radiated, work.spectrum.data());
+        add_product(&work.time[overlap],
+                    &work.product[overlap],
+                    &d_polynomials[size_t(term) * d_grid.block_len],
+                    1,
+                    d_sent.block_size(block));
     }
+    return &work.time[overlap];
 }
 
 } // namespace gr::afdm_isac::kernel

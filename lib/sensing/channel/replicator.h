@@ -20,10 +20,10 @@ public:
     //! Call first. The channel must stay as it is while blocks are made.
     void load(const channel_model& channel);
 
-    //! Writes a block of the replica, without the DC, from the spectrum of what was radiated.
-    //! Each member of the team may make one at a time. `soon` is as for an `fft`.
-    void write_block(
-        gr_complex* out, int block, int member, const gr_complex* radiated, const gr_complex* soon);
+    //! A block of the replica without the DC, from the spectrum of what was radiated. It is valid
+    //! until this member's next call. `soon` is as for an `fft`.
+    const gr_complex*
+    make_block(int block, int member, const gr_complex* radiated, const gr_complex* soon);
 
 private:
     struct scratch {
@@ -33,7 +33,7 @@ private:
 
     int terms_for(const channel_model& channel) const;
     void transform_row(int term, int row, scratch& work);
-    void transform_taps(int term, int block, scratch& work) const;
+    void transform_taps(int term, int block, scratch& work, const gr_complex* soon) const;
 
     const sent_frame& d_sent;
     const grid& d_grid;

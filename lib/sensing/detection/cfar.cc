@@ -108,11 +108,11 @@ double cfar::threshold(const image_view& image, int row, int column, cell_size c
         for (const int side : { -1, 1 }) {
             quieter = gather(side) ? std::min(quieter, estimate_gathered(degrees).noise) : quieter;
         }
-        if (quieter > ridge && quieter < HUGE_VAL) {
-            gather(0);
+        if (quieter < HUGE_VAL && gather(0)) {
             estimate both = estimate_gathered(degrees);
             both.noise = std::min(both.noise, thresholds::ridge_ratio * quieter);
-            result = std::max(result, over_excess(both, area.noise, degrees));
+            result = both.noise > ridge ? std::max(result, over_excess(both, area.noise, degrees))
+                                        : result;
         }
     };
     if (!image.only_column()) {

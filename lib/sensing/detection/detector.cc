@@ -85,12 +85,15 @@ double detector::remove_sidebands(int channel)
         std::sqrt(energy(d_sidebands.data(), d_grid.columns) / d_reference.doppler().area());
     const bool is_near = strongest_of(d_profile.data(), d_grid.lags) + d_grid.first_lag <=
                          thresholds::leakage_cells * delay.cell();
-    if (change >= (is_near ? 1 : thresholds::small_gain_change) ||
-        !has_pair(d_map.floor() * d_map.noise().noise_share(channel) / still)) {
+    const gain_tracker& gain = d_cancelled.channel(channel).gain;
+    const double followed = gain.is_steady() ? gain.change() : 0;
+    const bool fluctuates = followed > 0 || d_cancelled.offset() != 0 ||
+                            has_pair(d_map.floor() * d_map.noise().noise_share(channel) / still);
+    if (!fluctuates || change >= (is_near ? 1 : thresholds::small_gain_change)) {
         return 0;
     }
     d_surface.remove_sidebands(channel, d_taps.data());
-    return change;
+    return std::hypot(change, followed);
 }
 
 // A change of gain has two equal sidebands, and a mover only one. A window keeps that one's

@@ -55,13 +55,19 @@ double extraction::level_of(const likelihood_surface& surface) const
     return d_cfar.factor(surface.image().degrees()) * surface.floor();
 }
 
+// The power of so many cells where an echo at the level shows with this share. All but one of the
+// mixed channels hold only noise there.
+double extraction::screen(const likelihood_surface& surface, double share, int cells) const
+{
+    const double others = surface.floor() * (1 - 1.0 / surface.image().degrees());
+    return cells * others + share * (level_of(surface) - others);
+}
+
 // Lists the peaks that may pass once they are refined, highest first. Returns the highest cell.
 float extraction::gather(const likelihood_surface& surface, int columns)
 {
     const image_view& image = surface.image();
-    const double others =
-        surface.floor() * (1 - 1.0 / image.degrees()); // those channels hold only noise
-    const auto least = float(others + thresholds::candidate_level * (level_of(surface) - others));
+    const auto least = float(screen(surface, thresholds::candidate_level, 1));
     float highest = 0;
     d_candidates.clear();
     for (int row = -d_grid.first_lag; row <= d_search.max_lag - d_grid.first_lag; row++) {
@@ -95,7 +101,8 @@ float extraction::find_peaks(likelihood_surface& surface, int columns, const res
             // What has lost much to a stronger echo waits for its new turn.
             const auto [row, column, height] = d_candidates[i];
             if (2 * surface.image().power_at(row, column) > height &&
-                is_peak(surface, row, column) && survives_windows(surface, row, column)) {
+                is_peak(surface, row, column) && survives_windows(surface, row, column) &&
+                may_pass(surface, row, column)) {
                 test(surface, row, column, bound);
             }
         }
@@ -109,12 +116,31 @@ bool extraction::is_peak(const likelihood_surface& surface, int row, int column)
 {
     const image_view& image = surface.image();
     const float here = image.power_at(row, column);
+    if (here + std::max(image.power_at(row - 1, column), image.power_at(row + 1, column)) <
+        screen(surface, thresholds::pair_level, 2)) {
+        return false;
+    }
     for (const int i : { 3, 5, 1, 7, 0, 2, 6, 8 }) {
         if (image.power_at(row + i / 3 - 1, column + i % 3 - 1) > here) {
             return false;
         }
     }
     return true;
+}
+
+// One reading between the cells spares most peaks of noise their refinement.
+bool extraction::may_pass(const likelihood_surface& surface, int row, int column) const
+{
+    const auto offset = [&](int down, int across) {
+        const auto at = [&](int side) {
+            return std::sqrt(surface.image().power_at(row + side * down, column + side * across));
+        };
+        return 2 * at(0) > at(-1) + at(1) ? (at(1) - at(-1)) / (2 * (2 * at(0) - at(-1) - at(1)))
+                                          : 0;
+    };
+    const double least = screen(surface, thresholds::rough_level, 1);
+    return surface.image().power_at(row, column) >= least ||
+           surface.power_between(row + offset(1, 0), column + offset(0, 1)) >= least;
 }
 
 // An echo keeps its amplitude under a window along either axis, and a sidelobe or a filter's
@@ -130,6 +156,16 @@ bool extraction::survives_windows(const likelihood_surface& surface, int row, in
             surface.delay().kaiser().at(image.row(0, k) + column, image.rows, row, image.columns);
         across[k] = surface.doppler().kaiser().at(image.row(row, k), image.columns, column);
     }
+    // Under a window, neighbours of like strength cancel each other. No sidelobe is as strong as
+    // that.
+    const path place{ double(row), double(column) };
+    const auto is_peer = [&](const path& other) {
+        return farthest(cells_between(surface, place, other)) < thresholds::crowded_cells &&
+               image.power_of(here) > square(thresholds::near_residue) * other.power;
+    };
+    if (&surface == &d_sharp && std::any_of(paths.begin(), paths.end(), is_peer)) {
+        return true;
+    }
     const double least = thresholds::windowed_share * image.power_of(here);
     const bool is_slow =
         surface.is_nulled() &&
@@ -139,16 +175,20 @@ bool extraction::survives_windows(const likelihood_surface& surface, int row, in
             surface.overlap(row) > thresholds::least_share);
 }
 
+bool extraction::has_path_within(const likelihood_surface& surface,
+                                 const path& p,
+                                 double cells) const
+{
+    return std::any_of(paths.begin(), paths.end(), [&](const path& other) {
+        return farthest(cells_between(surface, p, other)) < cells;
+    });
+}
+
 // Takes the echo at a peak out of the surface, if there is one.
 void extraction::test(likelihood_surface& surface, int row, int column, const residue_bound& bound)
 {
     const path p = surface.refine(row, column);
-    const auto is_within = [&](double cells) {
-        return std::any_of(paths.begin(), paths.end(), [&](const path& other) {
-            return farthest(cells_between(surface, p, other)) < cells;
-        });
-    };
-    if (p.power < level_of(surface) || is_within(same_cells)) {
+    if (p.power < level_of(surface) || has_path_within(surface, p, same_cells)) {
         return;
     }
     surface.add(p, -1); // its own sidelobes must not count as noise
@@ -159,10 +199,19 @@ void extraction::test(likelihood_surface& surface, int row, int column, const re
         surface.add(p, 1);
         return;
     }
-    const bool is_crowded = &surface == &d_sharp && is_within(thresholds::crowded_cells);
+    const bool is_crowded =
+        &surface == &d_sharp && has_path_within(surface, p, thresholds::crowded_cells);
     paths.push_back(p);
     if (is_crowded) {
         relax(&p); // or the error of the fits would pass for an echo
+        const path fitted = paths.back();
+        paths.pop_back();
+        if (has_path_within(surface, fitted, same_cells)) { // they have met, and so are one
+            surface.add(fitted, 1);
+            relax(&p);
+        } else {
+            paths.push_back(fitted);
+        }
     }
 }
 

@@ -37,10 +37,13 @@ private:
     };
 
     double level_of(const likelihood_surface& surface) const;
+    double screen(const likelihood_surface& surface, double share, int cells) const;
+    bool may_pass(const likelihood_surface& surface, int row, int column) const;
     float gather(const likelihood_surface& surface, int columns);
     float find_peaks(likelihood_surface& surface, int columns, const residue_bound& bound);
     bool is_peak(const likelihood_surface& surface, int row, int column) const;
     bool survives_windows(const likelihood_surface& surface, int row, int column) const;
+    bool has_path_within(const likelihood_surface& surface, const path& p, double cells) const;
     void test(likelihood_surface& surface, int row, int column, const residue_bound& bound);
     void relax(const path* near);
     void measure_misfits(const likelihood_surface& surface, size_t first);

@@ -164,6 +164,24 @@ double likelihood_surface::clutter_at(double row) const
     return std::sqrt(d_image.power_of(values));
 }
 
+double likelihood_surface::power_between(double row, double column) const
+{
+    const auto down = delay().kernel().taps(row);
+    const int first = int(column) + 1 - doppler_taps / 2;
+    channel_values values{};
+    for (int k = 0; k < d_search.channels; k++) {
+        std::array<gr_complex, doppler_taps> line;
+        filter(line.data(),
+               d_image.row(down.first, k) + first,
+               d_grid.columns,
+               down.values.data(),
+               delay().kernel().size(),
+               doppler_taps);
+        values[k] = doppler().read(line.data(), column - first);
+    }
+    return d_image.power_of(values);
+}
+
 double likelihood_surface::highest_around(double row, double column, cell_size cells) const
 {
     const double down = std::max(cells.rows * delay().cell(), 1.0),

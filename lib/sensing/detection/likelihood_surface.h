@@ -61,6 +61,9 @@ public:
     //! The amplitude of the fluctuating paths in a row.
     double clutter_at(double row) const;
 
+    //! The power at a place between the cells.
+    double power_between(double row, double column) const;
+
     //! The highest amplitude within so many cells of a place, or in the nearest steps.
     double highest_around(double row, double column, cell_size cells) const;
 

@@ -3,6 +3,31 @@
 
 namespace gr::afdm_isac::kernel {
 
+namespace {
+
+//! The amplitude that the higher cells of its row and column may give a path. They are those of
+//! echoes outside the search, or of peaks that were refused.
+double sidelobe_at(const likelihood_surface& surface, const path& here)
+{
+    const image_view& image = surface.image();
+    const int row = nearest(here.row), column = nearest(here.column);
+    double highest = 0;
+    const auto follow = [&](const response& axis, int centre, const auto& power_at) {
+        const auto reach = int(thresholds::arm_cells * axis.cell());
+        for (int i = std::max(0, centre - reach); i <= std::min(axis.size() - 1, centre + reach);
+             i++) {
+            if (const double power = power_at(i); power > 2 * here.power) {
+                highest = std::max(highest, std::sqrt(power) * axis.envelope(std::abs(i - centre)));
+            }
+        }
+    };
+    follow(surface.delay(), row, [&](int r) { return image.power_at(r, column); });
+    follow(surface.doppler(), column, [&](int c) { return image.power_at(row, c); });
+    return highest;
+}
+
+} // namespace
+
 cell_size cells_between(const likelihood_surface& surface, const path& a, const path& b)
 {
     return { std::abs(a.row - b.row) / surface.delay().cell(),
@@ -19,7 +44,7 @@ double residue_bound::operator()(const likelihood_surface& surface,
                                  span<const path> others) const
 {
     constexpr cell_size core{ thresholds::core_cells, thresholds::core_cells }, spot{ 0.5, 0.5 };
-    double total = 0;
+    double total = sidelobe_at(surface, here);
     for (const path& other : others) {
         const double size = std::sqrt(other.power);
         const cell_size apart = cells_between(sharp, here, other);
@@ -43,6 +68,7 @@ double residue_bound::operator()(const likelihood_surface& surface,
             total +=
                 std::max(spread * reach, std::min(tails, thresholds::residue_margin * mirrored));
         }
+        total += size * thresholds::least_residue / falloff(apart);
         // Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
         if (gain_change > 0 && apart.rows > thresholds::core_cells) {
             total += thresholds::near_residue * surface.copy_of(other, here.row) /

@@ -1,6 +1,7 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/front_end/bursts.h"
 #include "dsp/peak.h"
+#include <numeric>
 
 namespace gr::afdm_isac::kernel {
 
@@ -15,7 +16,16 @@ double burst_finder::operator()(const decomposition& frame)
             d_levels.push_back(float(frame.sums[chunk].residual / pieces.length(chunk)));
         }
     }
-    const double limit = thresholds::loud_ratio * ranked(d_levels, int(d_levels.size() / 4));
+    // Until the loudest have gone, nothing else is cancelled well enough to be judged.
+    const double loudest = std::inner_product(d_levels.begin(),
+                                              d_levels.end(),
+                                              d_levels.begin(),
+                                              0.0,
+                                              std::plus<>(),
+                                              std::multiplies<double>()) /
+                           std::accumulate(d_levels.begin(), d_levels.end(), 0.0);
+    const double limit = std::max(
+        thresholds::loud_ratio * ranked(d_levels, int(d_levels.size() / 4)), loudest / 100);
     double excess = 0;
     for (int chunk = 0; chunk < pieces.count(); chunk++) {
         const double over = frame.sums[chunk].residual - limit * pieces.length(chunk);

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/front_end/corrector.h"
-#include "dsp/phasors.h"
+#include "dsp/simd.h"
 
 namespace gr::afdm_isac::kernel {
 
@@ -15,97 +15,166 @@ struct ramp {
     {
     }
 
-    gr_complex at(float t) const { return start + slope * t; }
+    template <typename Pack>
+    INLINED Pack real_at(Pack time) const
+    {
+        return start.real() + slope.real() * time;
+    }
+    template <typename Pack>
+    INLINED Pack imag_at(Pack time) const
+    {
+        return start.imag() + slope.imag() * time;
+    }
 
     gr_complex start, slope;
 };
 
-//! One chunk's samples, and all that is applied to them.
-struct chunk_job {
-    const gr_complex* replica;
-    gr_complex dc;
-    ramp turn, followed, whole;
-    float per_power; // of the replica
+//! One chunk's samples, with the phase tracker's input or output for them.
+struct chunk_view {
+    gr_complex* received;
+    gr_complex* residual;
+    float* errors;
+    float* weights;
     int count;
 };
 
-//! Turns the samples, and writes the residual and the phase tracker's input.
-VECTORISED void subtract_chunk(
-    gr_complex* received, gr_complex* residual, float* errors, float* weights, const chunk_job job)
+using simd::most_lanes;
+
+//! A `split` holds its values out of order. These two put a pack in order, and in that disorder.
+template <int lanes>
+constexpr int disordered(int lane)
 {
-    float *r = parts(received), *e = parts(residual);
-    const float* m = parts(job.replica);
-#pragma omp simd
-    for (int t = 0; t < job.count; t++) {
-        const auto time = float(t);
-        const float turn_re = job.turn.start.real() + job.turn.slope.real() * time;
-        const float turn_im = job.turn.start.imag() + job.turn.slope.imag() * time;
-        const float gain_re = job.followed.start.real() + job.followed.slope.real() * time;
-        const float gain_im = job.followed.start.imag() + job.followed.slope.imag() * time;
-        const float a = r[2 * t] * turn_re - r[2 * t + 1] * turn_im,
-                    b = r[2 * t] * turn_im + r[2 * t + 1] * turn_re;
-        const float c = m[2 * t], d = m[2 * t + 1], x = a - job.dc.real(), y = b - job.dc.imag();
-        r[2 * t] = a;
-        r[2 * t + 1] = b;
-        e[2 * t] = x - (c * gain_re - d * gain_im);
-        e[2 * t + 1] = y - (c * gain_im + d * gain_re);
-        weights[t] = (c * c + d * d) * job.per_power;
-        errors[t] = (y * c - x * d) * job.per_power -
-                    weights[t] * (job.whole.start.imag() + job.whole.slope.imag() * time);
+    return simd::value_in(lane, lanes);
+}
+
+template <int lanes>
+constexpr int ordered(int value)
+{
+    return value % (lanes / 2) / 2 * 4 + value / (lanes / 2) * 2 + value % 2;
+}
+
+constexpr std::array<float, most_lanes> counting{ 0, 1, 2,  3,  4,  5,  6,  7,
+                                                  8, 9, 10, 11, 12, 13, 14, 15 };
+
+//! Calls store(t, make(t)) for packs that cover `count` values. The last overlaps the one before,
+//! and so is made first, before its input is overwritten.
+template <int lanes, typename Make, typename Store>
+INLINED void for_packs(int count, const Make& make, const Store& store)
+{
+    const auto last = make(count - lanes);
+    for (int t = 0; t < count - lanes; t += lanes) {
+        store(t, make(t));
     }
+    store(count - lanes, last);
+}
+
+//! Runs `work` on a chunk, or on a padded copy of a window's last, which may be shorter than a
+//! pack.
+template <typename Work>
+void with_whole_packs(const chunk_view& chunk, const Work& work)
+{
+    if (chunk.count >= most_lanes) {
+        return work(chunk);
+    }
+    std::array<gr_complex, most_lanes> received, residual;
+    std::copy_n(chunk.received, chunk.count, received.begin());
+    std::copy_n(chunk.residual, chunk.count, residual.begin());
+    work({ received.data(), residual.data(), chunk.errors, chunk.weights, most_lanes });
+    std::copy_n(received.begin(), chunk.count, chunk.received);
+    std::copy_n(residual.begin(), chunk.count, chunk.residual);
+}
+
+struct chunk_gains {
+    gr_complex dc;
+    ramp turn, followed, whole;
+    float per_power; // of the replica
+    bool turns;
+};
+
+//! Turns the samples, scales the replica, and writes the residual and the phase tracker's input.
+void subtract_chunk(const chunk_view& whole_chunk, const chunk_gains& gains)
+{
+    with_whole_packs(whole_chunk, [&](const chunk_view& chunk) {
+        simd::run([chunk, gains](auto p) {
+            using P = decltype(p);
+            using split = typename P::split;
+            struct made {
+                split received, residual;
+                typename P::pack error, weight;
+            };
+            const auto steps = P::template shuffled<disordered<P::lanes>>(P::load(counting.data()),
+                                                                          typename P::pack{});
+            const auto make = [&](int t) {
+                simd::prefetch<P::lanes>(chunk.received + t + 4 * chunks::longest);
+                simd::prefetch<P::lanes>(chunk.residual + t + 4 * chunks::longest);
+                const auto time = steps + float(t);
+                const split raw = P::load_split(chunk.received + t),
+                            left = P::load_split(chunk.residual + t);
+                const split m{ raw.re - left.re - gains.dc.real(),
+                               raw.im - left.im - gains.dc.imag() };
+                const split r = raw.times(gains.turn.real_at(time), gains.turn.imag_at(time));
+                const split x{ r.re - gains.dc.real(), r.im - gains.dc.imag() };
+                const auto weight = (m.re * m.re + m.im * m.im) * gains.per_power;
+                return made{ r,
+                             x - m.times(gains.followed.real_at(time),
+                                         gains.followed.imag_at(time)),
+                             (x.im * m.re - x.re * m.im) * gains.per_power -
+                                 weight * gains.whole.imag_at(time),
+                             weight };
+            };
+            for_packs<P::lanes>(chunk.count, make, [&](int t, const made& out) {
+                if (gains.turns) {
+                    P::store(chunk.received + t, out.received);
+                }
+                P::store(chunk.residual + t, out.residual);
+                P::store(chunk.errors + t,
+                         P::template shuffled<ordered<P::lanes>>(out.error, out.error));
+                P::store(chunk.weights + t,
+                         P::template shuffled<ordered<P::lanes>>(out.weight, out.weight));
+            });
+        });
+    });
 }
 
 //! residual = (residual + (received - dc)·(exp(-j·phase) - 1))·scale, exact to -75 dB at 10°.
-VECTORISED void turn_chunk(gr_complex* residual,
-                           const gr_complex* received,
-                           gr_complex dc,
-                           const float* phases,
-                           float scale,
-                           int count)
+void turn_chunk(const chunk_view& whole_chunk, gr_complex dc, float scale)
 {
-    float* e = parts(residual);
-    const float* r = parts(received);
-#pragma omp simd
-    for (int t = 0; t < count; t++) {
-        const float re = phases[t] * phases[t] * -0.5F, im = phases[t] * (re * (-1 / 3.0F) - 1);
-        const float x = r[2 * t] - dc.real(), y = r[2 * t + 1] - dc.imag();
-        e[2 * t] = (e[2 * t] + x * re - y * im) * scale;
-        e[2 * t + 1] = (e[2 * t + 1] + x * im + y * re) * scale;
-    }
+    with_whole_packs(whole_chunk, [&](const chunk_view& chunk) {
+        simd::run([chunk, dc, scale](auto p) {
+            using P = decltype(p);
+            using split = typename P::split;
+            const auto make = [&](int t) {
+                const auto phase = P::template shuffled<disordered<P::lanes>>(
+                    P::load(chunk.errors + t), typename P::pack{});
+                const auto re = phase * phase * -0.5F, im = phase * (re * (-1 / 3.0F) - 1);
+                const split r = P::load_split(chunk.received + t);
+                return (P::load_split(chunk.residual + t) +
+                        split{ r.re - dc.real(), r.im - dc.imag() }.times(re, im)) *
+                       scale;
+            };
+            for_packs<P::lanes>(
+                chunk.count, make, [&](int t, split out) { P::store(chunk.residual + t, out); });
+        });
+    });
 }
 
-//! Adds up |e|², Re(e·m*)², Im(e·m*)² and |m|² at the replica's scale, for e = received·turn - dc -
-//! whole·m.
-VECTORISED std::array<float, 4>
-try_chunk(const gr_complex* received, float* errors, float* weights, const chunk_job job)
+//! Adds up |e|²·|m|², Im(e·m*)² and |m|², of which the last two are at the replica's scale already.
+VECTORISED std::array<float, 3> sum_trial(const chunk_view& chunk)
 {
-    const float *r = parts(received), *m = parts(job.replica);
-    float energy = 0, in_phase = 0, quadrature = 0, weight = 0;
-#pragma omp simd reduction(+ : energy, in_phase, quadrature, weight)
-    for (int t = 0; t < job.count; t++) {
-        const auto time = float(t);
-        const float turn_re = job.turn.start.real() + job.turn.slope.real() * time;
-        const float turn_im = job.turn.start.imag() + job.turn.slope.imag() * time;
-        const float gain_re = job.whole.start.real() + job.whole.slope.real() * time;
-        const float gain_im = job.whole.start.imag() + job.whole.slope.imag() * time;
-        const float c = m[2 * t], d = m[2 * t + 1];
-        const float x = r[2 * t] * turn_re - r[2 * t + 1] * turn_im - job.dc.real() -
-                        (c * gain_re - d * gain_im);
-        const float y = r[2 * t] * turn_im + r[2 * t + 1] * turn_re - job.dc.imag() -
-                        (c * gain_im + d * gain_re);
-        weights[t] = (c * c + d * d) * job.per_power;
-        errors[t] = (y * c - x * d) * job.per_power;
-        energy += (x * x + y * y) * job.per_power;
-        in_phase += square((x * c + y * d) * job.per_power);
-        quadrature += square(errors[t]);
-        weight += weights[t];
+    const float* e = parts(chunk.residual);
+    float both = 0, quadrature = 0, weight = 0;
+#pragma omp simd reduction(+ : both, quadrature, weight)
+    for (int t = 0; t < chunk.count; t++) {
+        both += (square(e[2 * t]) + square(e[2 * t + 1])) * chunk.weights[t];
+        quadrature += square(chunk.errors[t]);
+        weight += chunk.weights[t];
     }
-    return { energy, in_phase, quadrature, weight };
+    return { both, quadrature, weight };
 }
 
 float per_power_of(const decomposition& frame)
 {
-    const double power = frame.replica_power() / square(double(frame.scale));
+    const double power = frame.replica_power();
     return power > 1e-30 ? float(1 / power) : 0;
 }
 
@@ -169,34 +238,37 @@ void corrector::for_chunks_of(int segment, callback<int, int> visit) const
     }
 }
 
-corrector::trial corrector::load_trials(const decomposition& frame, int tile, int trials)
+// It works on copies, which leaves the frame as it is.
+void corrector::load_trials(const decomposition& frame, int tile, int trials, trial& sums)
 {
     phase_tracker& work = d_trackers[0];
-    trial sums;
+    std::array<gr_complex, chunks::longest> received, residual;
+    const float per_power = per_power_of(frame);
     for (int lane = 0; lane < tile_lanes; lane++) {
-        work.errors[lane].fill(0);
-        work.weights[lane].fill(0);
+        int filled = 0;
         const int64_t nth = tile * tile_lanes + lane;
         for_chunks_of(int(segments() * (2 * nth + 1) / (2 * trials)), [&](int chunk, int at) {
-            const int first = d_chunks.start(chunk),
-                      count = frame.reference.is_kept(chunk) ? d_chunks.length(chunk) : 0;
-            const ramp whole(d_whole, chunk, d_chunks.length(chunk));
-            const chunk_job job{ &frame.replica[first],
-                                 frame.dc,
-                                 { d_turn, chunk, d_chunks.length(chunk) },
-                                 whole,
-                                 whole,
-                                 per_power_of(frame),
-                                 count };
-            const auto more = try_chunk(
-                &frame.received[first], &work.errors[lane][at], &work.weights[lane][at], job);
-            sums = { sums.energy + more[0],
-                     sums.in_phase + more[1],
-                     sums.quadrature + more[2],
-                     sums.weight + more[3] };
+            const int first = d_chunks.start(chunk), count = d_chunks.length(chunk);
+            const float scale = frame.reference.is_kept(chunk) ? per_power : 0;
+            std::copy_n(&frame.received[first], count, received.begin());
+            std::copy_n(frame.residual + first, count, residual.begin());
+            const chunk_view copy{ received.data(),
+                                   residual.data(),
+                                   &work.errors[lane][at],
+                                   &work.weights[lane][at],
+                                   count };
+            const ramp whole(d_whole, chunk, count);
+            subtract_chunk(copy,
+                           { frame.dc, { d_turn, chunk, count }, whole, whole, scale, false });
+            const auto [both, quadrature, weight] = sum_trial(copy);
+            sums.energy += energy(residual.data(), count) * scale;
+            sums.in_phase += both * scale - quadrature;
+            sums.quadrature += quadrature;
+            sums.weight += weight;
+            filled = at + count;
         });
+        work.end_segment(lane, filled);
     }
-    return sums;
 }
 
 // Gives nothing unless there is phase noise, and tracking it lowers the floor.
@@ -204,13 +276,9 @@ std::optional<corrector::tuning> corrector::tune(const decomposition& frame)
 {
     const int tiles = std::clamp(segments() / (8 * tile_lanes), 1, 3),
               trials = std::min(tiles * tile_lanes, segments());
-    trial all;
+    trial all, again;
     for (int tile = 0; tile < tiles; tile++) {
-        const trial more = load_trials(frame, tile, trials);
-        all = { all.energy + more.energy,
-                all.in_phase + more.in_phase,
-                all.quadrature + more.quadrature,
-                all.weight + more.weight };
+        load_trials(frame, tile, trials, all);
     }
     // For Gaussian data, weighting by |m|² counts the phase noise twice, and gives the difference
     // of the two sums a variance of 8 over the samples.
@@ -225,7 +293,9 @@ std::optional<corrector::tuning> corrector::tune(const decomposition& frame)
     phase_tracker& work = d_trackers[0];
     const auto for_each_tile = [&](const auto& take) {
         for (int tile = 0; tile < tiles; tile++) {
-            load_trials(frame, tile, trials);
+            if (tiles > 1) {
+                load_trials(frame, tile, trials, again);
+            }
             work.load();
             take();
         }
@@ -248,51 +318,55 @@ std::optional<corrector::tuning> corrector::tune(const decomposition& frame)
     if (all.energy - removed >= square(retained) * all.energy) {
         return {};
     }
-    return tuning{ step, { retained, variance } };
+    return tuning{ step, float(retained), variance };
 }
 
-corrector::outcome
-corrector::operator()(decomposition& frame, const gain_tracker& gain, double drift)
+double corrector::operator()(decomposition& frame, const gain_tracker& gain, double drift)
 {
     const double slow_variance = set_gains(gain, drift);
-    const std::optional<tuning> tuned = tune(frame);
+    // An amplifier turns the phase with the envelope. The tracker would follow that, and hide it
+    // from its fit.
+    const std::optional<tuning> tuned =
+        frame.cubic_share() > thresholds::costly_share ? std::nullopt : tune(frame);
     if (tuned || drift != 0 || (gain.is_steady() && gain.change() > 0)) {
+        frame.retained = tuned ? tuned->retained : 1;
         d_team.for_each((segments() + tile_lanes - 1) / tile_lanes, [&](int tile, int member) {
-            correct_tile(frame, tile, d_trackers[member], tuned);
+            correct_tile(frame, tile, d_trackers[member], tuned, drift != 0);
         });
         frame.add_up();
     }
-    outcome result = tuned ? tuned->expected : outcome{};
-    result.phase_variance += slow_variance;
-    return result;
+    return slow_variance + (tuned ? tuned->variance : 0);
 }
 
 void corrector::correct_tile(decomposition& frame,
                              int tile,
                              phase_tracker& work,
-                             const std::optional<tuning>& tuned) const
+                             const std::optional<tuning>& tuned,
+                             bool turns) const
 {
     const float per_power = per_power_of(frame);
-    for (int lane = 0; lane < tile_lanes; lane++) {
-        int filled = 0;
-        for_chunks_of(tile * tile_lanes + lane, [&](int chunk, int at) {
-            const int first = d_chunks.start(chunk), count = d_chunks.length(chunk);
-            const chunk_job job{ &frame.replica[first],
-                                 frame.dc,
-                                 { d_turn, chunk, count },
-                                 { d_followed, chunk, count },
-                                 { d_whole, chunk, count },
-                                 frame.reference.is_kept(chunk) ? per_power : 0,
-                                 count };
-            subtract_chunk(&frame.received[first],
+    const auto view_of = [&](int lane, int chunk, int at) {
+        const int first = d_chunks.start(chunk);
+        return chunk_view{ &frame.received[first],
                            frame.residual + first,
                            &work.errors[lane][at],
                            &work.weights[lane][at],
-                           job);
+                           d_chunks.length(chunk) };
+    };
+    for (int lane = 0; lane < tile_lanes; lane++) {
+        int filled = 0;
+        for_chunks_of(tile * tile_lanes + lane, [&](int chunk, int at) {
+            const int count = d_chunks.length(chunk);
+            subtract_chunk(view_of(lane, chunk, at),
+                           { frame.dc,
+                             { d_turn, chunk, count },
+                             { d_followed, chunk, count },
+                             { d_whole, chunk, count },
+                             frame.reference.is_kept(chunk) ? per_power : 0,
+                             turns });
             filled = at + count;
         });
-        std::fill(work.errors[lane].begin() + filled, work.errors[lane].end(), 0);
-        std::fill(work.weights[lane].begin() + filled, work.weights[lane].end(), 0);
+        work.end_segment(lane, filled);
     }
     if (tuned) {
         work.load();
@@ -301,14 +375,8 @@ void corrector::correct_tile(decomposition& frame,
     }
     for (int lane = 0; lane < tile_lanes; lane++) {
         for_chunks_of(tile * tile_lanes + lane, [&](int chunk, int at) {
-            const int first = d_chunks.start(chunk);
             if (tuned) {
-                turn_chunk(frame.residual + first,
-                           &frame.received[first],
-                           frame.dc,
-                           &work.errors[lane][at],
-                           float(1 / tuned->expected.retained),
-                           d_chunks.length(chunk));
+                turn_chunk(view_of(lane, chunk, at), frame.dc, 1 / tuned->retained);
             }
             frame.measure(chunk);
         });

@@ -18,15 +18,11 @@ namespace gr::afdm_isac::kernel {
 class corrector
 {
 public:
-    struct outcome {
-        double retained = 1;       //!< the share of an echo that phase tracking leaves
-        double phase_variance = 0; //!< rad², slow and fast
-    };
-
     corrector(const reference_signal& reference, thread_team& team);
 
-    //! The residual is scaled so that echoes keep their gain. `drift` is in cycles per sample.
-    outcome operator()(decomposition& frame, const gain_tracker& gain, double drift);
+    //! `drift` is in cycles per sample. Returns the variance of the phase that it has followed, in
+    //! rad².
+    double operator()(decomposition& frame, const gain_tracker& gain, double drift);
 
 private:
     //! Sums over some segments of the residual e without all that the knots explain.
@@ -39,18 +35,20 @@ private:
 
     struct tuning {
         float step;
-        outcome expected;
+        float retained;
+        double variance;
     };
 
     double set_gains(const gain_tracker& gain, double drift);
     int segments() const { return (d_chunks.count() + d_per_segment - 1) / d_per_segment; }
     void for_chunks_of(int segment, callback<int, int> visit) const;
-    trial load_trials(const decomposition& frame, int tile, int trials);
+    void load_trials(const decomposition& frame, int tile, int trials, trial& sums);
     std::optional<tuning> tune(const decomposition& frame);
     void correct_tile(decomposition& frame,
                       int tile,
                       phase_tracker& work,
-                      const std::optional<tuning>& tuned) const;
+                      const std::optional<tuning>& tuned,
+                      bool turns) const;
 
     const chunks& d_chunks;
     thread_team& d_team;

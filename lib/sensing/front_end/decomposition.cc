@@ -6,7 +6,7 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
-constexpr int most_lanes = 16;
+using simd::most_lanes;
 
 //! Zeros and then ones, which keep the last few values of a pack.
 constexpr auto tail_mask = [] {
@@ -50,20 +50,28 @@ struct lane_sums {
 };
 
 //! For at least one pack of samples.
-residual_sums sum_packs(const gr_complex* e, const gr_complex* m, float m_scale, int count)
+residual_sums
+sum_packs(const gr_complex* e, const gr_complex* r, const decomposition& frame, int count)
 {
-    return simd::run([=](auto p) {
+    return simd::run([=, dc = frame.dc, retained = frame.retained, m_scale = frame.scale](auto p) {
+        using split = typename decltype(p)::split;
+        const auto replica_of = [=](split received, split left) {
+            return split{ received.re - dc.real() - left.re * retained,
+                          received.im - dc.imag() - left.im * retained } *
+                   m_scale;
+        };
         lane_sums<decltype(p)> sums{};
         ptrdiff_t t = 0;
         for (; t + p.lanes <= count; t += p.lanes) {
-            sums.add(p.load_split(e + t), p.load_split(m + t) * m_scale);
+            const split left = p.load_split(e + t);
+            sums.add(left, replica_of(p.load_split(r + t), left));
         }
         if (t < count) {
             const float* mask = tail_mask.data() + 2 * (most_lanes - p.lanes + count - t);
             const auto kept = p.unzipped(p.load(mask), p.load(mask + p.lanes)).re;
-            const auto x = p.load_split(e + count - p.lanes), y = p.load_split(m + count - p.lanes);
-            sums.add({ x.re * kept, x.im * kept },
-                     { y.re * kept * m_scale, y.im * kept * m_scale });
+            const auto x = p.load_split(e + count - p.lanes),
+                       y = replica_of(p.load_split(r + count - p.lanes), x);
+            sums.add({ x.re * kept, x.im * kept }, { y.re * kept, y.im * kept });
         }
         return sums.total();
     });
@@ -85,17 +93,23 @@ decomposition::decomposition(const reference_signal& sent, gr_complex* room, thr
     : reference(sent),
       team(threads),
       received(sent.layout().width),
-      replica(sent.layout().width),
+
       residual(room),
       sums(sent.chunks.count())
 {
 }
 
-void decomposition::subtract_block(int block)
+void decomposition::write_replica(gr_complex* out, int first, int count) const
 {
-    const int first = block * reference.layout().block_len;
-    subtract(
-        residual + first, &received[first], &replica[first], dc, reference.sent.block_size(block));
+    subtract(out, &received[first], residual + first, dc, count);
+    add_scaled(out, residual + first, 1 - retained, count);
+    for (int t = 0; t < count && reference.kept_share() < 1; t++) {
+        out[t] = residual[first + t] == 0.0F ? 0 : out[t];
+    }
+}
+
+void decomposition::measure_block(int block)
+{
     for (int chunk = reference.chunks.first_of(block); chunk < reference.chunks.first_of(block + 1);
          chunk++) {
         measure(chunk);
@@ -109,12 +123,13 @@ void decomposition::measure(int chunk)
         std::fill_n(residual + first, count, 0);
         sums[chunk] = {};
     } else if (count >= most_lanes) {
-        sums[chunk] = sum_packs(residual + first, &replica[first], scale, count);
+        sums[chunk] = sum_packs(residual + first, &received[first], *this, count);
     } else {
-        std::array<gr_complex, most_lanes> e, m;
+        std::array<gr_complex, most_lanes> e, r;
+        r.fill(dc);
         std::copy_n(residual + first, count, e.begin());
-        std::copy_n(&replica[first], count, m.begin());
-        sums[chunk] = sum_packs(e.data(), m.data(), scale, most_lanes);
+        std::copy_n(&received[first], count, r.begin());
+        sums[chunk] = sum_packs(e.data(), r.data(), *this, most_lanes);
     }
 }
 
@@ -130,6 +145,16 @@ void decomposition::add_up()
     for (const residual_sums& each : sums) {
         total += each;
     }
+}
+
+// For Gaussian data, m·(2 - |m|²) has twice the power of m, and no part in common with it.
+double decomposition::cubic_share() const
+{
+    const double most = 2 * total.replica * total.residual;
+    return most > 0
+               ? power(2.0 * total.gain - total.cubic / (replica_power() * square(double(scale)))) /
+                     most
+               : 0;
 }
 
 void decomposition::remove(int first, const gr_complex* part, int count)

@@ -63,12 +63,36 @@ void add_polynomial(
     });
 }
 
+//! Phase tracking has taken a share of the distortion in quadrature with the replica. Unless that
+//! is made up for, the weights stay short of it, and the tracker stays on to take the rest.
+void untrack(gr_complex* out,
+             const gr_complex* residual,
+             const gr_complex* replica,
+             float retained,
+             int count)
+{
+    const float more = 1 / std::max(2 * retained - 1, 1 / 3.0F) - 1;
+    for (int t = 0; t < count; t++) {
+        const float across =
+            (residual[t] * std::conj(replica[t])).imag() / (power(replica[t]) + 1e-30F);
+        out[t] = (residual[t] + gr_complex(0, more * across) * replica[t]) * retained;
+    }
+}
+
 double replica_power_of(const decomposition& frame)
 {
-    return std::max(frame.replica_power() / square(double(frame.scale)), 1e-30);
+    return std::max(frame.replica_power(), 1e-30);
 }
 
 } // namespace
+
+double distortion_share(const distortion_weights& weights)
+{
+    const auto of_order = [&](int k) {
+        return weights[on_samples + k] + weights[between_samples + k] + weights[in_receiver + k];
+    };
+    return 2 * power(of_order(0)) + 3 * power(of_order(1));
+}
 
 distortion::distortion(const reference_signal& reference,
                        const block_filter& band_edge,
@@ -182,25 +206,24 @@ const gr_complex* distortion::radiated(int block, int member)
 bool distortion::compresses() const { return has_any(d_weights, in_receiver, in_filter); }
 
 // The receiver has compressed the band's edge too, and that has been filtered off.
-void distortion::compress(decomposition& frame, gr_complex* spare) const
+void distortion::compress(decomposition& frame, gr_complex* spare)
 {
-    const auto for_blocks = [&](const auto& take) {
-        d_team.for_each(d_grid.blocks, [&](int block, int) {
-            take(block * d_grid.block_len, d_reference.sent.block_size(block));
-        });
-    };
-    for_blocks([&](int first, int count) {
+    d_team.for_each(d_grid.blocks, [&](int block, int member) {
+        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
+        gr_complex* replica = d_scratch[member].on.data();
+        frame.write_replica(replica, first, count);
         std::fill_n(spare + first, count, 0);
-        add_polynomial(spare + first,
-                       &frame.replica[first],
-                       { &d_weights[in_receiver], 2 },
-                       replica_power_of(frame),
-                       count);
+        add_polynomial(
+            spare + first, replica, { &d_weights[in_receiver], 2 }, replica_power_of(frame), count);
     });
-    d_band_edge(frame.residual, spare, d_grid.width, 0);
-    for_blocks([&](int first, int count) {
-        add_scaled(&frame.replica[first], frame.residual + first, 1, count);
+    d_team.for_each(d_grid.blocks, [&](int block, int member) {
+        const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
+        gr_complex* added = d_scratch[member].on.data();
+        d_band_edge.filter_run(added, spare + first, count, first, d_grid.width - first - count);
+        subtract(frame.residual + first, frame.residual + first, added, 0, count);
+        frame.measure_block(block);
     });
+    frame.add_up();
 }
 
 // Each column is what a block of the replica gains for one unknown.
@@ -228,18 +251,19 @@ void distortion::write_columns(const decomposition& frame,
     const int margin = d_reference.delay().kernel().half_len();
     const int before = std::min(margin, first),
               after = std::min(margin, d_grid.width - first - count);
+    frame.write_replica(work.on.data(), first - before, before + count + after);
     for (int k = in_receiver; k < in_filter; k++) {
         const std::array<gr_complexd, 2> alone{ double(k == in_receiver),
                                                 double(k != in_receiver) };
         set_zero(work.terms);
         add_polynomial(work.terms.data(),
-                       &frame.replica[first - before],
+                       work.on.data(),
                        alone,
                        replica_power_of(frame),
                        before + count + after);
         d_band_edge.filter_run(d_columns[k].data(), &work.terms[before], count, before, after);
     }
-    std::copy_n(&frame.replica[first], count, d_columns[linear].begin());
+    std::copy_n(&work.on[before], count, d_columns[linear].begin());
 
     // F enters with its conjugate too, so each part of a tap has a column of its own.
     for (int part = 0; part < 4; part++) {
@@ -272,18 +296,20 @@ void distortion::gather(const decomposition& frame, const distortion_weights& we
     for (int block = std::min(stride, d_grid.blocks) / 2; block < d_grid.blocks; block += stride) {
         const int first = block * d_grid.block_len, count = d_reference.sent.block_size(block);
         write_columns(frame, weights, block);
+        gr_complex* left = d_scratch[0].on.data();
+        untrack(left, frame.residual + first, d_columns[linear].data(), frame.retained, count);
         for (int i = 0; i < columns; i++) {
             for (int chunk = pieces.first_of(block); chunk < pieces.first_of(block + 1); chunk++) {
                 std::fill_n(&d_columns[i][pieces.start(chunk) - first],
                             d_reference.is_kept(chunk) ? 0 : pieces.length(chunk),
                             0);
             }
-            correlation[i] += inner_product(frame.residual + first, d_columns[i].data(), count);
+            correlation[i] += inner_product(left, d_columns[i].data(), count);
             for (int j = 0; j <= i; j++) {
                 gram[i][j] += inner_product(d_columns[j].data(), d_columns[i].data(), count);
             }
         }
-        d_energy += energy(frame.residual + first, count);
+        d_energy += energy(left, count);
     }
     // The unknowns are the weights' parts in turn, and last the gain's.
     const auto column_of = [](int unknown) {
@@ -382,11 +408,8 @@ distortion::step distortion::best_step(const distortion_weights& weights) const
 distortion::step
 distortion::fit(const decomposition& frame, const distortion_weights& weights, const samples& taps)
 {
-    // For Gaussian data, m·(2 - |m|²) has twice the power of m.
-    const residual_sums& total = frame.total;
-    const double by_cube = power(2.0 * total.gain - total.cubic / frame.replica_power()) /
-                           (2 * total.replica * total.residual);
-    if (!(by_cube > thresholds::least_share / 3) && !has_any(weights, on_samples, all_weights)) {
+    if (frame.cubic_share() <= thresholds::least_share / 3 &&
+        !has_any(weights, on_samples, all_weights)) {
         return { 0, weights, 0 };
     }
     d_reference.sent.tap_spectrum(d_paths.data(), taps.data(), d_scratch[0].terms.data());

@@ -8,6 +8,9 @@
 
 namespace gr::afdm_isac::kernel {
 
+//! About the power that these weights add, as a share of the signal's.
+double distortion_share(const distortion_weights& weights);
+
 /*!
  * The amplifiers' distortion.
  *
@@ -39,10 +42,10 @@ public:
     //! The spectrum of a block as it was radiated, valid until this member's next call.
     const gr_complex* radiated(int block, int member);
 
-    //! Adds the receiver's compression to a whole replica, which needs its sums. It overwrites the
-    //! residual, and a `spare` window.
+    //! Takes the receiver's compression out of a residual, which needs its sums and a `spare`
+    //! window.
     bool compresses() const;
-    void compress(decomposition& frame, gr_complex* spare) const;
+    void compress(decomposition& frame, gr_complex* spare);
 
     //! `taps` are the channel's. Where no weight is in use and the replica's cube explains nothing,
     //! the share is 0 at no cost.

@@ -141,9 +141,17 @@ void far_echo_canceller::cancel(decomposition& frame)
     const fft& transform = d_reference.sent.transform();
     fill_phasors(d_rotation, d_doppler);
     correlate(frame);
+    // What is taken here never returns to the map, so nothing may be taken from within the search.
+    const int last_searched =
+        d_grid.start - d_reference.delay().kernel().half_len() + 2 - d_lag + d_grid.lags / 2;
+    const bool is_slow = std::abs(d_doppler) <= d_grid.doppler_of(d_grid.columns - 1);
+    const int searched_rows = is_slow && d_lag > d_grid.start - edge_rows
+                                  ? std::clamp(last_searched, 0, d_grid.lags / 2)
+                                  : 0;
     for (samples& spectrum : d_by_order) {
         transform.inverse(d_time.data(), spectrum.data());
         std::copy_n(d_time.begin(), d_grid.lags, d_profile.begin());
+        std::fill_n(d_profile.begin(), searched_rows, 0);
         d_fit(d_reference.delay(),
               d_profile,
               frame.residual_power() * d_reference.delay().area() / d_reference.echo_energy());

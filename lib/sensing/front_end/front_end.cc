@@ -31,7 +31,7 @@ double front_end::load(rx_channel& channel, const gr_complex* rx)
                                      d_reference.delay().kernel().half_len()) +
                          energy(rx, d_grid.start) + energy(rx + end, d_grid.frame_len - end);
     channel.paths.clear();
-    channel.tracking = {};
+    channel.phase_variance = 0;
     channel.interference = channel.echoes = 0;
     channel.received_power = total / d_grid.frame_len;
     channel.frame.scale =
@@ -49,23 +49,24 @@ void front_end::subtract_replica(rx_channel& channel)
 {
     decomposition& frame = channel.frame;
     frame.dc = channel.paths.still.dc;
+    frame.retained = 1;
     d_replicator.load(channel.paths);
     d_distortion.load(channel.radio.distortion);
     d_team.for_each(d_grid.blocks, [&](int block, int member) {
         const int first = block * d_grid.block_len;
-        d_replicator.write_block(&frame.replica[first],
-                                 block,
-                                 member,
-                                 d_distortion.radiated(block, member),
-                                 &frame.received[first]);
-        frame.subtract_block(block);
+        const gr_complex* replica = d_replicator.make_block(
+            block, member, d_distortion.radiated(block, member), &frame.received[first]);
+        subtract(frame.residual + first,
+                 &frame.received[first],
+                 replica,
+                 frame.dc,
+                 d_reference.sent.block_size(block));
+        frame.measure_block(block);
     });
     frame.add_up();
     if (d_distortion.compresses()) {
         d_spare.resize(d_grid.width);
         d_distortion.compress(frame, d_spare.data());
-        d_team.for_each(d_grid.blocks, [&](int block, int) { frame.subtract_block(block); });
-        frame.add_up();
     }
 }
 
@@ -95,7 +96,7 @@ void front_end::cancel_tone(rx_channel& channel, double near)
 void front_end::correct(rx_channel& channel, double drift)
 {
     decomposition& frame = channel.frame;
-    channel.tracking = d_corrector(frame, channel.gain, drift);
+    channel.phase_variance = d_corrector(frame, channel.gain, drift);
     if (!d_reference.band()) {
         return;
     }
@@ -104,10 +105,7 @@ void front_end::correct(rx_channel& channel, double drift)
     d_team.for_each(d_reference.chunks.count(), [&](int chunk, int) {
         const int first = d_reference.chunks.start(chunk), count = d_reference.chunks.length(chunk);
         subtract(frame.residual + first, frame.residual + first, &d_spare[first], 0, count);
-        add_scaled(&frame.received[first],
-                   frame.residual + first,
-                   float(-channel.tracking.retained),
-                   count);
+        add_scaled(&frame.received[first], frame.residual + first, -frame.retained, count);
         std::copy_n(&d_spare[first], count, frame.residual + first);
         frame.measure(chunk);
     });
@@ -135,19 +133,23 @@ double front_end::measure(rx_channel& channel)
                 d_spectrum.strongest_tone(),
                 d_distortion.fit(frame, channel.radio.distortion, d_taps) };
     channel.interference = std::max(d_found.tones.share, d_found.far_echo);
+    channel.is_distortion_settled = d_found.distorted.share <= thresholds::least_share;
+    if (d_found.neighbour.share <= thresholds::costly_share) {
+        d_found.neighbour.share = 0;
+    }
     if (channel.radio.tone_count == radio_history::most_tones) {
         d_found.tones.share = 0;
     }
     return std::max(d_found.bursts, largest_but_bursts());
 }
 
-void front_end::cancel(rx_channel& channel, double least)
+bool front_end::cancel(rx_channel& channel, double least)
 {
     decomposition& frame = channel.frame;
     if (d_found.bursts > largest_but_bursts()) { // any other part may swell and fade too
         d_reference.blank(d_bursts.loud_chunks());
         frame.measure_all();
-        return;
+        return true;
     }
     least =
         std::max(least, largest_but_bursts() / 4); // what a large part hides is fitted better later
@@ -164,7 +166,9 @@ void front_end::cancel(rx_channel& channel, double least)
         channel.radio.distortion = d_found.distorted.weights;
         samples& taps = channel.paths.still.taps;
         add_scaled(taps.data(), taps.data(), d_found.distorted.gain, d_grid.lags);
-        add_scaled(frame.residual, frame.replica.data(), -d_found.distorted.gain, d_grid.width);
+        for (int t = 0; t < d_grid.width; t++) {
+            frame.residual[t] -= d_found.distorted.gain * frame.replica_at(t);
+        }
         frame.measure_all();
     }
     if (d_found.neighbour.share > least) {
@@ -172,6 +176,7 @@ void front_end::cancel(rx_channel& channel, double least)
         d_reference.set_band(d_spectrum.notch(d_left_out));
         d_notch.set(*d_reference.band());
     }
+    return d_found.neighbour.share > least;
 }
 
 } // namespace gr::afdm_isac::kernel

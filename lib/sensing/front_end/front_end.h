@@ -22,7 +22,8 @@ struct rx_channel {
     channel_model paths;
     gain_tracker gain;
     radio_history radio;
-    corrector::outcome tracking;
+    double phase_variance = 0; //!< rad², that has been followed
+    bool is_distortion_settled = true;
     double received_power = 0;
     double interference = 0; //!< the share of the residual that tones or a far echo still make
     double echoes = 0;       //!< the share that the map still shows
@@ -60,7 +61,9 @@ public:
     double measure(rx_channel& channel);
 
     //! Cancels those that make over `least`. The residual is then only fit for a static fit.
-    void cancel(rx_channel& channel, double least);
+    //! Returns whether a part of the time or of the band has been left out, which outdates all
+    //! maps.
+    bool cancel(rx_channel& channel, double least);
 
 private:
     void cancel_tone(rx_channel& channel, double near);

@@ -97,12 +97,24 @@ void gain_tracker::keep_common()
     std::transform(smoothed.begin(), smoothed.end(), d_powers.begin(), [](gr_complex both) {
         return std::min(both.real(), both.imag());
     });
+    // A mover's tails, which its kink at the frame's ends makes, may lie along one axis.
+    const auto mover = std::max_element(d_powers.begin(), d_powers.end());
+    const auto line = int(mover - d_powers.begin());
+    const double height = 2 * fewest_knots * *mover;
+    const auto tail_at = [&](int bin) {
+        const double apart = std::max(std::abs(bin - line) - fewest_knots / 2, 1),
+                     upper = line + fewest_knots / 2.0;
+        return float(height * square(2 * upper / (pi * apart * (bin + upper))));
+    };
     const float by_chance = ranked(d_powers, int(d_powers.size() / 2));
+    const bool is_moving = height > 2 * fewest_knots * thresholds::one_axis_ratio * by_chance;
     const double searched_cells = layout.width * layout.doppler_of(layout.columns - 1);
     for (int bin = 0; bin < int(smoothed.size()); bin++) {
         const bool is_searched = d_logarithm.cells_of(bin) <= searched_cells;
         const auto is_common = [&](float own, float other) {
-            return own > thresholds::one_axis_ratio * std::max(by_chance, is_searched ? other : 0)
+            return own > thresholds::one_axis_ratio * std::max({ by_chance,
+                                                                 is_searched ? other : 0,
+                                                                 is_moving ? tail_at(bin) : 0 })
                        ? 1.0F
                        : 0.0F;
         };

@@ -7,14 +7,14 @@ residual_noise measure_noise(const decomposition& frame)
 {
     constexpr int pieces = 32;
     const int width = frame.reference.layout().width, length = std::min(128, width / pieces);
-    const double faint =
-        thresholds::faint_envelope * frame.replica_power() / square(double(frame.scale));
+    const double faint = thresholds::faint_envelope * frame.replica_power();
     double count = 0, total = 0, weights = 0, in_phase = 0, quadrature = 0, faint_in_phase = 0,
            faint_weights = 0;
     for (int64_t piece = 0; piece < pieces; piece++) {
         const auto first = int((width - length) * piece / (pieces - 1));
         for (int t = first; t < first + length; t++) {
-            const gr_complexd e = frame.residual[t], m = frame.replica[t], along = e * std::conj(m);
+            const gr_complexd e = frame.residual[t], m = frame.replica_at(t),
+                              along = e * std::conj(m);
             const double is_used = power(e) > 0 ? 1 : 0, is_faint = power(m) < faint ? is_used : 0;
             count += is_used;
             total += power(e);

@@ -31,10 +31,16 @@ public:
 
     using segment = std::array<float, segment_len + lanes>;
 
-    //! Fill these, with zeros beyond each segment's end, and call `load`.
+    //! Fill these, end each segment, and call `load`.
     alignas(64)
         std::array<segment, lanes> errors{}; //!< Im(e·m*): the phase times the weight, plus noise
     alignas(64) std::array<segment, lanes> weights{};
+
+    void end_segment(int lane, int length)
+    {
+        std::fill(errors[lane].begin() + length, errors[lane].end(), 0);
+        std::fill(weights[lane].begin() + length, weights[lane].end(), 0);
+    }
 
     void load();
 

@@ -95,8 +95,8 @@ void slow_canceller::cancel_image(decomposition& frame)
 {
     d_image.read_edges(d_edges);
     subtract_weighted(frame, [&](int chunk, gr_complex* signal) {
-        const gr_complex* replica = &frame.replica[d_chunks.start(chunk)];
-        std::transform(replica, replica + d_chunks.length(chunk), signal, [](gr_complex each) {
+        frame.write_replica(signal, d_chunks.start(chunk), d_chunks.length(chunk));
+        std::transform(signal, signal + d_chunks.length(chunk), signal, [](gr_complex each) {
             return std::conj(each);
         });
         weight_by_ramp(signal,

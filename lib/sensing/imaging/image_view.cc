@@ -109,8 +109,7 @@ void image_view::gather_evenly(std::vector<float>& powers) const
 double image_view::floor()
 {
     gather_evenly(d_powers);
-    const double log_two = std::log(2);
-    return exponential_mean(d_powers) * log_two / noise_quantile(log_two, d_degrees).power;
+    return noise_mean(d_powers, d_degrees);
 }
 
 void image_view::whiten(double least_noise)

@@ -1,6 +1,6 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #include "sensing/imaging/noise_statistics.h"
-#include "dsp/common.h"
+#include "dsp/peak.h"
 #include "sensing/thresholds.h"
 #include <algorithm>
 
@@ -20,6 +20,11 @@ quantile noise_quantile(double surprise, int degrees)
         sum -= (sum - std::log(series) - surprise) / hazard;
     }
     return { sum / degrees, 1 / (hazard * degrees) };
+}
+
+double noise_mean(std::vector<float>& powers, int degrees)
+{
+    return ranked(powers, int(powers.size() / 2)) / noise_quantile(std::log(2), degrees).power;
 }
 
 double threshold_factor(double pfa, double training_cells, int degrees)

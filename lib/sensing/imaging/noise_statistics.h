@@ -1,6 +1,8 @@
 // SPDX-License-Identifier: GPL-3.0-or-later
 #pragma once
 
+#include <vector>
+
 // A cell's noise power is the mean of `degrees` exponential variables, one for each RX channel.
 // Powers here are over the noise's mean.
 
@@ -13,6 +15,9 @@ struct quantile {
 
 //! The power that a cell passes with the probability exp(-surprise).
 quantile noise_quantile(double surprise, int degrees);
+
+//! The mean of noise powers, from their median. It reorders them.
+double noise_mean(std::vector<float>& powers, int degrees);
 
 /*!
  * The factor on a noise estimate that noise peaks pass with `pfa` per resolution cell.

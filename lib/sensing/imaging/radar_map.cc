@@ -43,6 +43,7 @@ radar_map::radar_map(const search& asked,
       d_best(d_profile),
       d_windowed(d_profile)
 {
+    d_powers.reserve(2 * thresholds::floor_cells);
     d_spread.reserve(size_t(d_grid.lags) * d_grid.columns); // mapped only when reached
 }
 
@@ -73,8 +74,9 @@ image_stack radar_map::image()
     d_view.whiten(least);
     d_floor = std::max(d_view.floor(), least);
 
+    bool moves = false;
     for (int channel = 0; channel < d_search.channels; channel++) {
-        add_moving_part(channel);
+        moves = add_moving_part(channel) || moves;
         gr_complex* profile = &d_still[size_t(channel) * d_grid.lags];
         for (int row = 0; row < d_grid.lags; row++) {
             d_profile[row] = d_view.row(row, channel)[d_grid.zero_column];
@@ -82,6 +84,9 @@ image_stack radar_map::image()
         add_static(channel, d_profile.data(), -1);
         delay.of_line(profile, d_cancelled.channel(channel).paths.still.taps.data());
         add_scaled(profile, d_profile.data(), 1, d_grid.lags);
+    }
+    if (moves) {
+        d_floor = std::clamp(windowed_floor(), least, d_floor);
     }
     refocus();
     find_direct_path();
@@ -106,12 +111,12 @@ image_stack radar_map::image()
              d_grid.doppler_step };
 }
 
-// The moving part is spread along delay, and then along Doppler.
-void radar_map::add_moving_part(int channel)
+// The moving part is spread along delay, and then along Doppler. Says if there is one.
+bool radar_map::add_moving_part(int channel)
 {
     const channel_model& paths = d_cancelled.channel(channel).paths;
     if (!paths.moves()) {
-        return;
+        return false;
     }
     const ptrdiff_t columns = d_grid.columns;
     d_spread.assign(d_grid.lags * columns, 0);
@@ -131,6 +136,37 @@ void radar_map::add_moving_part(int channel)
         d_reference.doppler().of_line(values, values);
         add_scaled(d_view.row(row, channel), values, 1, d_grid.columns);
     }
+    return true;
+}
+
+// The residual's map also holds the errors of the moving part, which cancel once that is added.
+// What is then left is measured under a window, where the echoes' sidelobes do not count.
+double radar_map::windowed_floor()
+{
+    const axis_filter &down = d_reference.delay().kaiser(),
+                      &across = d_reference.doppler().kaiser();
+    const int rows = d_grid.lags - 2 * down.reach, columns = 2 * d_grid.max_bin + 1;
+    if (ptrdiff_t(rows) * columns < thresholds::floor_cells || across.reach > 2 * d_grid.margin) {
+        return d_floor; // too few cells have room for the window
+    }
+    d_powers.clear();
+    for_spread_cells(rows, columns, {}, [&](ptrdiff_t cell) {
+        const int row = int(cell / columns) + down.reach,
+                  column = int(cell % columns) + d_grid.margin;
+        const int first = std::max(0, column - across.reach),
+                  end = std::min(d_grid.columns, column + across.reach + 1);
+        channel_values values{};
+        for (int k = 0; k < d_search.channels; k++) {
+            for (int step = -down.reach; step <= down.reach; step++) {
+                const gr_complex* weights = &across.weights[across.reach + first - column];
+                values[k] += gr_complexd(down[step]) *
+                             inner_product(d_view.row(row - step, k) + first, weights, end - first);
+            }
+        }
+        d_powers.push_back(float(d_view.power_of(values)));
+    });
+    return noise_mean(d_powers, d_view.degrees()) /
+           (d_reference.delay().noise_gain_of(down) * d_reference.doppler().noise_gain_of(across));
 }
 
 void radar_map::add_static(int channel, const gr_complex* profile, float sign)

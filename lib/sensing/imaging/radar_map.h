@@ -33,8 +33,7 @@ public:
     image_stack image();
     image_stack image(channel_view<const gr_complex> windows) override;
 
-    //! The channels' mix and the floor, as the residual shows them: strong echoes' sidelobes are no
-    //! noise.
+    //! The channels' mix, and the noise's power in it.
     const image_view& noise() const { return d_view; }
     double floor() const { return d_floor; }
 
@@ -52,7 +51,8 @@ public:
 private:
     enum class refocusing { none, some, all };
 
-    void add_moving_part(int channel);
+    bool add_moving_part(int channel);
+    double windowed_floor();
     void add_static(int channel, const gr_complex* profile, float sign);
     void refocus();
     void find_direct_path();
@@ -66,6 +66,7 @@ private:
     samples d_spread; // a map
     samples d_still;  // [channel][row]
     samples d_profile, d_best, d_windowed;
+    std::vector<float> d_powers;
     double d_floor = 0;
     std::optional<double> d_direct_row;
     refocusing d_refocusing = refocusing::none;

@@ -23,7 +23,7 @@ frame_phase follow_phase(stream_phase& stream,
         match += inner_product(profile, map.still(channel), rows);
         before += energy(profile, rows);
         now += energy(map.still(channel), rows);
-        is_unsteady = is_unsteady || cancelled.channel(channel).tracking.phase_variance > 0;
+        is_unsteady = is_unsteady || cancelled.channel(channel).phase_variance > 0;
         std::fill(std::copy_n(map.still(channel), rows, profile), profile + stream_phase::rows, 0);
     }
     if (power(match) <= square(thresholds::same_scene) * before * now) {

@@ -164,7 +164,7 @@ class Canceller:
         # A static fit takes up a share of all else, and half of that error is in the IQ image.
         misfit = 2 * powers(left[:, zero]).sum() / sent.delay.area
         misfit += 2 * sent.grid.lags / sent.grid.width * (residual - now)
-        least = thresholds.least_moving_share
+        least = thresholds.costly_share
         if has_changed or channel.moving.any():
             least = thresholds.least_share
         highest = powers(left[:, searched_columns(sent)]).max()
