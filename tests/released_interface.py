@@ -60,6 +60,7 @@ def public_names(module):
 def python_lines():
     described = set()
     paths = [path.relative_to(PACKAGE).with_suffix("") for path in PACKAGE.rglob("[a-z]*.py")]
+    paths = [path for path in paths if not any(part.startswith("_") for part in path.parent.parts)]
     names = {".".join(each.parts) for path in paths for each in (path, *path.parents)}
     for name in sorted(names):
         yield ["module", name or "."]

@@ -128,10 +128,11 @@ def threshold(
             for arm in arms
             if len(arm) >= thresholds.fewest_training_cells
         ]
-        if levels and min(levels) > ridge:
+        if levels:
             noise, count = noise_estimate(powers(line[cells]), kind, degrees)
             noise = min(noise, thresholds.ridge_ratio * min(levels))
-            result = max(result, over_excess(noise, count, area_noise))
+            if noise > ridge:
+                result = max(result, over_excess(noise, count, area_noise))
     return result
 
 

@@ -1,4 +1,4 @@
-"""The power that several RX channels show together. Twin of lib/sensing/detection/image_view.h."""
+"""The power that several RX channels show together. Twin of lib/sensing/imaging/image_view.h."""
 
 from __future__ import annotations
 

@@ -143,7 +143,7 @@ class Estimator:
         if has_leakage:
             is_unsteady = any(each.phase_variance for each in cancelled.channels)
             phase = phase.followed(seen.static, is_unsteady or cancelled.offset != 0)
-        self._history = History([each.radio for each in cancelled.channels], phase)
+        self._history = History([each.learnt() for each in cancelled.channels], phase)
         if has_leakage:
             return _Frame(sent, cancelled, seen, phase.turn, 0.0)
         return _Frame(sent, cancelled, seen, 1, cancelled.offset)
@@ -154,8 +154,7 @@ class Estimator:
             (judge_quality(sent, cancelled, seen, self.options, *each) for each in enumerate(rx)),
             key=lambda quality: (quality.limit != "noise", quality.excess_db),
         )
-        taps = np.array([each.channel.mean_taps() for each in cancelled.channels])
-        paths = detect(sent, seen, taps * (self.options.clutter != "none"), self.options)
+        paths = detect(sent, cancelled, seen, self.options)
         return [self._target(path, sent, seen) for path in sorted(paths, key=lambda p: -p.power)]
 
     def _checked(self, tx: ArrayLike, rx: ArrayLike) -> tuple[Complexes, Complexes]:
@@ -176,9 +175,9 @@ class Estimator:
         # power / noise is the log-likelihood, so its curvature is the Fisher information. What an
         # echo that is no point leaves of itself counts as noise.
         noise = seen.floor / seen.mix.degrees
-        spread = noise + max(0, path.misfit**2 - thresholds.covariance_level * seen.floor)
-        delay_variance = spread / max(path.curvatures[0], spread)
-        doppler_variance = spread / max(path.curvatures[1], spread / sent.doppler.cell**2)
+        down, across = np.multiply(path.curvatures, noise / np.add(noise, path.misfits))
+        delay_variance = noise / max(down, noise)
+        doppler_variance = noise / max(across, noise / sent.doppler.cell**2)
         doppler_variance *= grid.doppler_step**2
         if sent.coupling:
             # The Doppler shift may be anywhere in the search, and shifts the delay with it.

@@ -1,4 +1,4 @@
-"""Refocusing echoes that cross range cells. Twin of lib/sensing/detection/keystone.h."""
+"""Refocusing echoes that cross range cells. Twin of lib/sensing/imaging/keystone.h."""
 
 from __future__ import annotations
 

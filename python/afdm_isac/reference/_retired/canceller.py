@@ -1,4 +1,4 @@
-"""The cancel stage. Twin of lib/sensing/cancellation/canceller.h."""
+"""The cancel stage."""
 
 from __future__ import annotations
 
@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 
 from ..checks import Complexes
 from ..sensing_options import SensingOptions
+from ._old_thresholds import thresholds
 from .cancellation.clutter_canceller import ClutterCanceller, FrontEndReport
 from .cancellation.gain_tracker import KnownMovers
 from .cancellation.noise_meter import measure_noise
@@ -18,7 +19,6 @@ from .clutter import DirectPath, StaticFit
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path
-from ._old_thresholds import thresholds
 
 
 @dataclasses.dataclass

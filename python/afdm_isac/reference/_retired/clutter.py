@@ -1,4 +1,4 @@
-"""Least-squares removal of what does not move. Twin of lib/sensing/cancellation/clutter.h."""
+"""Least-squares removal of what does not move."""
 
 from __future__ import annotations
 
@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
+from ._old_thresholds import thresholds
 from .peak import STEPS, climb
 from .pulse import Pulse
 from .sensing.static_paths import StaticChannel as StaticChannel
 from .sensing.static_paths import StaticFit as StaticFit
-from ._old_thresholds import thresholds
 
 
 def _first_path(amplitudes: Reals, cell: float, floor: float) -> int:

@@ -1,4 +1,4 @@
-"""The detect stage. Twin of lib/sensing/detection/detector.h."""
+"""The detect stage."""
 
 from __future__ import annotations
 
@@ -11,13 +11,13 @@ import numpy as np
 from ..checks import Complexes
 from ..sensing_options import SensingOptions
 from . import cfar
+from ._old_thresholds import thresholds
 from .canceller import Residual
 from .extraction import Criteria, Extraction
 from .keystone import Keystone
 from .pulse import Echo
 from .reference_signal import Reference
 from .surface import Path, Surface
-from ._old_thresholds import thresholds
 
 
 class Detector:

@@ -1,7 +1,4 @@
-"""From an image to a list of echoes, strongest first.
-
-Twin of lib/sensing/detection/extraction.h.
-"""
+"""From an image to a list of echoes, strongest first."""
 
 from __future__ import annotations
 
@@ -14,9 +11,9 @@ from numpy.typing import NDArray
 
 from ..checks import Complexes
 from . import cfar
+from ._old_thresholds import thresholds
 from .pulse import Echo
 from .surface import Path, Surface
-from ._old_thresholds import thresholds
 
 MAX_PATHS = 1024
 

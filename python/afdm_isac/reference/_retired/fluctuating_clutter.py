@@ -1,13 +1,13 @@
-"""Static paths whose gain fluctuates. Twin of lib/sensing/detection/fluctuating_clutter.h."""
+"""Static paths whose gain fluctuates."""
 
 from __future__ import annotations
 
 import numpy as np
 
 from ..checks import Complexes
+from ._old_thresholds import thresholds
 from .peak import STEPS, climb
 from .pulse import Pulse
-from ._old_thresholds import thresholds
 
 
 class FluctuatingClutter:

@@ -1,4 +1,4 @@
-"""What one echo looks like in the image. Twin of lib/sensing/imaging/point_spread.h."""
+"""What one echo looks like in the image."""
 
 from __future__ import annotations
 
@@ -13,10 +13,10 @@ import scipy.special
 from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
+from ._old_thresholds import thresholds
 from .ambiguity import Grid
 from .interpolation import SincKernel
 from .span import Span
-from ._old_thresholds import thresholds
 
 ORDERS = 3  # Legendre polynomials that describe an echo's change over the frame
 

@@ -1,4 +1,4 @@
-"""A frame's levels, and what limits its floor. Twin of lib/sensing/quality.h."""
+"""A frame's levels, and what limits its floor."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import numpy as np
 from ..checks import Complexes
 from ..quality import Quality
 from ..sensing_options import SensingOptions
+from ._old_thresholds import thresholds
 from .canceller import Canceller
 from .cfar import threshold_factor
 from .detector import Detector
 from .reference_signal import Reference
-from ._old_thresholds import thresholds
 
 
 def _decibels(ratio: float) -> float:

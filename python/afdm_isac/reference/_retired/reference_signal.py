@@ -1,4 +1,4 @@
-"""What all stages know of the sent frame. Twin of lib/sensing/reference_signal.h and imager.h."""
+"""What all stages know of the sent frame."""
 
 from __future__ import annotations
 
@@ -9,10 +9,10 @@ import scipy.signal
 
 from ..checks import Complexes
 from ..waveform import Waveform
+from ._old_thresholds import thresholds
 from .ambiguity import Grid, cross_ambiguity
 from .interpolation import SincKernel
 from .pulse import Pulse
-from ._old_thresholds import thresholds
 
 SHORTEST_CHIRP = 64  # samples
 

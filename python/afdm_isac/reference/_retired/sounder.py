@@ -1,4 +1,4 @@
-"""Impulse responses, and their phase from frame to frame. Twin of lib/sensing/output."""
+"""Impulse responses, and their phase from frame to frame."""
 
 from __future__ import annotations
 
@@ -9,11 +9,11 @@ import scipy.signal
 
 from ..checks import Complexes
 from ..waveform import range_to_delay
+from ._old_thresholds import thresholds
 from .canceller import Canceller, Residual
 from .interpolation import SincKernel
 from .pulse import Echo, doppler_response
 from .reference_signal import Reference
-from ._old_thresholds import thresholds
 
 
 class PhaseReference:

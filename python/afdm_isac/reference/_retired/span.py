@@ -1,4 +1,4 @@
-"""Where in the window echoes lie. Twin of lib/sensing/imaging/echo_span.h."""
+"""Where in the window echoes lie."""
 
 from __future__ import annotations
 
@@ -7,8 +7,8 @@ import dataclasses
 import numpy as np
 
 from ..checks import Complexes
-from .ambiguity import Grid
 from ._old_thresholds import thresholds
+from .ambiguity import Grid
 
 
 @dataclasses.dataclass(frozen=True)

@@ -1,7 +1,4 @@
-"""The complex image as a continuous likelihood surface.
-
-Twin of lib/sensing/detection/likelihood_surface.h.
-"""
+"""The complex image as a continuous likelihood surface."""
 
 from __future__ import annotations
 
@@ -13,12 +10,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..checks import Complexes, Reals
+from ._old_thresholds import thresholds
 from .channel_mix import ChannelMix
 from .fluctuating_clutter import FluctuatingClutter
 from .interpolation import DOPPLER_KERNEL, SincKernel
 from .peak import STEPS, climb
 from .pulse import ORDERS, Echo, Pulse, doppler_response
-from ._old_thresholds import thresholds
 
 SLOPE_STEP = 0.02  # samples to each side
 ByChannel = Any  # a number for a single image, and an array for a stack of them

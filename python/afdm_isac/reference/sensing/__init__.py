@@ -9,6 +9,6 @@ Read them in this order. docs/algorithm.md has the equations.
 | `channel`, `static_paths` | The taps that explain the samples |
 | `front_end`, with `gain`, `phase`, `interference`, `far_echoes`, `distortion` | What radios add |
 | `radar_map`, `sounder` | The channel in range and Doppler, and in time |
-| `detector`, `surface` | From the map to peaks |
+| `detector`, with `extraction`, `surface`, `residue` | From the map to echoes |
 | `quality` | A frame's levels |
 """

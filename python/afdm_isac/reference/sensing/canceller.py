@@ -5,6 +5,7 @@ Twin of lib/sensing/canceller.h.
 
 from __future__ import annotations
 
+import functools
 import math
 
 import numpy as np
@@ -13,13 +14,16 @@ from ...checks import Complexes
 from ...waveform import range_to_delay
 from ..cfar import powers
 from ..thresholds import thresholds
-from . import interference
-from .channel import outstanding_power, searched_columns
+from .channel import survey
+from .distortion import Distortion
 from .front_end import FrontEnd, Radio
 from .gain import strongest_doppler
 from .response import filtered
 from .sent import Sent
 from .static_paths import StaticFit
+
+# Of the floor that a pass hopes to reach. One pass gains 30 dB at the most.
+LEAST_HOPE, LEAST_LINE_SHARE = 1e-3, 1e-3
 
 
 class Canceller:
@@ -30,52 +34,70 @@ class Canceller:
     Attributes:
         maps: Of each channel's residual.
         offset: What has been turned out of the samples, in cycles per sample.
-        unexplained: The share of each residual that the map still shows as echoes.
     """
 
     def __init__(self, sent: Sent, rx: Complexes, radios: list[Radio], has_front_end: bool) -> None:
         self._sent, self._has_front_end = sent, has_front_end
-        self._static_fit = StaticFit(sent.grid, sent.tx) if has_front_end else None
         self._windows = [sent.grid.window(sent.without_band_edge(each)) for each in rx]
         self._least_power = thresholds.dynamic_range * float(powers(rx).mean())
-        self._leading = int(np.argmax(powers(rx).sum(axis=1)))
-        self._begin(radios)
-        is_turned = has_front_end and self._follow_direct_path()
-        self._run_passes()
-        if is_turned and not self._is_leakage():
-            self._begin(radios)
-            self._run_passes()
+        self._received = powers(rx).mean(axis=1)
+        self._leading = int(np.argmax(self._received))
+        reach = math.floor(thresholds.leakage_cells * sent.delay.cell + 0.5)
+        self._nearest_lags = min(reach, sent.max_lag)
+        is_turned = self._take(radios, has_front_end)
+        # What has proved wrong leaves traces, so the frame is taken again without it.
+        is_mover = is_turned and not self._is_leakage()
+        if is_other_radio := any(map(self._differs, range(len(rx)), radios)):
+            radios = [Radio() for _ in radios]
+        if is_mover or is_other_radio:
+            self._take(radios, not is_mover)
 
-    def _begin(self, radios: list[Radio]) -> None:
-        self._sent.kept[:], self._sent.band, self.offset = True, None, 0.0
-        self._sent.describe()
+    @functools.cached_property
+    def _static_fit(self) -> StaticFit:
+        return StaticFit(self._sent.grid, self._sent.tx)
+
+    def _take(self, radios: list[Radio], follows_direct_path: bool) -> bool:
+        """Explain the frame from its start. Say if a direct path has been followed."""
+        self._sent.use_all()
+        self.offset = 0.0
         self.channels = [
             FrontEnd(self._sent, *pair) for pair in zip(self._windows, radios, strict=True)
         ]
         self._fit_static()
+        is_turned = follows_direct_path and self._follow_direct_path()
+        self._run_passes()
+        return is_turned
+
+    def _differs(self, k: int, before: Radio) -> bool:
+        """Whether the distortion that was carried over is above the floor, and half of it wrong."""
+        own, held = self.channels[k], before.distortion.share
+        change = Distortion(before.distortion.weights - own.radio.distortion.weights)
+        matters = held * self._received[k] > powers(own.residual).mean()
+        return bool(matters and 4 * change.share > held)
 
     def _fit_static(self) -> None:
-        for each in self.channels if self._static_fit else ():
-            each.channel.static = self._static_fit(each.samples)
+        for each in self.channels:
+            if self._has_front_end:
+                each.channel.static = self._static_fit(each.samples)
             each.subtract_replica()
 
     def _follow_direct_path(self) -> bool:
         """Take large changes of the nearest strong path for the radio's. Say if it has any."""
         sent, first = self._sent, self.channels[self._leading]
-        reach = min(math.floor(thresholds.leakage_cells * sent.delay.cell + 0.5), sent.max_lag)
-        received, is_turned = powers(first.samples).mean(), False
-        if powers(first.residual).mean() > thresholds.small_gain_change * received:
-            lags = range(0, reach + 1, int(sent.delay.cell))
+        received, is_turned = self._received[self._leading], False
+        explained = powers(first.replica).mean() / (received * sent.delay.peak or 1)
+        if explained < 1 - thresholds.small_gain_change and not sent.coupling:
+            lags = range(0, self._nearest_lags + 1, max(1, int(sent.delay.cell)))
             lines = [strongest_doppler(sent, first.samples, lag, 0) for lag in lags]
             doppler, power = max(lines, key=lambda line: line[1])
             is_fast = abs(doppler) * sent.duration > thresholds.slowest_cells / 2
             if is_turned := is_fast and power > thresholds.least_share * received:
                 self._divide_all(first.ramp(doppler), doppler)
         strongest = np.argmax(powers(sent.delay.of(first.channel.static.taps)))
-        if not first.is_steady and strongest + sent.grid.first_lag <= reach:
+        if not first.is_steady and strongest + sent.grid.first_lag <= self._nearest_lags:
             self._divide_all(first.whole_gain(), first.gain.drift)
             return True
-        return bool(is_turned) and not sent.coupling
+        return bool(is_turned)
 
     def _divide_all(self, logarithm: Complexes, drift: float) -> None:
         """The channels of a radio share their oscillators, so all are turned alike."""
@@ -103,11 +125,11 @@ class Canceller:
             still = still - against * overlap.conjugate()
         with_it, against_it = (powers(filtered(x, window, 0)) for x in (still, against))
         row = int(np.argmax(with_it))
-        if row + grid.first_lag > thresholds.leakage_cells * sent.delay.cell:
+        if row + grid.first_lag > self._nearest_lags:
             return False
         is_wall = np.arange(grid.lags) > row + 3 * sent.delay.cell
         walls = [float(x[is_wall].max(initial=0)) for x in (with_it, against_it)]
-        floor = outstanding_power(sent, self.maps[self._leading])[1]
+        floor = survey(sent, self.maps[self._leading]).floor
         least = max(thresholds.witness_share * with_it[row], thresholds.direct_path_level * floor)
         if max(walls) > least:
             return walls[0] > walls[1]
@@ -117,68 +139,74 @@ class Canceller:
         return is_lone and is_at_antennas(sent, peak_row(sent, sent.delay.of(still), row))
 
     def _run_passes(self) -> None:
-        sent, is_left_out = self._sent, np.zeros(interference.BANDS, bool)
-        busy, before = set(range(len(self.channels))), np.full(len(self.channels), np.inf)
-        self.unexplained = [0.0] * len(self.channels)
-        for self.passes in range(1, thresholds.most_passes + 1):
-            self._make_residuals()
+        sent, before = self._sent, np.full(len(self.channels), np.inf)
+        # Copies of an echo may matter though they are weak.
+        hoped = 1 if sent.ambiguity else 1 - thresholds.least_share
+        for passes in range(1, thresholds.most_passes + 1):
+            first = self.channels[self._leading]
+            if self._has_front_end:
+                drift = first.gain.drift if first.is_steady else 0.0
+                self.offset += drift
+                for each in self.channels:
+                    each.correct(drift)
             self.maps = np.array([sent.correlate(each.residual) for each in self.channels])
-            busy.clear()
-            for k, each in enumerate(self.channels):
-                power = float(powers(each.residual).mean())
-                # A pass that gains nothing is the last. Copies may matter though they are weak.
-                gains = power < (1 if sent.ambiguity else 1 - thresholds.least_share) * before[k]
-                before[k] = power
-                goes_on = gains and power > self._least_power
-                if self._refit(k, is_left_out, goes_on and self.passes < thresholds.most_passes):
-                    busy.add(k)
-            if not busy:
+            self._described = sent.doppler
+            # A pass that gains nothing is the last.
+            now = np.array([powers(each.residual).mean() for each in self.channels])
+            goes_on = (now < hoped * before) & (now > self._least_power)
+            goes_on &= passes < thresholds.most_passes
+            changes = [self._refit(k, bool(each)) for k, each in enumerate(goes_on)]
+            if not any(changes):
                 return
-            if is_left_out.any():
-                sent.band = interference.notch_filter(is_left_out, sent.grid.lags - 1)
-            sent.describe()
+            before = now
+            for each in self.channels:
+                each.subtract_replica()
 
-    def _make_residuals(self) -> None:
-        for each in self.channels:
-            each.subtract_replica()
-        first = self.channels[self._leading]
-        drift = first.gain.drift if first.is_steady else 0.0
-        for each in self.channels if self._has_front_end else ():
-            each.correct(drift)
-        self.offset += drift * self._has_front_end
+    def _refit(self, k: int, goes_on: bool) -> bool:
+        """Let the front end and the channel take what is theirs. Say if either has.
 
-    def _refit(self, k: int, is_left_out: interference.Marks, goes_on: bool) -> bool:
-        """Let the front end and the channel take what is theirs. Say if either has."""
-        sent, front_end, left = self._sent, self.channels[k], self.maps[k].copy()
+        Powers count as |gain|².
+        """
+        sent, front_end, residual_map = self._sent, self.channels[k], self.maps[k]
         channel, zero = front_end.channel, sent.grid.zero_column
-        unit = sent.energy / sent.grid.width  # the power of an echo with a gain of 1
-        residual = max(float(powers(front_end.residual).mean()), self._least_power, 1e-300) / unit
-        echoes, floor = outstanding_power(sent, left)
-        share = self.unexplained[k] = min(echoes / residual, 1.0)
+        left, seen = front_end.power_left(), survey(sent, residual_map)
+        front_end.echoes = min(seen.echoes / left, 1.0) if left else 0.0
+        impaired = front_end.measure() if self._has_front_end and left else 0.0
         if not goes_on:
             return False
-        least = max(share, thresholds.least_share)
-        taken = front_end.refit(least, is_left_out) if self._has_front_end else 0.0
-        has_changed = taken > 0
-        now = float(powers(front_end.residual).mean()) / unit
+        least = max(front_end.echoes, thresholds.least_share)
+        if is_impaired := impaired > least:
+            front_end.cancel(least)
+        # Leaving out a part of the time or of the band changes an echo's response.
+        are_maps_stale = sent.doppler is not self._described
+
         # A static fit takes up a share of all else, and half of that error is in the IQ image.
-        misfit = 2 * powers(left[:, zero]).sum() / sent.delay.area
-        misfit += 2 * sent.grid.lags / sent.grid.width * (residual - now)
-        least = thresholds.costly_share
-        if has_changed or channel.moving.any():
-            least = thresholds.least_share
-        highest = powers(left[:, searched_columns(sent)]).max()
-        has_copies = min(2 * sent.ambiguity, 1) ** 2 * highest > thresholds.channel_level * floor
-        if self._static_fit and misfit > thresholds.least_share * now:
-            kept = sent.chunks.spread(sent.kept).mean()
-            channel.add_static(self._static_fit(front_end.residual / kept))
-            left -= np.outer(left[:, zero], sent.static_shape(sent.doppler))
-            has_changed, share = True, outstanding_power(sent, left)[0] / residual
-        if (share > least or has_copies) and share + taken <= 1:  # or both claim the same
-            hoped = max(1 - share, 1e-3) * residual
-            channel.pursue(left, floor, 0 if has_copies else thresholds.least_share / 30 * hoped)
-            return True
-        return has_changed
+        fitted_share, moves = 2 * sent.grid.lags / sent.grid.width, channel.moving.any()
+        misfit = 2 * seen.still + fitted_share * (left - front_end.power_left())
+        misfit *= self._has_front_end
+        copies = min(2 * sent.ambiguity, 1) ** 2 * seen.highest
+        has_copies = copies > thresholds.channel_level * seen.floor
+        one_more = thresholds.costly_share / 2
+        has_echoes = seen.echoes > (one_more if moves else thresholds.costly_share) * left
+        # That share is also missing from the echoes' gains, which shows in a short frame.
+        is_biased = moves and fitted_share > thresholds.least_share
+        most_misfit = thresholds.least_share if is_biased else one_more
+        if not (is_impaired or has_echoes or has_copies or misfit > most_misfit * left):
+            return False
+
+        # Since there is another pass, smaller parts are worth taking too.
+        if is_misfitted := misfit > thresholds.least_share * front_end.power_left():
+            channel.add_static(self._static_fit(front_end.residual / sent.kept_share))
+            still = np.outer(residual_map[:, zero], sent.static_shape(sent.doppler))
+            residual_map = residual_map - still
+            seen = survey(sent, residual_map)
+        share = min(seen.echoes / left, 1.0)
+        is_claimed = is_impaired and impaired + share > 1  # by both, as a far echo may be
+        least = thresholds.least_share if moves else thresholds.costly_share
+        if not (has_copies or share > least) or is_claimed or are_maps_stale:
+            return is_impaired or is_misfitted or are_maps_stale
+        weakest = 0 if has_copies else LEAST_LINE_SHARE * max(1 - share, LEAST_HOPE) * left
+        return channel.pursue(residual_map, seen, weakest) or is_impaired or is_misfitted
 
 
 def peak_row(sent: Sent, profile: Complexes, row: int) -> float:

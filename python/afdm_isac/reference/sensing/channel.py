@@ -9,6 +9,7 @@ Doppler shift with any taps at all, and a body with limbs is simply several line
 from __future__ import annotations
 
 import itertools
+from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
@@ -24,6 +25,15 @@ from .static_paths import StaticChannel
 SIDE_CELLS = 0.25  # to a line's two neighbours, with which it can swell, fade and bend
 SMALLEST_TERM = 1e-5  # the C++ stops as soon as the rest would not show in the residual
 MOST_STEPS = 12  # of conjugate gradients, for one line's taps
+
+
+class Survey(NamedTuple):
+    """What a residual's map shows, as |gain|²."""
+
+    floor: float
+    echoes: float  # all that stands out
+    highest: float  # cell
+    still: float  # all that lies at zero Doppler
 
 
 class Channel:
@@ -82,31 +92,30 @@ class Channel:
         """Return what the moving part reads in the map. It has no data sidelobes."""
         return self._sent.doppler.of(self._sent.delay.of(self.moving.T).T)
 
-    def pursue(self, residual_map: Complexes, floor: float, least_power: float) -> None:
-        """Add the lines that stand out of a residual's map, strongest first.
+    def pursue(self, residual_map: Complexes, seen: Survey, least_power: float) -> bool:
+        """Add the lines that stand out of a residual's map, strongest first. Say if any did.
 
         A line must have `least_power` as |gain|². Where the sent frame has ambiguity peaks, a weak
         line may be a strong one's copy, and waits for the next pass.
         """
-        sent, left = self._sent, residual_map.copy()
-        level = thresholds.channel_level * floor
-        columns = searched_columns(sent)
-        copies = (2 * sent.ambiguity) ** 2 * powers(left[:, columns]).max()
+        sent, left, columns = self._sent, residual_map.copy(), _searched_columns(self._sent)
         is_ambiguous = sent.ambiguity > 0.45  # a copy may be as high as its echo
+        copies = 0 if is_ambiguous else (2 * sent.ambiguity) ** 2 * seen.highest
+        level, has_added = max(thresholds.channel_level * seen.floor, copies), False
         for _ in range(1 if is_ambiguous else thresholds.most_lines):
             power = powers(left[:, columns])
-            scores = np.sum(
-                power, axis=0, where=power > (level if is_ambiguous else max(level, copies))
-            )
+            scores = np.sum(power, axis=0, where=power > level)
             if scores.max() <= least_power * sent.delay.area:
-                return
+                break
             rivals = np.flatnonzero(scores >= scores.max() * (0.7 if is_ambiguous else 1))
             lines = [self._refined(left, columns.start + each) for each in rivals]
             column = max(lines, key=lambda at: powers(sent.doppler.read(left, at)).sum())
             for shape in self._shapes(column):
-                taps = fit_taps(sent.delay, left @ shape.conj(), floor)
+                taps = fit_taps(sent.delay, left @ shape.conj(), seen.floor)
                 left -= np.outer(sent.delay.of(taps), sent.doppler.of(shape))
                 self.moving += np.outer(taps, shape)
+                has_added |= bool(taps.any())
+        return has_added
 
     def _refined(self, left: Complexes, column: int) -> float:
         """Return the place of the highest peak near a column."""
@@ -132,18 +141,21 @@ class Channel:
         return shapes
 
 
-def searched_columns(sent: Sent) -> slice:
+def _searched_columns(sent: Sent) -> slice:
     """Return the columns in which the channel has lines."""
     reach = 0 if sent.coupling else sent.grid.max_bin
     return slice(sent.grid.zero_column - reach, sent.grid.zero_column + reach + 1)
 
 
-def outstanding_power(sent: Sent, residual_map: Complexes) -> tuple[float, float]:
-    """Return the |gain|² of the echoes that a residual's map shows, and its floor."""
-    floor = image_floor(residual_map, sent.grid.zero_column if sent.coupling else None)
-    power = powers(residual_map[:, searched_columns(sent)])
-    area = sent.delay.area * (1 if sent.coupling else sent.doppler.area)
-    return float(power[power > thresholds.channel_level * floor].sum()) / area, floor
+def survey(sent: Sent, residual_map: Complexes) -> Survey:
+    """Return what a residual's map shows."""
+    zero = sent.grid.zero_column
+    floor = image_floor(residual_map, zero if sent.coupling else None)
+    power = powers(residual_map[:, _searched_columns(sent)])
+    area = sent.delay.area if sent.coupling else sent.area
+    echoes = float(power[power > thresholds.channel_level * floor].sum()) / area
+    still = float(powers(residual_map[:, zero]).sum()) / sent.delay.area
+    return Survey(floor, echoes, float(power.max()), still)
 
 
 def fit_taps(delay: Response, profile: Complexes, floor: float) -> Complexes:

@@ -44,6 +44,18 @@ def _polynomial(x: Complexes, weights: Complexes, power: float) -> Complexes:
     return x * sum(terms)
 
 
+def cubic_share(residual: Complexes, replica: Complexes) -> float:
+    """Return the share of the residual that the replica's cube explains, as distortion makes it.
+
+    For Gaussian data, m·(2 - |m|²) has twice the power of m, and no part in common with it.
+    """
+    most = 2 * powers(replica).sum() * powers(residual).sum()
+    if not most:
+        return 0.0
+    cube = _polynomial(replica, CUBE, float(powers(replica[replica != 0]).mean()))
+    return float(abs(np.vdot(cube, residual)) ** 2 / most)
+
+
 @dataclasses.dataclass
 class Distortion:
     """The weights of one RX channel. They belong to the radio, so they carry over."""
@@ -58,16 +70,16 @@ class Distortion:
         """Return what the receiver adds to a replica."""
         return _receiver(sent, self.weights, replica)
 
-    def share(self, residual: Complexes, replica: Complexes) -> float:
-        """Return the share of the residual that the replica's cube explains."""
-        cube = _polynomial(replica, CUBE, float(powers(replica).mean()) or 1)
-        most = powers(cube).sum() * powers(residual).sum()
-        return float(abs(np.vdot(cube, residual)) ** 2 / (most or 1))
+    @property
+    def share(self) -> float:
+        """About the power that the weights add, as a share of the signal's."""
+        third, fifth = self.weights[ON][:2] + self.weights[BETWEEN][:2] + self.weights[RECEIVER]
+        return float(2 * abs(third) ** 2 + 3 * abs(fifth) ** 2)
 
     def refit(
         self, sent: Sent, residual: Complexes, replica: Complexes, taps: Complexes
     ) -> tuple[float, Distortion, complex]:
-        """Take one Gauss-Newton step. Return the share it explains, the weights, the gain's change."""
+        """Take one Gauss-Newton step. Return its share, the weights and the change of gain."""
         first = sent.chunks.starts[np.argmax(sent.is_active)]
         piece = slice(first, first + FITTED_SAMPLES)
         kept, residual, replica = (
@@ -86,7 +98,7 @@ class Distortion:
         columns = [(received(self.weights + step) - now) / NUDGE for step in steps]
         table = np.array([*columns, replica * kept, 1j * replica * kept])  # the gain is free
         gram, wanted = (table.conj() @ table.T).real, (table.conj() @ residual).real
-        gram += np.diag(thresholds.fit_loading**2 * np.diag(gram) + 1e-30)
+        gram += np.diag(thresholds.static_loading * np.diag(gram) + 1e-30)
 
         def solve(is_used: NDArray[np.bool_]) -> tuple[float, Reals]:
             """Return the share that the best step explains if the other weights become zero."""
@@ -107,14 +119,14 @@ class Distortion:
         weights = self.weights + change[:-2].view(complex)
         weights[FILTER] /= max(1, np.abs(weights[FILTER]).max() / LARGEST_TAP)
         share -= (wanted[-2:] ** 2).sum() / (gram[-1, -1] * powers(residual).sum())
-        return share, Distortion(weights), complex(*change[-2:])
+        return max(0.0, share), Distortion(weights), complex(*change[-2:])
 
 
 def _transmitter(tx: Complexes, power: float, weights: Complexes) -> Complexes:
     if not weights[: BESIDE.stop].any():
         return 0 * tx
-    size = scipy.fft.next_fast_len(len(tx) + 64)
-    half = np.exp(1j * np.pi * np.fft.fftfreq(size))  # half a sample earlier
+    size = int(scipy.fft.next_fast_len(len(tx) + 64))
+    half = np.exp(1j * np.pi * np.fft.fftfreq(size, 1))  # half a sample earlier
     neighbours = np.array([half**2, half**-2])
     ahead = 1 + weights[FILTER] @ neighbours
     spectrum = np.fft.fft(tx, size) * ahead

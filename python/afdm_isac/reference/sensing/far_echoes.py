@@ -17,6 +17,7 @@ from .gain import strongest_doppler, strongest_line
 from .sent import Sent
 
 PIECE_SHARE, SHORTEST_PIECE, LONGEST_PIECE = 1 / 27, 2048, 32768  # of the frame; samples
+EDGE_ROWS = 8  # of the map, in which the channel lacks room for an echo's taps
 ORDERS = 3  # Legendre polynomials, which follow an echo that migrates
 
 
@@ -51,7 +52,8 @@ def find_far_echo(sent: Sent, residual: Complexes) -> FarEcho:
     if not share * length > thresholds.chance_sigmas**2 * sent.delay.area:
         return FarEcho()
     doppler = strongest_doppler(sent, residual, lag, doppler)[0]
-    is_searched = abs(doppler) <= (grid.max_bin + 1) * grid.doppler_step and lag <= grid.start - 8
+    is_slow = abs(doppler) <= (grid.max_bin + 1) * grid.doppler_step
+    is_searched = is_slow and lag <= grid.start - EDGE_ROWS
     return FarEcho() if is_searched else FarEcho(float(share), lag, doppler)
 
 
@@ -63,10 +65,17 @@ def fit_far_echo(sent: Sent, residual: Complexes, echo: FarEcho) -> Complexes:
     places = (firsts + np.minimum(firsts + grid.block_len, grid.width)) / grid.width - 1
     floor = powers(residual).mean() * sent.delay.area / sent.energy
     samples = np.zeros_like(residual)
-    for order in range(ORDERS if sent.is_active.all() else 1):
+    # What is taken here never returns to the map, so nothing may be taken from within the search.
+    searched_rows = 0
+    if abs(echo.doppler) <= grid.dopplers[-1] and echo.lag > grid.start - EDGE_ROWS:
+        beyond = echo.lag - (grid.start - sent.delay.kernel.half_len + 2)
+        searched_rows = max(grid.lags // 2 - max(beyond, 0), 0)
+    # The polynomials are orthogonal only over a frame without silences.
+    for order in range(ORDERS if sent.energy > 0.8 * sent.echo_power * grid.width else 1):
         shape = math.sqrt(2 * order + 1) * scipy.special.eval_legendre(order, places)
         shape = shape * np.exp(2j * np.pi * echo.doppler * time)
         profile = scipy.signal.fftconvolve(residual * shape.conj(), delayed[::-1].conj(), "valid")
+        profile[:searched_rows] = 0
         taps = fit_taps(sent.delay, profile / sent.energy, floor)
         samples += shape * scipy.signal.oaconvolve(delayed, taps, "valid")
     return samples

@@ -16,7 +16,7 @@ from ..cfar import powers
 from ..thresholds import thresholds
 from . import interference
 from .channel import Channel
-from .distortion import Distortion
+from .distortion import Distortion, cubic_share
 from .far_echoes import find_far_echo, fit_far_echo
 from .gain import Knots, significant, track_gain
 from .phase import track_phase
@@ -42,6 +42,9 @@ class FrontEnd:
         replica: What the channel makes of the sent frame.
         residual: What is left, scaled so that echoes keep their gain.
         retained: The share of an echo that phase tracking leaves.
+        interference: The share of the residual that tones or a far echo still make.
+        echoes: The share that the map still shows.
+        is_distortion_settled: Another step of its fit would gain nothing.
     """
 
     def __init__(self, sent: Sent, window: Complexes, radio: Radio) -> None:
@@ -50,7 +53,16 @@ class FrontEnd:
         self.radio = Radio(radio.distortion)
         self._expected_tones = radio.tones
         self.replica = self.residual = 0 * window
-        self.retained, self.phase_variance, self.interference = 1.0, 0.0, 0.0
+        self.retained, self.phase_variance, self.interference, self.echoes = 1.0, 0.0, 0.0, 0.0
+        self.is_distortion_settled = True
+
+    def learnt(self) -> Radio:
+        """Return what the next frame starts from. A receiver that clips has no steady weights."""
+        return self.radio if self.is_distortion_settled else Radio(tones=self.radio.tones)
+
+    def power_left(self) -> float:
+        """Return the residual's power, as the |gain|² of an echo."""
+        return float(powers(self.residual).sum()) / self._sent.energy
 
     def subtract_replica(self) -> None:
         """Send the frame through the channel, and measure the gain against that."""
@@ -81,6 +93,8 @@ class FrontEnd:
         for frequency in self._expected_tones:
             self._cancel_tone(frequency)
         self._expected_tones = []
+        # An amplifier turns the phase with the envelope. Tracking would hide that from its fit.
+        is_distorted = cubic_share(self.residual, self.replica * kept) > thresholds.costly_share
         self.divide_by(self.ramp(drift))
         turn = np.exp(-2j * np.pi * drift * (knots.times - knots.times.mean()))
         # The rest only scales the replica. Were it movers after all, dividing would mix them.
@@ -90,7 +104,7 @@ class FrontEnd:
         self.residual = received - knots.joined(followed) * replica
         fast = received - knots.joined((1 + gain.measured) * turn) * replica
         self.retained, self.phase_variance = 1.0, 0.0
-        if phase := track_phase(sent.chunks, fast, replica):
+        if not is_distorted and (phase := track_phase(sent.chunks, fast, replica)):
             self.residual += (np.exp(-1j * phase.angles) - 1) * received
             self.retained, self.phase_variance = 1 - phase.taken, phase.variance
         if self.is_steady:
@@ -104,43 +118,47 @@ class FrontEnd:
         """Whether the replica is steady enough for its changes to be the radio's."""
         return bool(self.gain.change < thresholds.small_gain_change)
 
-    def refit(self, least: float, is_left_out: interference.Marks) -> float:
-        """Cancel the parts that make over this share of the residual, and return the largest.
-
-        Bursts are marked in the sent frame's `kept`, and a neighbour's bands in `is_left_out`.
-        """
+    def measure(self) -> float:
+        """Find each impairment's share of the residual, and return the largest."""
         sent, residual = self._sent, self.residual
         spectrum = interference.Spectrum(residual)
-        bursts, chunks = interference.loud_chunks(sent, residual)
-        neighbour, bands = interference.loud_bands(sent, spectrum, is_left_out)
+        self._bursts, self._loud_chunks = interference.loud_chunks(sent, residual)
+        neighbour, bands = interference.loud_bands(sent, spectrum)
         tones, frequency = interference.strongest_tone(spectrum)
-        far = find_far_echo(sent, residual)
-        image = self._iq_image()
+        far, image = find_far_echo(sent, residual), self._iq_image()
         distorted, distortion, gain = self._distortion()
         self.interference = max(tones, far.share)
-        parts: list[tuple[float, Callable[[], object]]] = [
-            (neighbour, lambda: np.copyto(is_left_out, bands)),
+        self.is_distortion_settled = distorted <= thresholds.least_share
+        self._parts: list[tuple[float, Callable[[], None]]] = [
             (tones * (len(self.radio.tones) < MOST_TONES), lambda: self._cancel_tone(frequency)),
             (far.share, lambda: self._subtract(fit_far_echo(sent, self.residual, far))),
-            (powers(image).sum() / powers(residual).sum(), lambda: self._subtract(image)),
+            (float(powers(image).sum() / powers(residual).sum()), lambda: self._subtract(image)),
             (distorted, lambda: self._take_distortion(distortion, gain)),
+            (neighbour * (neighbour > thresholds.costly_share), lambda: self._leave_out(bands)),
         ]
-        largest = max(share for share, _ in parts)
-        if bursts > max(least, largest):  # any other part may swell and fade too
-            sent.kept &= ~chunks
-            self.residual = residual * sent.chunks.spread(sent.kept)
-            return bursts
-        for share, cancel in parts:
+        return max(self._bursts, *(share for share, _ in self._parts))
+
+    def cancel(self, least: float) -> None:
+        """Cancel the impairments for which `measure` has just found over this share."""
+        sent, largest = self._sent, max(share for share, _ in self._parts)
+        if self._bursts > largest:  # any other part may swell and fade too
+            sent.kept &= ~self._loud_chunks
+            sent.describe()
+            self.residual = self.residual * sent.chunks.spread(sent.kept)
+            return
+        for share, cancel in self._parts:
             if share > max(least, largest / 4):  # what a large part hides is fitted better later
                 cancel()
-        return largest if largest > least else 0.0
+
+    def _leave_out(self, bands: interference.Marks) -> None:
+        self._sent.left_out, self._sent.band = bands, interference.notch_filter(self._sent, bands)
+        self._sent.describe()
 
     def _take_distortion(self, distortion: Distortion, gain: complex) -> None:
         self.radio.distortion = distortion
         self.channel.static.taps *= 1 + gain
-        self.residual = self.residual - gain * self.replica * self._sent.chunks.spread(
-            self._sent.kept
-        )
+        kept = self._sent.chunks.spread(self._sent.kept)
+        self.residual = self.residual - gain * self.replica * kept
 
     def _subtract(self, part: Complexes) -> None:
         self.samples = self.samples - part
@@ -149,6 +167,7 @@ class FrontEnd:
     def _cancel_tone(self, near: float) -> None:
         frequency, tone = interference.fit_tone(self._sent, self._knots, self.residual, near)
         by_chance = thresholds.chance_sigmas**2 * powers(self.residual).mean()
+        by_chance /= self._sent.kept_share
         if powers(tone).sum() > by_chance:
             self._subtract(tone)
             spacing = 1 / interference.BINS
@@ -165,8 +184,13 @@ class FrontEnd:
         return self._knots.joined(significant(weights, noise)) * mirrored
 
     def _distortion(self) -> tuple[float, Distortion, complex]:
-        distortion = self.radio.distortion
-        share = distortion.share(self.residual, self.replica)
-        if share < thresholds.least_share / 3 and not distortion.weights.any():
+        sent, distortion = self._sent, self.radio.distortion
+        share = cubic_share(self.residual, self.replica * sent.chunks.spread(sent.kept))
+        if share <= thresholds.least_share / 3 and not distortion.weights.any():
             return 0.0, distortion, 0
-        return distortion.refit(self._sent, self.residual, self.replica, self.channel.mean_taps())
+        # Phase tracking has taken a share of the distortion in quadrature with the replica. Unless
+        # that is made up for, the weights stay short of it, and tracking stays on to take the rest.
+        across = (self.residual * self.replica.conj()).imag / (powers(self.replica) + 1e-30)
+        more = 1 / max(2 * self.retained - 1, 1 / 3) - 1
+        untracked = (self.residual + 1j * more * across * self.replica) * self.retained
+        return distortion.refit(sent, untracked, self.replica, self.channel.mean_taps())

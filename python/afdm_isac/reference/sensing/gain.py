@@ -104,6 +104,16 @@ class Gain:
         return float(np.sqrt(np.mean(np.abs(self.logarithm) ** 2)))
 
 
+def _tails(alike: Reals) -> Reals:
+    """Return the power of the strongest mover's tails, which may lie along one axis.
+
+    They come from its kink where the cosine transform mirrors the frame's ends.
+    """
+    bins, line = np.arange(len(alike)), int(np.argmax(alike))
+    apart, upper = np.maximum(abs(bins - line) - SMOOTHED_BINS // 2, 1), line + SMOOTHED_BINS / 2
+    return 2 * SMOOTHED_BINS * alike[line] * (2 * upper / (np.pi * apart * (bins + upper))) ** 2
+
+
 def track_gain(sent: Sent, knots: Knots, residual: Complexes, replica: Complexes) -> Gain:
     """Tell the radio's changes of gain from movers beside the leakage.
 
@@ -127,10 +137,13 @@ def track_gain(sent: Sent, knots: Knots, residual: Complexes, replica: Complexes
     across = scipy.fft.dct(phase - phase.mean() - slope * time, norm="ortho")
 
     is_beyond = np.arange(len(time)) > 2 * sent.grid.width * sent.grid.dopplers[-1]
-    by_chance = np.median(np.minimum(_smoothed(along), _smoothed(across)))
+    alike = np.minimum(_smoothed(along), _smoothed(across))
+    by_chance = np.sort(alike)[len(alike) // 2]
+    is_moving = alike.max() > thresholds.one_axis_ratio * by_chance
+    least = np.maximum(by_chance, _tails(alike) * is_moving)
 
     def common(bins: Reals, others: Reals) -> Reals:
-        spared = np.where(is_beyond, by_chance, np.maximum(_smoothed(others), by_chance))
+        spared = np.maximum(least, _smoothed(others) * ~is_beyond)
         is_taken = _smoothed(bins) > thresholds.one_axis_ratio * spared
         taken: Reals = scipy.fft.idct(bins * is_taken, norm="ortho")
         return taken

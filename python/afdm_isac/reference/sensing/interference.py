@@ -1,6 +1,6 @@
 """What others send: bursts, a neighbour in part of the band, and tones.
 
-Twin of lib/sensing/front_end/bursts.h, neighbour.h and tones.h.
+Twin of lib/sensing/front_end/bursts.h, residual_spectrum.h and tones.h.
 """
 
 from __future__ import annotations
@@ -13,10 +13,10 @@ from numpy.typing import NDArray
 from ...checks import Complexes, Reals
 from ..thresholds import thresholds
 from .gain import Knots, significant, strongest_line
-from .sent import Sent
+from .sent import BANDS, Sent
 
-BINS, SEGMENTS, BANDS = 2048, 4, 64
-NOTCH_REACH, NOTCH_BETA = 64, 5.0  # a transition of one band to each side, and -54 dB
+BINS, SEGMENTS = 2048, 4
+NOTCH_REACH = 64  # under a Blackman window: a transition of one band to each side, and -70 dB
 Marks = NDArray[np.bool_]
 
 
@@ -24,7 +24,10 @@ def loud_chunks(sent: Sent, residual: Complexes) -> tuple[float, Marks]:
     """Return the share of the residual that bursts make, and their chunks."""
     energies = sent.chunks.sums(np.abs(residual) ** 2)
     levels = (energies / sent.chunks.lengths)[sent.kept & sent.is_active]
-    limits = thresholds.loud_ratio * np.sort(levels)[len(levels) // 4] * sent.chunks.lengths
+    # Until the loudest have gone, nothing else is cancelled well enough to be judged.
+    loudest = levels @ levels / (levels.sum() or 1)
+    limit = max(thresholds.loud_ratio * np.sort(levels)[len(levels) // 4], loudest / 100)
+    limits = limit * sent.chunks.lengths
     is_loud = (energies > limits) & (sent.chunks.lengths > sent.chunks.mean_len / 2)
     return float(np.sum((energies - limits)[is_loud]) / energies.sum()), is_loud
 
@@ -43,27 +46,31 @@ class Spectrum:
         self.bands: Reals = by_band[:, by_band.shape[1] // 2]
 
 
-def loud_bands(sent: Sent, spectrum: Spectrum, is_left_out: Marks) -> tuple[float, Marks]:
+def loud_bands(sent: Sent, spectrum: Spectrum) -> tuple[float, Marks]:
     """Return the share of the residual that a neighbour makes, and the bands to leave out."""
-    bands = len(spectrum.bands)
-    steps = np.arange(-bands // 2, bands // 2)
+    if len(spectrum.bands) < BANDS:
+        return 0.0, sent.left_out
+    steps = np.arange(-BANDS // 2, BANDS // 2)
     lagged = sent.whole_band.values.take(sent.grid.lags - 1 + steps, mode="clip")
-    middles = (np.arange(bands) + 0.5) / bands
+    middles = (np.arange(BANDS) + 0.5) / BANDS
     density = (np.exp(-2j * np.pi * np.outer(middles, steps)) @ lagged).real
-    own = spectrum.bands[(density > density.max() / 2) & ~is_left_out]
-    if bands < BANDS or not len(own):
-        return 0.0, is_left_out
+    own = spectrum.bands[(density > density.max() / 2) & ~sent.left_out]
+    if not len(own):
+        return 0.0, sent.left_out
     excess = spectrum.bands - thresholds.loud_ratio * np.sort(own)[len(own) // 4]
     is_loud = scipy.ndimage.maximum_filter1d(excess > 0, 3, mode="wrap")  # and the transition
-    return float(excess[excess > 0].sum()) * len(spectrum.bins) / bands, is_left_out | is_loud
+    left_out = sent.left_out | is_loud
+    if sent.share_passed(notch_filter(sent, left_out)) <= thresholds.silent_share:
+        return 0.0, sent.left_out  # there would be nothing left to sense
+    return float(excess[excess > 0].sum()) * len(spectrum.bins) / BANDS, left_out
 
 
-def notch_filter(is_left_out: Marks, most_reach: int) -> Complexes:
+def notch_filter(sent: Sent, left_out: Marks) -> Complexes:
     """Return the filter that passes the other bands."""
-    steps = np.arange(-min(NOTCH_REACH, most_reach), min(NOTCH_REACH, most_reach) + 1)
-    middles = (np.flatnonzero(is_left_out) + 0.5) / BANDS
+    reach = min(NOTCH_REACH, sent.grid.lags - 1)
+    steps, middles = np.arange(-reach, reach + 1), (np.flatnonzero(left_out) + 0.5) / BANDS
     taken = np.exp(2j * np.pi * np.outer(steps, middles)).sum(axis=1) * np.sinc(steps / BANDS)
-    weights: Complexes = ((steps == 0) - taken / BANDS) * np.kaiser(len(steps), NOTCH_BETA)
+    weights: Complexes = ((steps == 0) - taken / BANDS) * np.blackman(len(steps) + 2)[1:-1]
     return weights
 
 

@@ -1,7 +1,7 @@
 """Fast phase noise, by a Kalman smoother on a random walk.
 
-Twin of lib/sensing/front_end/phase_tracker.h. Variances count in that of one measurement at the
-replica's mean power.
+Twin of lib/sensing/front_end/phase_tracker.h and corrector.h. Variances count in that of one
+measurement at the replica's mean power.
 """
 
 from __future__ import annotations
@@ -18,7 +18,7 @@ from .sent import Chunks
 UNKNOWN_PHASE = 1e3
 STEP_RATIO, RUNGS = 4.0, 8
 SEGMENT_LEN = 384  # samples that are smoothed together
-TRIALS = 48  # segments on which the tracker is tuned
+TRIALS = 16  # segments on which the tracker is tuned; up to three times as many in a long frame
 
 
 class Phase(NamedTuple):
@@ -57,12 +57,12 @@ def track_phase(chunks: Chunks, fast: Complexes, replica: Complexes) -> Phase | 
     firsts = chunks.starts[:: int(SEGMENT_LEN / chunks.mean_len)]
     lengths = np.diff(firsts, append=len(replica))
     is_within = np.arange(lengths.max())[:, None] < lengths  # a segment to each column
-    power = float(np.mean(np.abs(replica) ** 2)) or 1
+    power = float(np.sum(np.abs(replica) ** 2)) / max(np.count_nonzero(replica), 1) or 1
     along, weights = np.zeros(is_within.shape, complex), np.zeros(is_within.shape)
     along.T[is_within.T] = fast * replica.conj() / power
     weights.T[is_within.T] = np.abs(replica) ** 2 / power
 
-    trials = min(TRIALS, len(firsts))
+    trials = min(TRIALS * min(max(len(firsts) // (8 * TRIALS), 1), 3), len(firsts))
     tried = len(firsts) * (2 * np.arange(trials) + 1) // (2 * trials)
     in_phase, quadrature = (np.sum(x[:, tried] ** 2) for x in (along.real, along.imag))
     by_chance = thresholds.chance_sigmas * math.sqrt(8 / max(weights[:, tried].sum(), 1))

@@ -1,4 +1,7 @@
-"""A frame's levels, and what limits its floor. Twin of lib/sensing/quality.h."""
+"""A frame's levels, and what limits its floor.
+
+Twin of lib/sensing/quality.h and front_end/noise_meter.h.
+"""
 
 from __future__ import annotations
 
@@ -33,13 +36,14 @@ def measure_noise(residual: Complexes, replica: Complexes) -> Noise:
     length = min(PIECE_LEN, len(residual) // PIECES)
     firsts = (len(residual) - length) * np.arange(PIECES) // (PIECES - 1)
     index = (firsts[:, None] + np.arange(length)).ravel()
+    faint = thresholds.faint_envelope * powers(replica).mean()
     index = index[residual[index] != 0]
     along, weights = residual[index] * replica[index].conj(), powers(replica[index])
     total = float(powers(residual[index]).sum()) / max(len(index), 1)
     if not weights.any():
         return Noise(total, total, total, total)
     in_phase, quadrature = (2 * np.sum(x**2) / weights.sum() for x in (along.real, along.imag))
-    is_faint = weights < thresholds.faint_envelope * weights.mean()
+    is_faint = weights < faint
     if weights[is_faint].sum() <= 0.005 * weights.sum():  # a constant envelope is never faint
         return Noise(total, in_phase, in_phase, quadrature)
     thermal = 2 * np.sum(along.real[is_faint] ** 2) / weights[is_faint].sum()
@@ -68,39 +72,39 @@ def judge_quality(
 ) -> Quality:
     """Put together what the stages have measured in one channel."""
     front_end, rx_power = cancelled.channels[k], float(powers(rx).mean())
-    noise = measure_noise(front_end.residual * front_end.retained, front_end.replica)
-    blanked, echoes = 1 - sent.chunks.spread(sent.kept).mean(), cancelled.unexplained[k]
+    noise, retained = measure_noise(front_end.residual, front_end.replica), front_end.retained
+    blanked, echoes = 1 - sent.kept_share, front_end.echoes
     neighbour = 1 - sent.band_share * (1 - front_end.interference)
     least = thresholds.dynamic_range * rx_power
-    # Tracking takes as much of the noise as of an echo. All else that is lost is lost to both.
-    left = noise.total / front_end.retained**2
-    thermal = noise.thermal * (1 - blanked) * (1 - neighbour) * (1 - echoes)
-    excess_db = max(
-        -_decibels(front_end.retained), _decibels(left) - _decibels(max(thermal, least))
-    )
+    # The residual was scaled up by 1/retained, as far as the floor rose against an echo.
+    thermal = noise.thermal * retained**2 * (1 - blanked) * (1 - neighbour) * (1 - echoes)
+    excess_db = max(-_decibels(retained), _decibels(noise.total) - _decibels(max(thermal, least)))
 
-    has_leakage, ratio = seen.direct_row is not None, thresholds.swelling_ratio
-    swells = noise.total > least and noise.in_phase > ratio * noise.thermal
-    is_tracked = front_end.retained < 1
-    causes = {
-        "bursts": blanked > thresholds.limiting_share,
-        "interference": neighbour > thresholds.limiting_share,
-        "echoes": echoes > thresholds.limiting_share,
-        "leakage": options.clutter == "none" and has_leakage,
-        # Phase noise far over all else leaves some in phase too, through the receiver's filter.
-        "phase_noise": (is_tracked and not swells)
-        or 1 - front_end.retained > 1.1 * thresholds.limiting_share
-        or noise.quadrature > ratio * noise.in_phase,
-        "distortion": noise.in_phase > math.sqrt(ratio) * noise.thermal,
-        "interference ": True,
-    }
-    # A saturated amplifier or converter leaves much at every envelope, and hides the thermal noise.
-    is_raised = excess_db > thresholds.notable_excess_db
-    is_raised |= swells and bool(front_end.radio.distortion.weights.any())
-    is_raised |= rx_power > 0.5 and _fills_a_square(rx[:4096]) and _is_clipped(rx)
-    limit = "noise"
-    if is_raised:
-        limit = "clipping" if _is_clipped(rx) else next(filter(causes.get, causes)).strip()
+    # What is left of saturation or clipping is there at every envelope, and so hides the thermal
+    # noise.
+    much, ratio = thresholds.limiting_share, thresholds.swelling_ratio
+    distortion, swells = front_end.radio.distortion, noise.in_phase > ratio * noise.thermal
+    is_gross = distortion.share > max(
+        thresholds.saturated_share, 10 * noise.total / (rx_power or 1)
+    )
+    is_saturated = distortion.weights.any() and noise.total > least and (swells or is_gross)
+    is_overdriven = rx_power > 0.5 and _fills_a_square(rx[:4096])
+    is_raised, has_leakage = excess_db > thresholds.notable_excess_db, seen.direct_row is not None
+    may_clip = is_raised or is_saturated or is_overdriven or not front_end.is_distortion_settled
+    # Phase noise far over all else leaves some in phase too, through the receiver's filter.
+    is_jittery = retained < 1 and not swells
+    is_jittery |= 1 - retained > 1.1 * much or noise.quadrature > ratio * noise.in_phase
+    causes = [
+        ("clipping", may_clip and _is_clipped(rx)),  # which is blanked as bursts are
+        ("distortion" if is_saturated else "noise", not is_raised),
+        ("bursts", blanked > much),
+        ("interference", neighbour > much),
+        ("echoes", echoes > much),
+        ("leakage", options.clutter == "none" and has_leakage),
+        ("phase_noise", is_jittery),
+        ("distortion", is_saturated or noise.in_phase > math.sqrt(ratio) * noise.thermal),
+    ]
+    limit = next((name for name, holds in causes if holds), "interference")
 
     floor_db = _decibels(seen.floor * sent.echo_power)
     level = threshold_factor(options.pfa, degrees=seen.mix.degrees) / sent.delay.peak**2
@@ -109,12 +113,12 @@ def judge_quality(
     return Quality(
         received_db=_decibels(rx_power),
         leakage_db=_decibels(leakage) if has_leakage else None,
-        cancellation_db=_decibels(rx_power) - _decibels(max(left, least)),
+        cancellation_db=_decibels(rx_power) - _decibels(max(noise.total, least)),
         floor_db=floor_db,
         weakest_echo_db=floor_db + _decibels(level),
         excess_db=excess_db,
         phase_noise_deg=math.degrees(math.sqrt(front_end.phase_variance)) or None,
         offset=cancelled.offset * sent.waveform.sample_rate if is_followed else None,
-        blanked=float(blanked),
+        blanked=blanked,
         limit=limit,
     )

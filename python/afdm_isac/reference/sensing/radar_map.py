@@ -45,8 +45,26 @@ class RadarMap:
         self.static = sent.delay.of(np.array([each.static.taps for each in channels]))
         self.static += whole[..., zero]
         self.moving = whole - whole[..., [zero]] * sent.static_shape(sent.doppler)
+        if any(each.moving.any() for each in channels):
+            self.floor = min(max(self._windowed_floor(), least), self.floor)
         self._refocus(options)
         self.direct_row = self._find_direct_path()
+
+    def _windowed_floor(self) -> float:
+        """Measure the floor under a window, where the echoes' sidelobes do not count.
+
+        The residual's map also holds the errors of the moving part, which adding that cancels.
+        """
+        sent, grid = self._sent, self._sent.grid
+        down, across = sent.delay.window("kaiser"), sent.doppler.window("kaiser")
+        reach, margin = len(down) // 2, grid.zero_column - grid.max_bin
+        cells = (grid.lags - 2 * reach) * (2 * grid.max_bin + 1)
+        if cells < thresholds.floor_cells or len(across) // 2 > 2 * margin:
+            return self.floor  # too few cells have room for the window
+        values = filtered(filtered(self.moving, down, 1), across, 2)
+        sizes = self.mix.sizes(values[:, reach:-reach, margin:-margin])
+        gain = sent.delay.noise_gain(down) * sent.doppler.noise_gain(across)
+        return image_floor(sizes, None, self.mix.degrees) / gain
 
     def _refocus(self, options: SensingOptions) -> None:
         sent, wf = self._sent, self._sent.waveform
@@ -62,7 +80,7 @@ class RadarMap:
             self.moving = focused if self.is_refocused else self.moving
 
     def _find_direct_path(self) -> float | None:
-        """It is the first clear static path nearby. A window keeps sidelobes from passing for it."""
+        """Take the first clear static path nearby. Under a window, no sidelobe passes for it."""
         sent, top = self._sent, -self._sent.grid.first_lag
         reach = min(math.ceil(thresholds.direct_path_cells * sent.delay.cell), sent.max_lag // 2)
         # Under a window, a mover has no part at zero Doppler.

@@ -62,10 +62,12 @@ class Response:
 
     def climb(self, values: Complexes, start: float, low: float, high: float) -> float:
         """Return the place of the peak near `start`, within these limits."""
+
+        def height(at: float) -> float:
+            return abs(complex(self.read(values, at))) ** 2
+
         for step in STEPS:
-            start = climb(
-                lambda at: abs(self.read(values, at)) ** 2, start, step * self.cell, low, high
-            )[0]
+            start = climb(height, start, step * self.cell, low, high)[0]
         return start
 
     def of(self, taps: Complexes | Reals) -> Complexes:

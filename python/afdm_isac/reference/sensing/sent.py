@@ -18,6 +18,7 @@ from .response import Response
 
 CHUNK_LEN = 128  # samples, or as near as gives a block a whole number of chunks
 SHORTEST_CHIRP = 64  # samples
+BANDS = 64  # in which a neighbour is sought
 
 
 class Chunks:
@@ -47,7 +48,8 @@ class Sent:
     Attributes:
         delay, doppler: An echo's response along the map's rows and columns.
         kept: Whether each chunk is used, or blanked.
-        band: The filter that leaves out a neighbour's frequencies, or None.
+        left_out: Whether each band is left to a neighbour.
+        band: The filter that passes the others, or None.
         ambiguity: The amplitude of the frame's ambiguity peaks, as pilots make them; 0 for data.
         coupling: For one chirp, the samples of delay that a Doppler cell looks like. Otherwise 0.
     """
@@ -58,29 +60,37 @@ class Sent:
         self.waveform, self.grid, self.max_lag, self.tx = waveform, grid, max_lag, tx
         self.chunks = Chunks(grid)
         self.is_real = abs(tx @ tx) > thresholds.real_reference * np.vdot(tx, tx).real
-        self.levels = self._levels()
-        self.is_active = self.levels > thresholds.silent_share * np.quantile(self.levels, 0.98)
-        self.kept = np.ones(len(self.levels), bool)
-        self.band: Complexes | None = None
+        self.levels, self.is_active = self._levels()
+        if not self.is_active.any():
+            raise ValueError(
+                "tx is all zero but for the frame's very ends, whose echoes fall outside the frame"
+            )
         lagged = scipy.signal.fftconvolve(np.r_[tx, tx[: grid.lags - 1]], tx[::-1].conj(), "valid")
         self.whole_band = Response(np.r_[lagged[:0:-1].conj(), lagged], kernel)
-        self.describe()
+        self.use_all()
         self.echo_power = self.energy / self.chunks.lengths[self.is_active].sum()
         self.ambiguity = self._symbol_correlation()
         self.coupling = self._coupling()
 
-    def _levels(self) -> Reals:
-        """Return an echo's power in each chunk, without the changes that random data makes.
+    def _levels(self) -> tuple[Reals, NDArray[np.bool_]]:
+        """Return an echo's power in each chunk, and whether that is more than silence.
 
-        Those are its data sidelobes, which a modelled echo must not get back.
+        The changes that random data makes are its sidelobes, which a modelled echo must not get
+        back. So they are evened out.
         """
         echo = self.tx[self.grid.lags // 2 :][: self.grid.width]
         levels = self.chunks.sums(np.abs(echo) ** 2) / self.chunks.lengths
-        usual = np.quantile(levels, 0.98) / 2
-        is_usual = levels > usual / thresholds.loud_ratio
-        return np.where(
-            is_usual, np.average(levels, weights=is_usual * self.chunks.lengths), levels
-        )
+        loud = np.sort(levels)[math.ceil(0.98 * (len(levels) - 1))]
+        is_usual = levels > loud / (2 * thresholds.loud_ratio)
+        if is_usual.any():
+            levels[is_usual] = np.average(levels, weights=is_usual * self.chunks.lengths)
+        return levels, levels > thresholds.silent_share * loud
+
+    def use_all(self) -> None:
+        """Leave out nothing of the time or of the band."""
+        self.kept, self.left_out = np.ones(len(self.levels), bool), np.zeros(BANDS, bool)
+        self.band: Complexes | None = None
+        self.describe()
 
     def describe(self) -> None:
         """Renew the responses, and a unit echo's `energy`, when `kept` or `band` has changed."""
@@ -92,10 +102,12 @@ class Sent:
         self.delay, self.band_share = self.whole_band, 1.0
         if self.band is not None:
             self.delay = self.whole_band.filtered(self.band)
-            self.band_share = self._band_share(self.band)
+            self.band_share = self.share_passed(self.band)
+        self.kept_share = float(self.chunks.spread(self.kept).mean())
         self.energy = float(weights.sum()) * self.band_share
 
-    def _band_share(self, band: Complexes) -> float:
+    def share_passed(self, band: Complexes) -> float:
+        """Return the share of an echo that a filter passes."""
         steps = np.arange(len(band)) - len(band) // 2
         return float((band @ self.whole_band.values[self.grid.lags - 1 - steps]).real)
 

@@ -45,14 +45,13 @@ def impulse_responses(sent: Sent, front_end: FrontEnd, drift: float) -> Complexe
         time = (symbol + 0.5) * length - 0.5 - grid.centre
         means = np.exp(2j * np.pi * grid.dopplers * time) * np.sinc(grid.dopplers * length)
         taps = channel.static.taps + channel.moving @ means
-        row = np.convolve(pulse, taps, "valid")[-grid.first_lag :][: lags + 1]
+        row = scipy.signal.convolve(pulse, taps, "valid")[-grid.first_lag :][: lags + 1]
         tx = sent.tx[grid.start + start - lags : grid.start + end]
         energy = np.sum(np.abs(tx[lags // 2 :][: end - start]) ** 2) * sent.band_share
         if energy > thresholds.silent_share * sent.echo_power * (end - start):
             row += scipy.signal.correlate(front_end.residual[start:end], tx, "valid") / energy
         rows.append(row * np.exp(2j * np.pi * drift * time))
-    responses: Complexes = np.array(rows) / unit
-    return responses
+    return np.array(rows, complex) / complex(unit)
 
 
 def _pulse(sent: Sent) -> Complexes:

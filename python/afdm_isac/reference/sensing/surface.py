@@ -6,6 +6,7 @@ Twin of lib/sensing/detection/likelihood_surface.h. Places are in the map's rows
 from __future__ import annotations
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -26,7 +27,7 @@ class Path:
         gain: In each channel, at the middle of the window.
         visible: The share of each gain that clutter removal has left.
         power: The likelihood's height, with its curvatures per row² and per column².
-        misfit: The highest amplitude that it has left in its own core.
+        misfits: The power over the noise that it has left in its core, along each axis.
     """
 
     row: float
@@ -35,7 +36,7 @@ class Path:
     visible: Reals
     power: float
     curvatures: tuple[float, float]
-    misfit: float = 0.0
+    misfits: tuple[float, float] = (0.0, 0.0)
 
     @property
     def seen(self) -> Complexes:
@@ -61,13 +62,8 @@ class Surface:
         mix: ChannelMix,
         floor: float,
     ) -> None:
-        self.sent, self.values, self.clutter, self.mix, self.floor = (
-            sent,
-            values,
-            clutter,
-            mix,
-            floor,
-        )
+        self.sent, self.values, self.clutter = sent, values, clutter
+        self.mix, self.floor = mix, floor
         self.delay, self.doppler = axes
         self.is_nulled = True
         self._static = sent.static_shape(self.doppler)
@@ -106,12 +102,12 @@ class Surface:
 
     def overlap(self, row: float) -> Reals:
         """Return the share of a moving echo's power that the projection takes in each channel."""
-        return self.copy_gains(row, row).real / self.delay.peak
+        return self.copy_gains(row, row).real
 
     def copy_gains(self, source: float, row: float) -> Complexes:
         """Return the gains with which the projection copies a moving echo to another row."""
         there, here = (self.delay.read(self.profiles, at) for at in (source, row))
-        return there.conj() * here / self._energies
+        return there.conj() * here / (self._energies * self.delay.peak)
 
     def refine(self, row: float, column: float) -> Path:
         """Return the maximum-likelihood echo near a place."""
@@ -129,16 +125,11 @@ class Surface:
         columns = grid.zero_column - grid.max_bin - 1.999, grid.zero_column + grid.max_bin + 1.999
         down = across = 0.0
         for step in STEPS:
-            row, down = climb(
-                lambda at, c=column: height(at, c), row, step * self.delay.cell, *rows
-            )  # type: ignore[misc]
+            in_column = functools.partial(height, column=column)
+            row, down = climb(in_column, row, step * self.delay.cell, *rows)
             if not self.sent.coupling:
-                column, across = climb(
-                    lambda at, r=row: height(r, at),  # type: ignore[misc]
-                    column,
-                    step * self.doppler.cell,
-                    *columns,
-                )
+                in_row = functools.partial(height, row)
+                column, across = climb(in_row, column, step * self.doppler.cell, *columns)
         share = visible(row, column)
         gain = self.read(row, column) / (share**2 * self.delay.peak)
         return Path(row, column, gain, share, height(row, column), (down, across))
@@ -157,11 +148,22 @@ class Surface:
         self.values += profiles[..., None] * self._static
         self.is_nulled = False
 
-    def highest_around(self, row: float, column: float, cells: float) -> float:
+    def highest_around(self, row: float, column: float, down: float, across: float) -> float:
         """Return the highest amplitude within so many cells of a place, or the nearest steps."""
-        spans = [
-            slice(max(0, math.ceil(at - reach)), max(0, math.floor(at + reach) + 1))
-            for at, axis in ((row, self.delay), (column, self.doppler))
-            for reach in [max(cells * axis.cell, 1)]
-        ]
-        return float(np.abs(self.mix.sizes(self.values[:, spans[0], spans[1]])).max(initial=0))
+
+        def span(at: float, reach: float) -> slice:
+            first, last = math.ceil(at - max(reach, 1)), math.floor(at + max(reach, 1))
+            return slice(max(0, first), max(0, last + 1))
+
+        rows, columns = span(row, down * self.delay.cell), span(column, across * self.doppler.cell)
+        return float(np.abs(self.mix.sizes(self.values[:, rows, columns])).max(initial=0))
+
+    def apart(self, one: Path, other: Path) -> tuple[float, float]:
+        """Return the distance in delay and in Doppler, in cells."""
+        down, across = abs(one.row - other.row), abs(one.column - other.column)
+        return down / self.delay.cell, across / self.doppler.cell
+
+    def near(self, paths: list[Path], row: float, column: float, cells: float) -> list[Path]:
+        """Return those of the paths that lie within so many cells of a place."""
+        down, across = cells * self.delay.cell, cells * self.doppler.cell
+        return [p for p in paths if abs(p.row - row) < down and abs(p.column - column) < across]

@@ -1,1 +1,1 @@
-"""Twins of the parts in lib/sensing/cancellation/, whose headers give the reasons."""
+"""The parts of the canceller as version 0.2.0 released them."""

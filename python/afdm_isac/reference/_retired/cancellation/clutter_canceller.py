@@ -1,4 +1,4 @@
-"""The static paths, and all that a front end does to them. Twin of clutter_canceller.h.
+"""The static paths, and all that a front end does to them.
 
 It has none of the short cuts: every pass fits everything anew, and no frame knows of another.
 """
@@ -11,9 +11,9 @@ import dataclasses
 import numpy as np
 
 from ...checks import Complexes
+from .._old_thresholds import thresholds
 from ..clutter import StaticFit
 from ..reference_signal import Reference
-from .._old_thresholds import thresholds
 from .decomposition import Decomposition, Impairment
 from .distortion import DistortionCanceller
 from .far_echoes import FarEchoCanceller

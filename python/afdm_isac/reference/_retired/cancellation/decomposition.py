@@ -1,4 +1,4 @@
-"""A window as residual + clutter + other paths. Twin of decomposition.h and slow_track.h."""
+"""A window as residual + clutter + other paths."""
 
 from __future__ import annotations
 
@@ -9,8 +9,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ...checks import Complexes, Reals
-from ..ambiguity import Grid
 from .._old_thresholds import thresholds
+from ..ambiguity import Grid
 
 WANTED_CHUNK_LEN = 128
 

@@ -1,4 +1,4 @@
-"""The transmitter's and the receiver's distortion. Twin of distortion.h."""
+"""The transmitter's and the receiver's distortion."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ import scipy.signal
 import scipy.special
 
 from ...checks import Complexes
+from .._old_thresholds import thresholds
 from ..clutter import StaticChannel
 from ..reference_signal import Reference
-from .._old_thresholds import thresholds
 from .decomposition import Decomposition
 
 # Each term is s·L(|s|²) with the Laguerre polynomial of an order, taken this many samples ahead of

@@ -1,4 +1,4 @@
-"""Echoes from beyond the search. Twin of far_search.h and far_echoes.h."""
+"""Echoes from beyond the search."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import scipy.signal
 import scipy.special
 
 from ...checks import Complexes, Reals
+from .._old_thresholds import thresholds
 from ..peak import STEPS, climb
 from ..pulse import ORDERS
 from ..reference_signal import Reference
-from .._old_thresholds import thresholds
 from .decomposition import Chunks, Decomposition
 from .periodogram import strongest_line
 

@@ -1,4 +1,4 @@
-"""The clutter's slow gain and its IQ image. Twin of gain_tracker.h."""
+"""The clutter's slow gain and its IQ image."""
 
 from __future__ import annotations
 
@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ...checks import Reals
+from .._old_thresholds import thresholds
 from ..ambiguity import fast_length
 from ..reference_signal import Reference
-from .._old_thresholds import thresholds
 from .decomposition import Decomposition, SlowTrack
 from .periodogram import hann
 

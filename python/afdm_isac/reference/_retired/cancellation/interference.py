@@ -1,4 +1,4 @@
-"""Other transmitters' bursts, and tones. Twin of bursts.h and tones.h."""
+"""Other transmitters' bursts, and tones."""
 
 from __future__ import annotations
 
@@ -6,8 +6,8 @@ import numpy as np
 import scipy.ndimage
 
 from ...checks import Complexes, Reals
-from ..reference_signal import Reference
 from .._old_thresholds import thresholds
+from ..reference_signal import Reference
 from .decomposition import Decomposition, SlowTrack
 from .periodogram import hann, strongest_line
 

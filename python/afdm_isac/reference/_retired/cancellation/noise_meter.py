@@ -1,4 +1,4 @@
-"""The thermal noise within a residual. Twin of noise_meter.h."""
+"""The thermal noise within a residual."""
 
 from __future__ import annotations
 

@@ -1,4 +1,4 @@
-"""An offset between the TX and the RX frequency. Twin of offset.h."""
+"""An offset between the TX and the RX frequency."""
 
 from __future__ import annotations
 
@@ -9,9 +9,9 @@ import scipy.signal
 
 from ...checks import Complexes
 from ...waveform import SPEED_OF_LIGHT
+from .._old_thresholds import thresholds
 from ..clutter import DirectPath, StaticChannel, StaticFit
 from ..reference_signal import Reference
-from .._old_thresholds import thresholds
 from .far_echoes import strongest_doppler
 
 

@@ -1,4 +1,4 @@
-"""The strongest line in a short series. Twin of lib/dsp/periodogram.h."""
+"""The strongest line in a short series."""
 
 from __future__ import annotations
 

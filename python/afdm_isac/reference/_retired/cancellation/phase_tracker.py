@@ -1,4 +1,4 @@
-"""Fast phase noise, by a Kalman smoother on a random walk. Twin of phase_tracker.h.
+"""Fast phase noise, by a Kalman smoother on a random walk.
 
 Variances count in that of one measurement at the clutter's mean power.
 """
