@@ -102,17 +102,21 @@ class Channel:
         is_ambiguous = sent.ambiguity > 0.45  # a copy may be as high as its echo
         copies = 0 if is_ambiguous else (2 * sent.ambiguity) ** 2 * seen.highest
         level, has_added = max(thresholds.channel_level * seen.floor, copies), False
+        is_open = np.ones((len(left), 1), bool)  # a row that has sunk under the level is done
         for _ in range(1 if is_ambiguous else thresholds.most_lines):
             power = powers(left[:, columns])
-            scores = np.sum(power, axis=0, where=power > level)
+            is_open &= power.max(axis=1, keepdims=True) > level
+            scores = np.sum(power, axis=0, where=is_open & (power > level))
             if scores.max() <= least_power * sent.delay.area:
                 break
             rivals = np.flatnonzero(scores >= scores.max() * (0.7 if is_ambiguous else 1))
-            lines = [self._refined(left, columns.start + each) for each in rivals]
+            lines = [self._refined(left * is_open, columns.start + each) for each in rivals]
             column = max(lines, key=lambda at: powers(sent.doppler.read(left, at)).sum())
             for shape in self._shapes(column):
                 taps = fit_taps(sent.delay, left @ shape.conj(), seen.floor)
-                left -= np.outer(sent.delay.of(taps), sent.doppler.of(shape))
+                fitted = sent.delay.of(taps)
+                fitted *= powers(fitted) > seen.floor / 4  # less would not show
+                left -= np.outer(fitted, sent.doppler.of(shape))
                 self.moving += np.outer(taps, shape)
                 has_added |= bool(taps.any())
         return has_added

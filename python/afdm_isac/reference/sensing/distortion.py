@@ -29,6 +29,7 @@ ON, BETWEEN, BESIDE, RECEIVER, FILTER = GROUPS = (
     slice(10, 12),
 )
 WEIGHTS = 12
+REVIEWED_SAMPLES = 4096  # on which chance explains a tenth of `least_share`
 FITTED_SAMPLES = 32768  # on which the weights take up 1/2000 of whatever else the residual holds
 CUBE = np.ones(1, complex)  # the weights of the third order alone
 NUDGE = 0.01  # of a tap of F, for its derivative
@@ -68,7 +69,7 @@ class Distortion:
 
     def compression(self, sent: Sent, replica: Complexes) -> Complexes:
         """Return what the receiver adds to a replica."""
-        return _receiver(sent, self.weights, replica)
+        return _receiver(sent, self.weights[RECEIVER], replica)
 
     @property
     def share(self) -> float:
@@ -80,23 +81,36 @@ class Distortion:
         self, sent: Sent, residual: Complexes, replica: Complexes, taps: Complexes
     ) -> tuple[float, Distortion, complex]:
         """Take one Gauss-Newton step. Return its share, the weights and the change of gain."""
-        first = sent.chunks.starts[np.argmax(sent.is_active)]
-        piece = slice(first, first + FITTED_SAMPLES)
-        kept, residual, replica = (
-            x[piece] for x in (sent.chunks.spread(sent.kept), residual, replica)
-        )
-        tx = sent.tx[first:][: len(kept) + len(taps) - 1]
+        step = self._step(sent, residual, replica, taps, REVIEWED_SAMPLES)
+        if step[0] > thresholds.least_share:
+            step = self._step(sent, residual, replica, taps, FITTED_SAMPLES)
+        return step
+
+    def _step(
+        self, sent: Sent, residual: Complexes, replica: Complexes, taps: Complexes, samples: int
+    ) -> tuple[float, Distortion, complex]:
+        """Fit about so many samples, in blocks that are spread over the frame."""
+        grid, stride = sent.grid, max(1, int(sent.energy / sent.echo_power / samples))
+        blocks = np.arange(min(stride, grid.blocks) // 2, grid.blocks, stride)
+        spans = grid.block_len * blocks[:, None] + np.arange(grid.block_len + grid.lags - 1)
+        tx, times = np.pad(sent.tx, (0, grid.block_len))[spans], spans[:, : grid.block_len]
+        is_fitted = np.pad(sent.kept_samples, (0, grid.block_len))[times]
+        times = times[is_fitted]
+        orders = np.array([_receiver(sent, each, replica)[times] for each in np.eye(2) + 0j])
+        residual, replica = residual[times], replica[times]
+        if not residual.any() or not replica.any():
+            return 0.0, self, 0
 
         def received(weights: Complexes) -> Complexes:
             added = _transmitter(tx, sent.echo_power, weights)
-            through = scipy.signal.oaconvolve(added, taps, "valid")
-            return (through + _receiver(sent, weights, replica)) * kept
+            through = scipy.signal.fftconvolve(added, taps[None], "valid", axes=1)
+            return through[is_fitted] + weights[RECEIVER] @ orders
 
         # A weight's real and imaginary part each have a column, since F enters with its conjugate.
         steps = NUDGE * np.kron(np.eye(WEIGHTS), [[1], [1j]])
         now = received(self.weights)
         columns = [(received(self.weights + step) - now) / NUDGE for step in steps]
-        table = np.array([*columns, replica * kept, 1j * replica * kept])  # the gain is free
+        table = np.array([*columns, replica, 1j * replica])  # the gain is free
         gram, wanted = (table.conj() @ table.T).real, (table.conj() @ residual).real
         gram += np.diag(thresholds.static_loading * np.diag(gram) + 1e-30)
 
@@ -125,7 +139,7 @@ class Distortion:
 def _transmitter(tx: Complexes, power: float, weights: Complexes) -> Complexes:
     if not weights[: BESIDE.stop].any():
         return 0 * tx
-    size = int(scipy.fft.next_fast_len(len(tx) + 64))
+    size = int(scipy.fft.next_fast_len(tx.shape[-1] + 64))
     half = np.exp(1j * np.pi * np.fft.fftfreq(size, 1))  # half a sample earlier
     neighbours = np.array([half**2, half**-2])
     ahead = 1 + weights[FILTER] @ neighbours
@@ -134,11 +148,11 @@ def _transmitter(tx: Complexes, power: float, weights: Complexes) -> Complexes:
     total = np.fft.fft(_polynomial(on, weights[ON], power))
     total += np.fft.fft(_polynomial(on, CUBE, power)) * (weights[BESIDE] @ neighbours)
     total += np.fft.fft(_polynomial(between, weights[BETWEEN], power)) / half
-    return np.fft.ifft(total / ahead)[: len(tx)]
+    return np.fft.ifft(total / ahead)[..., : tx.shape[-1]]
 
 
 def _receiver(sent: Sent, weights: Complexes, replica: Complexes) -> Complexes:
-    if not weights[RECEIVER].any() or not replica.any():
+    if not weights.any() or not replica.any():
         return 0 * replica
     power = float(powers(replica).mean())
-    return sent.without_band_edge(_polynomial(replica, weights[RECEIVER], power))
+    return sent.without_band_edge(_polynomial(replica, weights, power))

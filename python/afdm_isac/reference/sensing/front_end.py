@@ -39,7 +39,8 @@ class FrontEnd:
 
     Attributes:
         samples: The received window, less the interference and the drift found so far.
-        replica: What the channel makes of the sent frame.
+        replica: What the channel makes of the sent frame, with the gain and the phase that have
+            been followed. It is zero where the samples are blanked.
         residual: What is left, scaled so that echoes keep their gain.
         retained: The share of an echo that phase tracking leaves.
         interference: The share of the residual that tones or a far echo still make.
@@ -67,11 +68,10 @@ class FrontEnd:
     def subtract_replica(self) -> None:
         """Send the frame through the channel, and measure the gain against that."""
         sent, distortion = self._sent, self.radio.distortion
-        self.replica = self.channel.replica(distortion.radiated(sent))
-        self.replica += distortion.compression(sent, self.replica)
-        kept = sent.chunks.spread(sent.kept)
-        self.residual = (self.samples - self.replica - self.channel.static.dc) * kept
-        self.gain = track_gain(sent, self._knots, self.residual, self.replica * kept)
+        replica, kept = self.channel.replica(distortion.radiated(sent)), sent.kept_samples
+        self.replica = (replica + distortion.compression(sent, replica)) * kept
+        self.residual = (self.samples - self.channel.static.dc) * kept - self.replica
+        self.gain = track_gain(sent, self._knots, self.residual, self.replica)
 
     def divide_by(self, logarithm: Complexes) -> None:
         """Take a gain out of the samples, and so out of every echo."""
@@ -79,7 +79,7 @@ class FrontEnd:
 
     def whole_gain(self) -> Complexes:
         """Return the logarithm of the gain at each sample."""
-        ramp = 2j * np.pi * self.gain.drift * (self._knots.times - self._knots.times.mean())
+        ramp = 2j * np.pi * self.gain.drift * self._knots.times
         return self._knots.joined(self.gain.logarithm - ramp) + self.ramp(self.gain.drift)
 
     def ramp(self, drift: float) -> Complexes:
@@ -88,27 +88,26 @@ class FrontEnd:
 
     def correct(self, drift: float) -> None:
         """Make the residual, with `drift` turned out of the samples and the gain followed."""
-        sent, knots, gain = self._sent, self._knots, self.gain
-        kept = sent.chunks.spread(sent.kept)
+        sent, knots, gain, replica = self._sent, self._knots, self.gain, self.replica
         for frequency in self._expected_tones:
             self._cancel_tone(frequency)
         self._expected_tones = []
         # An amplifier turns the phase with the envelope. Tracking would hide that from its fit.
-        is_distorted = cubic_share(self.residual, self.replica * kept) > thresholds.costly_share
+        is_distorted = cubic_share(self.residual, replica) > thresholds.costly_share
         self.divide_by(self.ramp(drift))
-        turn = np.exp(-2j * np.pi * drift * (knots.times - knots.times.mean()))
+        back = -2j * np.pi * drift * knots.times
         # The rest only scales the replica. Were it movers after all, dividing would mix them.
-        followed = np.exp(gain.logarithm) * turn if self.is_steady else 1 + 0 * turn
-        replica = self.replica * kept
-        received = (self.samples - self.channel.static.dc) * kept
-        self.residual = received - knots.joined(followed) * replica
-        fast = received - knots.joined((1 + gain.measured) * turn) * replica
+        followed = (gain.logarithm + back) * (self.is_steady and gain.change > 0)
+        received = (self.samples - self.channel.static.dc) * sent.kept_samples
+        self.residual = received - knots.joined(np.exp(followed)) * replica
+        fast = received - knots.joined((1 + gain.measured) * np.exp(back)) * replica
         self.retained, self.phase_variance = 1.0, 0.0
         if not is_distorted and (phase := track_phase(sent.chunks, fast, replica)):
             self.residual += (np.exp(-1j * phase.angles) - 1) * received
             self.retained, self.phase_variance = 1 - phase.taken, phase.variance
-        if self.is_steady:
-            self.phase_variance += float(np.var(np.angle(followed)))
+        if (slow := float(np.mean(followed.imag**2))) > thresholds.dynamic_range:  # not rounding
+            self.phase_variance += slow
+        self.replica = received - self.residual
         if sent.band is not None:
             self._subtract(self.residual - filtered(self.residual, sent.band, 0))
         self.residual /= self.retained
@@ -144,7 +143,7 @@ class FrontEnd:
         if self._bursts > largest:  # any other part may swell and fade too
             sent.kept &= ~self._loud_chunks
             sent.describe()
-            self.residual = self.residual * sent.chunks.spread(sent.kept)
+            self.residual = self.residual * sent.kept_samples
             return
         for share, cancel in self._parts:
             if share > max(least, largest / 4):  # what a large part hides is fitted better later
@@ -157,12 +156,11 @@ class FrontEnd:
     def _take_distortion(self, distortion: Distortion, gain: complex) -> None:
         self.radio.distortion = distortion
         self.channel.static.taps *= 1 + gain
-        kept = self._sent.chunks.spread(self._sent.kept)
-        self.residual = self.residual - gain * self.replica * kept
+        self.residual = self.residual - gain * self.replica
 
     def _subtract(self, part: Complexes) -> None:
         self.samples = self.samples - part
-        self.residual = self.residual - part * self._sent.chunks.spread(self._sent.kept)
+        self.residual = self.residual - part * self._sent.kept_samples
 
     def _cancel_tone(self, near: float) -> None:
         frequency, tone = interference.fit_tone(self._sent, self._knots, self.residual, near)
@@ -176,7 +174,7 @@ class FrontEnd:
 
     def _iq_image(self) -> Complexes:
         """Return the receiver's image of the replica, which turns if TX and RX have an offset."""
-        mirrored = self.replica.conj() * self._sent.chunks.spread(self._sent.kept)
+        mirrored = self.replica.conj()
         weights, energy = self._knots.fit(self.residual, mirrored)
         if not energy or self._sent.is_real:
             return 0 * mirrored
@@ -185,7 +183,7 @@ class FrontEnd:
 
     def _distortion(self) -> tuple[float, Distortion, complex]:
         sent, distortion = self._sent, self.radio.distortion
-        share = cubic_share(self.residual, self.replica * sent.chunks.spread(sent.kept))
+        share = cubic_share(self.residual, self.replica)
         if share <= thresholds.least_share / 3 and not distortion.weights.any():
             return 0.0, distortion, 0
         # Phase tracking has taken a share of the distortion in quadrature with the replica. Unless

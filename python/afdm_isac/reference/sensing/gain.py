@@ -7,10 +7,12 @@ from __future__ import annotations
 
 import dataclasses
 import math
+from typing import Any
 
 import numpy as np
 import scipy.fft
 import scipy.ndimage
+from numpy.typing import NDArray
 
 from ...checks import Complexes, Reals
 from ..ambiguity import fast_length
@@ -53,8 +55,9 @@ class Knots:
         self.per_knot = max(1, math.floor(length / self._chunks.mean_len + 0.5))
         self._firsts = np.arange(0, len(self._chunks.starts), self.per_knot)
         self.starts = self._chunks.starts[self._firsts]
-        self.times = self.starts + (np.diff(self.starts, append=grid.width) - 1) / 2
-        self._samples = np.arange(grid.width)
+        # Times count from the window's middle.
+        self.times = self.starts + (np.diff(self.starts, append=grid.width) - grid.width) / 2
+        self._edges = np.r_[self._chunks.starts, grid.width]
 
     def fit(self, residual: Complexes, signal: Complexes) -> tuple[Complexes, float]:
         """Return the signal's weight at each knot, and its mean energy there. Gaps are bridged."""
@@ -67,8 +70,16 @@ class Knots:
         return weights, float(energies[is_known].mean())
 
     def joined(self, values: Complexes | Reals) -> Complexes:
-        """Return a value for each sample, on straight lines between the knots."""
-        return np.interp(self._samples, self.times, values + 0j)
+        """Return a value for each sample, on a straight line through each chunk."""
+        width = self._edges[-1]
+        at_edges = np.interp(self._edges - (width - 1) / 2, self.times, values + 0j)
+        return np.interp(np.arange(width), self._edges, at_edges)
+
+
+def _cosines(values: NDArray[Any]) -> NDArray[Any]:
+    """Return the cosine transform of a series that is mirrored to fill a fast length."""
+    padded = np.pad(values, (0, fast_length(len(values)) - len(values)), "symmetric")
+    return scipy.fft.dct(padded, norm="ortho")
 
 
 def _smoothed(coefficients: Complexes | Reals) -> Reals:
@@ -77,11 +88,9 @@ def _smoothed(coefficients: Complexes | Reals) -> Reals:
 
 def significant(values: Complexes, noise: float) -> Complexes:
     """Return a series without the frequencies at which it holds only noise of this power."""
-    bins = scipy.fft.dct(values, norm="ortho")
-    kept: Complexes = scipy.fft.idct(
-        bins * (_smoothed(bins) > thresholds.loud_ratio * noise), norm="ortho"
-    )
-    return kept
+    bins = _cosines(values)
+    is_kept = _smoothed(bins) > thresholds.loud_ratio * noise
+    return scipy.fft.idct(bins * is_kept, norm="ortho")[: len(values)]
 
 
 @dataclasses.dataclass
@@ -129,14 +138,15 @@ def track_gain(sent: Sent, knots: Knots, residual: Complexes, replica: Complexes
         return Gain(measured, 0 * measured, 0.0)
     gains = np.interp(knots.times, knots.times[is_there], 1 + measured[is_there])
     amplitude, phase = np.log(np.abs(gains) + 1e-9), np.unwrap(np.angle(gains))
-    along = scipy.fft.dct(amplitude - amplitude.mean(), norm="ortho")
-    time = knots.times - knots.times.mean()
-    slope = float(phase @ time / (time @ time))
+    along = _cosines(amplitude - amplitude.mean())
+    time = knots.times
+    slope = float((phase - phase.mean()) @ time / (time @ time))
     ramp = slope**2 * (time @ time)
     slope *= ramp > thresholds.chance_sigmas**2 * _smoothed(along)[0]
-    across = scipy.fft.dct(phase - phase.mean() - slope * time, norm="ortho")
+    across = _cosines(phase - phase.mean() - slope * time)
 
-    is_beyond = np.arange(len(time)) > 2 * sent.grid.width * sent.grid.dopplers[-1]
+    cells = np.arange(len(along)) * len(time) / (2 * len(along))
+    is_beyond = cells > sent.grid.width * sent.grid.dopplers[-1]
     alike = np.minimum(_smoothed(along), _smoothed(across))
     by_chance = np.sort(alike)[len(alike) // 2]
     is_moving = alike.max() > thresholds.one_axis_ratio * by_chance
@@ -145,8 +155,7 @@ def track_gain(sent: Sent, knots: Knots, residual: Complexes, replica: Complexes
     def common(bins: Reals, others: Reals) -> Reals:
         spared = np.maximum(least, _smoothed(others) * ~is_beyond)
         is_taken = _smoothed(bins) > thresholds.one_axis_ratio * spared
-        taken: Reals = scipy.fft.idct(bins * is_taken, norm="ortho")
-        return taken
+        return scipy.fft.idct(bins * is_taken, norm="ortho")[: len(time)]
 
     logarithm = common(along, across) + 1j * (common(across, along) + slope * time)
     return Gain(measured, logarithm, slope / (2 * math.pi))

@@ -93,7 +93,7 @@ def fit_tone(
     sent: Sent, knots: Knots, residual: Complexes, frequency: float
 ) -> tuple[float, Complexes]:
     """Return a tone's exact frequency and its samples. It need not be steady."""
-    time, kept = np.arange(len(residual)), sent.chunks.spread(sent.kept)
+    time, kept = np.arange(len(residual)), sent.kept_samples
     weights, _ = knots.fit(residual, kept * np.exp(2j * np.pi * frequency * time))
     frequency += strongest_line(weights)[0] / (knots.per_knot * sent.chunks.mean_len)
     tone = np.exp(2j * np.pi * frequency * time)

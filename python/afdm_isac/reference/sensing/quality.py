@@ -36,7 +36,7 @@ def measure_noise(residual: Complexes, replica: Complexes) -> Noise:
     length = min(PIECE_LEN, len(residual) // PIECES)
     firsts = (len(residual) - length) * np.arange(PIECES) // (PIECES - 1)
     index = (firsts[:, None] + np.arange(length)).ravel()
-    faint = thresholds.faint_envelope * powers(replica).mean()
+    faint = thresholds.faint_envelope * powers(replica).sum() / max(np.count_nonzero(replica), 1)
     index = index[residual[index] != 0]
     along, weights = residual[index] * replica[index].conj(), powers(replica[index])
     total = float(powers(residual[index]).sum()) / max(len(index), 1)

@@ -103,7 +103,8 @@ class Sent:
         if self.band is not None:
             self.delay = self.whole_band.filtered(self.band)
             self.band_share = self.share_passed(self.band)
-        self.kept_share = float(self.chunks.spread(self.kept).mean())
+        self.kept_samples = self.chunks.spread(self.kept)
+        self.kept_share = float(self.kept_samples.mean())
         self.energy = float(weights.sum()) * self.band_share
 
     def share_passed(self, band: Complexes) -> float:
