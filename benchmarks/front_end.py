@@ -1,6 +1,6 @@
 """What the radar loses to a real front end, with each impairment made apart from the simulator.
 
-Usage: python benchmarks/front_end.py [FRAMES [CONDITION | person | capture | depth ...]]
+Usage: python benchmarks/front_end.py [FRAMES [CONDITION | person | capture | depth | history ...]]
        python benchmarks/front_end.py FRAMES busy | speed    (time on a stream: one case, or all)
 """
 
@@ -17,6 +17,7 @@ import scipy.fft
 import scipy.signal
 import signals
 from gnuradio import afdm_isac as afdm
+from gnuradio.afdm_isac.reference.ambiguity import Grid, cross_ambiguity
 from signals import Samples
 from timing import unit_seconds
 
@@ -261,11 +262,30 @@ def on_a_stream(radio: Radio, movers: tuple[Mover, ...], frames: int) -> dict[st
         rows += [(units, np.mean(snrs[:2]), np.isnan(snrs).sum(), ghosts)] * (place > 0)
     units, weak, missed, ghosts = np.transpose(rows)
     return {
-        **dict(zip(("U", "quartile", "to"), np.percentile(units, (50, 25, 75)), strict=True)),
+        "U": np.median(units),
+        "worst": units.max(),
         "weak movers' SNR (dB)": weak.mean(),
         "most missed": missed.max(),
         "most ghosts": ghosts.max(),
     }
+
+
+def moved_by_history(radio: Radio, movers: tuple[Mover, ...], frames: int) -> dict[str, float]:
+    """Return how far a stream's ranges and velocities lie from a new estimator's, in deviations."""
+    running, fresh = (afdm.Estimator(B210.waveform, **B210.sensing) for _ in range(2))
+    (first, *later), shifts = stream(radio, movers, frames + 1), []
+    running.detect(*first[:2])
+    for tx, rx, _ in later:
+        fresh.reset()
+        anew = fresh.detect(tx, rx)
+        for one in running.detect(tx, rx):
+            pairs = [
+                ((one.range - t.range) / t.range_std, (one.velocity - t.velocity) / t.velocity_std)
+                for t in anew
+            ]
+            shifts += min(pairs, key=np.linalg.norm)
+    rms, most = np.sqrt(np.mean(np.square(shifts))), np.abs(shifts).max()
+    return {"estimates": len(shifts), "RMS": rms, "most": most}
 
 
 def real_capture(trials: int, level_db: float = -70) -> dict[str, float]:
@@ -286,7 +306,7 @@ def real_capture(trials: int, level_db: float = -70) -> dict[str, float]:
 
 
 def _static_floor(tx: Samples, rx: Samples) -> float:
-    """Return the image's median after a least-squares fit of static paths, their image and DC."""
+    """Return the correlation's median after a least-squares fit of static paths, image and DC."""
     lags = range(-32, 32)
     columns = [np.roll(signal, lag) for signal in (tx, tx.conj()) for lag in lags]
     model = np.transpose([*columns, np.ones_like(tx)]).astype(complex)[64:-64]
@@ -295,7 +315,19 @@ def _static_floor(tx: Samples, rx: Samples) -> float:
         gram + 1e-8 * gram[0, 0] * np.eye(len(gram)), model.conj().T @ rx[64:-64]
     )
     left = np.pad(rx[64:-64] - model @ weights, 64)
-    return float(np.median(afdm.Estimator(signals.CAPTURE_WAVEFORM).image(tx, left).power))
+    wf = signals.CAPTURE_WAVEFORM
+    search = Grid(len(tx), 0, wf.n_cpp, 2 * wf.subcarrier_spacing / wf.sample_rate)
+    return float(np.median(np.abs(cross_ambiguity(search, tx, search.window(left))) ** 2))
+
+
+def measured_leakage() -> dict[str, float]:
+    """How deep the leakage of a full-duplex testbed is cancelled, taken as one OFDM symbol."""
+    with np.load(signals.CAPTURES / "full-duplex-leakage.npz") as recording:
+        tx, rx = recording["tx"].ravel(), recording["rx"].ravel()
+    waveform = afdm.Waveform.ofdm(len(tx) - 128, 128, 1, bandwidth=20e6)
+    estimator = afdm.Estimator(waveform, clutter="static")
+    ghosts = len(estimator.detect(tx, rx))
+    return {"depth (dB)": estimator.quality.cancellation_db, "ghosts": ghosts}
 
 
 def _show(name: str, figures: dict[str, float]) -> None:
@@ -312,11 +344,14 @@ def main(frames: int, names: list[str]) -> None:
         _show("person", losses({"": COMBINED}, frames, movers=(*WEAK_MOVERS, PERSON))[""])
     if "capture" in names and signals.CAPTURES.is_dir():
         _show("capture", real_capture(10 * frames))
+        _show("measured leakage", measured_leakage())
     for leakage_db in (60, 65, 70) if "depth" in names else ():
         radio = dataclasses.replace(EVERYTHING, leakage_db=leakage_db)
         _show(
             f"everything, {leakage_db + 30} dB under the leakage", losses({"": radio}, frames)[""]
         )
+    for name in ("busy", "person", "everything") if "history" in names else ():
+        _show(f"history, {name}", moved_by_history(*STREAMS[name], frames))
     for name in STREAMS if "speed" in names else {"busy"} & set(names):
         _show(f"stream, {name}", on_a_stream(*STREAMS[name], frames))
 

@@ -23,6 +23,7 @@ from pathlib import Path
 
 import front_end
 import numpy as np
+import rooms
 from gnuradio import afdm_isac as afdm
 from signals import PAPER, Air, Samples
 from speed_cases import CASES, Round
@@ -33,14 +34,10 @@ ROUNDS = 3
 TWO_THREADS = ", two threads"
 
 
-def frame(waveform: afdm.Waveform, seed: int = 0, walls: int = 0) -> tuple[Samples, Samples]:
-    """Return a frame with three targets at -10 to -15 dB under leakage at +40 dB.
-
-    Each path's phase goes with the seed, so frames with `walls` share no static channel.
-    """
+def frame(waveform: afdm.Waveform, seed: int = 0) -> tuple[Samples, Samples]:
+    """Return a frame with three targets at -10 to -15 dB under leakage at +40 dB."""
     air = Air(waveform, seed)
     echoes = [(0.4, 0.0, 40), (40.5, 66e3, -10), (140.3, -9e3, -15), (280.7, -95e3, -12)]
-    echoes += [(20.2 * wall, 0.0, 15) for wall in range(1, walls + 1)]
     return air.tx, air.noise() + sum(air.echo(*echo) for echo in echoes)
 
 
@@ -49,12 +46,29 @@ def resident_bytes() -> int:
     return int(Path("/proc/self/statm").read_text().split()[1]) * resource.getpagesize()
 
 
+def _behind_x310(count: int) -> list[tuple[Samples, Samples]]:
+    targets = [(50, 100, -10), (120, -300, -12), (200, 500, -14)]
+    scene = afdm.Scene(targets, 0, afdm.Leakage(40, 0.4), front_end=afdm.load_front_end("x310"))
+    sent = np.array([afdm.modulate(PAPER, afdm.random_symbols(PAPER, k)) for k in range(count)])
+    rx = afdm.simulate(PAPER, scene, sent.ravel())
+    return list(zip(sent, rx.reshape(sent.shape), strict=True))
+
+
 def _store_stream(name: str, folder: Path) -> int:
     """Return the length of its frames."""
-    if name.startswith("paper"):
-        frames = [frame(PAPER, seed, walls=2 * (name != "paper")) for seed in range(8)]
+    if name == "paper":
+        frames = [frame(PAPER, seed) for seed in range(8)]
+    elif name == "paper_x310":
+        frames = _behind_x310(16)
+    elif name == "hall":
+        sent = [rooms.sent(rooms.WAVEFORM, k) for k in range(4)]
+        frames = [
+            (tx, rooms.received(rooms.hall(k), tx, 1, 1.5, k)[0]) for k, tx in enumerate(sent)
+        ]
     else:
-        radio, movers = front_end.STREAMS["busy" if name == "busy" else "ideal radio"]
+        radio, movers = front_end.STREAMS[
+            {"ideal": "ideal radio", "real": "combined"}.get(name, name)
+        ]
         frames = [(tx, rx) for tx, rx, _ in front_end.stream(radio, movers, 4)]
     np.save(folder / f"{name}.npy", np.array(frames, np.complex64))
     return len(frames[0][0])

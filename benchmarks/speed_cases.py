@@ -137,12 +137,6 @@ def simulator(_stream: str, frames: Frames, _threads: int) -> Round:
     return _in_turn(lambda frame: channel.process(frame[0]), frames, time.thread_time)
 
 
-def image(_stream: str, frames: Frames, _threads: int) -> Round:
-    """Time the image alone, with no clutter removal."""
-    estimator = afdm.Estimator(PAPER)
-    return _in_turn(lambda frame: estimator.image(*frame), frames, time.thread_time)
-
-
 def modulator(_stream: str, frames: Frames, _threads: int) -> Round:
     """Time the modulator and the prefix."""
     symbols = afdm.random_symbols(PAPER)
@@ -151,9 +145,11 @@ def modulator(_stream: str, frames: Frames, _threads: int) -> Round:
 
 CASES = {
     "detect, the paper's frame": (detect, "paper", 1),
-    "detect, the paper's frame, unrelated frames": (detect, "paper_unrelated", 1),
+    "detect, the paper's frame, x310": (detect, "paper_x310", 1),
     "detect, b210, ideal radio": (detect, "ideal", 1),
+    "detect, b210, real radio": (detect, "real", 1),
     "detect, b210, busy": (detect, "busy", 1),
+    "detect, b210, hall": (detect, "hall", 1),
     "detect, the paper's frame, two threads": (detect, "paper", 2),
     "detect, b210, ideal radio, two threads": (detect, "ideal", 2),
     "sensing block, b210, ideal radio": (block, "ideal", 1),
@@ -169,7 +165,6 @@ CASES = {
         2,
     ),
     "simulator, the paper's frame": (simulator, "paper", 1),
-    "image, the paper's frame": (image, "paper", 1),
     "modulator, the paper's frame": (modulator, "paper", 1),
 }
 
