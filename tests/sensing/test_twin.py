@@ -48,7 +48,7 @@ def test_the_retired_stages_still_find_an_echo():
     detector = old.detector.Detector(sent, options, canceller.mean_power)
     detector.detect(sent.image(left.samples)[None], [left])
     (path,) = detector.paths
-    assert path.row + grid.first_lag == pytest.approx(9.4, abs=0.1)
+    assert path.delay == pytest.approx(9.4, abs=0.1)
 
 
 def assert_alike(estimators, tx, rx, movers):

@@ -175,7 +175,7 @@ class Estimator:
         # power / noise is the log-likelihood, so its curvature is the Fisher information. What an
         # echo that is no point leaves of itself counts as noise.
         noise = seen.floor / seen.mix.degrees
-        down, across = np.multiply(path.curvatures, noise / np.add(noise, path.misfits))
+        down, across = np.multiply(path.curvatures, noise / (noise + np.square(path.misfits)))
         delay_variance = noise / max(down, noise)
         doppler_variance = noise / max(across, noise / sent.doppler.cell**2)
         doppler_variance *= grid.doppler_step**2

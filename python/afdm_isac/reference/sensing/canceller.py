@@ -18,7 +18,7 @@ from .channel import survey
 from .distortion import Distortion
 from .front_end import FrontEnd, Radio
 from .gain import strongest_doppler
-from .response import filtered
+from .response import Response, filtered
 from .sent import Sent
 from .static_paths import StaticFit
 
@@ -113,7 +113,7 @@ class Canceller:
         """
         sent, first = self._sent, self.channels[self._leading]
         grid, window = sent.grid, sent.delay.window("kaiser")
-        whole = self.maps[self._leading] + first.channel.moving_map()
+        whole = self.maps[self._leading] + first.channel.moving_map(sent.delay)
         # The taps are free of the strongest path's data sidelobes, which would pass for walls.
         still = first.channel.mean_taps() * sent.delay.area
         against, columns = 0 * still, -self.offset / grid.doppler_step
@@ -136,7 +136,8 @@ class Canceller:
         rest = powers(first.residual).mean() / sent.echo_power
         rest += float(powers(whole - self.maps[self._leading]).sum()) / sent.area
         is_lone = with_it[row] > thresholds.lone_leakage_ratio * rest
-        return is_lone and is_at_antennas(sent, peak_row(sent, sent.delay.of(still), row))
+        place = peak_row(sent, sent.delay, sent.delay.of(still), row)
+        return is_lone and is_at_antennas(sent, place)
 
     def _run_passes(self) -> None:
         sent, before = self._sent, np.full(len(self.channels), np.inf)
@@ -209,10 +210,10 @@ class Canceller:
         return channel.pursue(residual_map, seen, weakest) or is_impaired or is_misfitted
 
 
-def peak_row(sent: Sent, profile: Complexes, row: int) -> float:
+def peak_row(sent: Sent, delay: Response, profile: Complexes, row: int) -> float:
     """Return the place of a profile's peak near a row."""
     last = sent.max_lag - sent.grid.first_lag + 0.999
-    return sent.delay.climb(profile, row, sent.delay.kernel.half_len, last)
+    return delay.climb(profile, row, delay.kernel.half_len, last)
 
 
 def is_at_antennas(sent: Sent, row: float) -> bool:

@@ -88,9 +88,9 @@ class Channel:
         """Return the taps in the mean over the frame."""
         return self.static.taps + self.moving @ self._sent.static_shape(self._sent.doppler).conj()
 
-    def moving_map(self) -> Complexes:
+    def moving_map(self, delay: Response) -> Complexes:
         """Return what the moving part reads in the map. It has no data sidelobes."""
-        return self._sent.doppler.of(self._sent.delay.of(self.moving.T).T)
+        return self._sent.doppler.of(delay.of(self.moving.T).T)
 
     def pursue(self, residual_map: Complexes, seen: Survey, least_power: float) -> bool:
         """Add the lines that stand out of a residual's map, strongest first. Say if any did.

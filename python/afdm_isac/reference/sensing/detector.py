@@ -25,13 +25,13 @@ def detect(sent: Sent, cancelled: Canceller, seen: RadarMap, options: SensingOpt
     clutter, change = np.zeros_like(seen.static), 0.0
     if options.clutter != "none":
         clutter, change = _fluctuating(sent, cancelled, seen)
-    axes = sent.delay, sent.doppler
+    axes = sent.pulse, sent.doppler
     surface = Surface(sent, seen.moving.copy(), axes, clutter, seen.mix, seen.floor)
     if options.clutter == "none":
         surface.add_static(seen.static)
     surface.remove_clutter()
     migration = 0 if seen.is_sharp else sent.waveform.sample_rate / sent.waveform.carrier_freq
-    residue = Residue(surface, migration / sent.delay.cell, change)
+    residue = Residue(surface, migration / sent.pulse.cell, change)
     extraction = Extraction(surface, residue, options)
     extraction.run(sent.grid.max_bin)
     if options.clutter == "none":
@@ -47,7 +47,7 @@ def detect(sent: Sent, cancelled: Canceller, seen: RadarMap, options: SensingOpt
             surface.add(path, 1)
         else:
             mean = sent.doppler.at(sent.grid.zero_column - path.column)
-            static -= np.outer(path.gain * mean, sent.delay.of(sent.delay.taps(path.row)))
+            static -= np.outer(path.gain * mean, sent.pulse.of(sent.pulse.taps(path.row)))
     surface.add_static(static)
     extraction.paths = movers
     extraction.run(min(math.ceil(thresholds.slowest_cells * sent.doppler.cell), sent.grid.max_bin))
@@ -55,7 +55,7 @@ def detect(sent: Sent, cancelled: Canceller, seen: RadarMap, options: SensingOpt
     return [
         path
         for path in extraction.paths
-        if path.row > direct + sent.delay.cell / 2 or not is_static(sent, path)
+        if path.row > direct + sent.pulse.cell / 2 or not is_static(sent, path)
     ]
 
 
@@ -74,14 +74,14 @@ def _fluctuating(sent: Sent, cancelled: Canceller, seen: RadarMap) -> tuple[Comp
     clutter, most_change = np.zeros_like(seen.static), 0.0
     for k, front_end in enumerate(cancelled.channels):
         taps = front_end.channel.mean_taps()
-        profile = sent.delay.of(taps)
+        profile = sent.pulse.of(taps)
         energy = np.vdot(taps, profile).real
         if energy <= thresholds.direct_path_level * seen.floor:
             continue
         sidebands = taps.conj() @ seen.moving[k] / energy
         change = math.sqrt(powers(sidebands).sum() / sent.doppler.area)
         lag = np.argmax(powers(profile)) + sent.grid.first_lag
-        is_near = lag <= thresholds.leakage_cells * sent.delay.cell
+        is_near = lag <= thresholds.leakage_cells * sent.pulse.cell
         followed = front_end.gain.change if front_end.is_steady else 0.0
         noise = seen.floor * seen.mix.noise_shares[k] / energy
         fluctuates = followed or cancelled.offset or _has_pair(sent, sidebands, noise)

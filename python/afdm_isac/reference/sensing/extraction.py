@@ -166,8 +166,7 @@ class Extraction:
 
 
 def _measure_misfits(surface: Surface, paths: list[Path]) -> None:
-    noise, core = thresholds.covariance_level * surface.floor, thresholds.core_cells
     for path in paths:
-        down = surface.highest_around(path.row, path.column, core, 0)
-        across = surface.highest_around(path.row, path.column, 0, core)
-        path.misfits = max(0, down**2 - noise), max(0, across**2 - noise)
+        down = surface.beyond_noise(path.row, path.column, thresholds.core_cells, 0)
+        across = surface.beyond_noise(path.row, path.column, 0, thresholds.core_cells)
+        path.misfits = down, across

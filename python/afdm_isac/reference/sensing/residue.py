@@ -32,8 +32,9 @@ class Residue:
 
     def __call__(self, surface: Surface, here: Path, others: list[Path]) -> float:
         """Return the bound at a path. It and the others have been taken out of the surface."""
-        total = _sidelobe_at(surface, here)
-        total += sum(self._left_by(surface, other, here, others) for other in others)
+        parts = [self._left_by(surface, other, here, others) for other in others]
+        total = _sidelobe_at(surface, here) + sum(own for own, _ in parts)
+        total += max((paired for _, paired in parts), default=0)
         # A wall that does not share the leakage's change is left with two equal sidebands.
         if self.gain_change and surface.overlap(here.row).max() < 0.25:
             wall = surface.mix.power(surface.delay.read(surface.profiles, here.row))
@@ -43,7 +44,10 @@ class Residue:
             total += thresholds.residue_margin * min(sideband, mirrored)
         return total
 
-    def _left_by(self, surface: Surface, other: Path, here: Path, taken: list[Path]) -> float:
+    def _left_by(
+        self, surface: Surface, other: Path, here: Path, taken: list[Path]
+    ) -> tuple[float, float]:
+        """Return what one echo may leave, and how much more its other side suggests."""
         size, (down, across) = math.sqrt(other.power), self.sharp.apart(here, other)
         cycles = abs(other.column - surface.sent.grid.zero_column) / self.sharp.doppler.cell
         smear, core = self.migration * cycles, thresholds.core_cells
@@ -58,16 +62,16 @@ class Residue:
             spread *= axis.envelope(abs(steps) - (1 + smear / 2) * axis.cell)
         # Filters and modulations leave as much on one side of it as on the other.
         opposite = 2 * other.row - here.row, 2 * other.column - here.column
-        mirrored = surface.highest_around(*opposite, 0.5, 0.5)
+        mirrored = surface.beyond_noise(*opposite, 0.5, 0.5)
         mirrored += sum(math.sqrt(p.power) for p in self.sharp.near(taken, *opposite, 0.5))
         tails = size * thresholds.far_residue / falloff(down, across)
-        total = max(spread, min(most, tails, thresholds.residue_margin * mirrored))
-        total += size * thresholds.least_residue / falloff(down, across)
+        paired = max(0, min(most, tails, thresholds.residue_margin * mirrored) - spread)
+        total = spread + size * thresholds.least_residue / falloff(down, across)
         # Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
         if self.gain_change and down > core:
             copy = surface.mix.power(other.gain * surface.copy_gains(other.row, here.row))
             total += thresholds.near_residue * math.sqrt(copy) / falloff(0, across)
-        return float(total)
+        return total, paired
 
 
 def _sidelobe_at(surface: Surface, here: Path) -> float:

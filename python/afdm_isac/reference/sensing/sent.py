@@ -18,6 +18,7 @@ from .response import Response
 
 CHUNK_LEN = 128  # samples, or as near as gives a block a whole number of chunks
 SHORTEST_CHIRP = 64  # samples
+FLAT_LAGS = 32  # which show the shape of the band
 BANDS = 64  # in which a neighbour is sought
 
 
@@ -47,6 +48,7 @@ class Sent:
 
     Attributes:
         delay, doppler: An echo's response along the map's rows and columns.
+        pulse: `delay` without the ridge that random data adds, if the frame fills its band evenly.
         kept: Whether each chunk is used, or blanked.
         left_out: Whether each band is left to a neighbour.
         band: The filter that passes the others, or None.
@@ -67,6 +69,7 @@ class Sent:
             )
         lagged = scipy.signal.fftconvolve(np.r_[tx, tx[: grid.lags - 1]], tx[::-1].conj(), "valid")
         self.whole_band = Response(np.r_[lagged[:0:-1].conj(), lagged], kernel)
+        self._whole_pulse = self._without_ridge()
         self.use_all()
         self.echo_power = self.energy / self.chunks.lengths[self.is_active].sum()
         self.ambiguity = self._symbol_correlation()
@@ -86,6 +89,15 @@ class Sent:
             levels[is_usual] = np.average(levels, weights=is_usual * self.chunks.lengths)
         return levels, levels > thresholds.silent_share * loud
 
+    def _without_ridge(self) -> Response:
+        """Return a flat band's response, unless the frame's own differs by more than chance."""
+        own, last = self.whole_band, self.grid.lags - 1
+        steps = np.arange(-last, last + 1) / self.waveform.oversampling
+        flat = Response(np.sinc(steps) + 0j, own.kernel)
+        errors = np.abs(own.values - flat.values)[last:][:FLAT_LAGS] ** 2
+        by_chance = flat.area / self.chunks.lengths[self.is_active].sum()
+        return flat if errors.mean() <= thresholds.loud_ratio * by_chance else own
+
     def use_all(self) -> None:
         """Leave out nothing of the time or of the band."""
         self.kept, self.left_out = np.ones(len(self.levels), bool), np.zeros(BANDS, bool)
@@ -99,9 +111,9 @@ class Sent:
         spectrum = np.fft.fft(weights, grid.slow_len * grid.block_len).take(columns, mode="wrap")
         to_centre = np.exp(1j * np.pi * columns * grid.doppler_step * (grid.width - 1))
         self.doppler = Response(spectrum * to_centre, DOPPLER_KERNEL)
-        self.delay, self.band_share = self.whole_band, 1.0
+        self.delay, self.pulse, self.band_share = self.whole_band, self._whole_pulse, 1.0
         if self.band is not None:
-            self.delay = self.whole_band.filtered(self.band)
+            self.delay, self.pulse = self.delay.filtered(self.band), self.pulse.filtered(self.band)
             self.band_share = self.share_passed(self.band)
         self.kept_samples = self.chunks.spread(self.kept)
         self.kept_share = float(self.kept_samples.mean())

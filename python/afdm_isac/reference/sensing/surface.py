@@ -27,7 +27,7 @@ class Path:
         gain: In each channel, at the middle of the window.
         visible: The share of each gain that clutter removal has left.
         power: The likelihood's height, with its curvatures per row² and per column².
-        misfits: The power over the noise that it has left in its core, along each axis.
+        misfits: The amplitude beyond noise that it has left in its core, along each axis.
     """
 
     row: float
@@ -157,6 +157,11 @@ class Surface:
 
         rows, columns = span(row, down * self.delay.cell), span(column, across * self.doppler.cell)
         return float(np.abs(self.mix.sizes(self.values[:, rows, columns])).max(initial=0))
+
+    def beyond_noise(self, row: float, column: float, down: float, across: float) -> float:
+        """Return that amplitude, less what noise may give."""
+        power = self.highest_around(row, column, down, across) ** 2
+        return math.sqrt(max(0, power - thresholds.covariance_level * self.floor))
 
     def apart(self, one: Path, other: Path) -> tuple[float, float]:
         """Return the distance in delay and in Doppler, in cells."""
