@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from ...checks import Complexes, Reals
+from ..cfar import powers
 from ..channel_mix import ChannelMix
 from ..peak import STEPS, climb
 from ..thresholds import thresholds
@@ -139,9 +140,15 @@ class Surface:
         pulse = self.delay.of(self.delay.taps(path.row))
         shape = self.doppler.of(self.doppler.taps(path.column))
         moving = shape - shape[self.sent.grid.zero_column] * self._static
-        copies = self.profiles * (self._duals @ pulse)[:, None]
-        echo = np.outer(pulse, moving if self.is_nulled else shape) - copies[..., None] * moving
-        self.values += sign * path.gain[:, None, None] * echo
+        # A row that would get under a quarter of the floor is left as it is.
+        least = self.floor / (4 * len(self.values) * powers(self.mix.matrix).sum(axis=0)[:, None])
+        for profiles, across in (
+            (pulse, moving if self.is_nulled else shape),
+            (-self.profiles * (self._duals @ pulse)[:, None], moving),
+        ):
+            weights = sign * path.gain[:, None] * profiles
+            channels, rows = np.nonzero(powers(weights) > least)
+            self.values[channels, rows] += np.outer(weights[channels, rows], across)
 
     def add_static(self, profiles: Complexes) -> None:
         """Give the maps a static part again."""
