@@ -60,7 +60,7 @@ class Extraction:
                 if (
                     2 * surface.power_at(row, column) > heights[row, column]
                     and self._is_peak(surface, row, column)
-                    and self._survives_windows(surface, row, column)
+                    and self._survives_windows(surface, row, column, 0)
                 ):
                     self._test(surface, row, column)
             if len(self.paths) == known:
@@ -82,7 +82,7 @@ class Extraction:
             for across in steps
         )
 
-    def _survives_windows(self, surface: Surface, row: int, column: int) -> bool:
+    def _survives_windows(self, surface: Surface, row: int, column: int, refined: float) -> bool:
         """Whether a peak keeps its amplitude under a window along either axis, as an echo does."""
         # Under a window, neighbours of like strength cancel each other. No sidelobe is as strong.
         power = surface.power_at(row, column)
@@ -95,14 +95,15 @@ class Extraction:
         cycles = abs(column - surface.sent.grid.zero_column) / surface.doppler.cell
         is_slow = surface.is_nulled and cycles < thresholds.core_cells
         is_near = surface.overlap(row).max() > thresholds.least_share
+        # Ringing at the band's very edge may be far higher between the cells than on them.
+        least = thresholds.windowed_share * math.sqrt(power * max(power, refined))
         here = surface.mix.matrix @ surface.values[:, row, column]
         for axis, line, at, is_exempt in (
             (surface.delay, surface.values[:, :, column], row, is_near),
             (surface.doppler, surface.values[:, row], column, is_slow),
         ):
             windowed = surface.mix.matrix @ filtered(line, axis.window("kaiser"), 1)[:, at]
-            kept = np.vdot(here, windowed).real / np.vdot(here, here).real
-            if kept < thresholds.windowed_share and not is_exempt:
+            if np.vdot(here, windowed).real < least and not is_exempt:
                 return False
         return True
 
@@ -111,6 +112,8 @@ class Extraction:
         path, level = surface.refine(row, column), self._factor * surface.floor
         place = path.row, path.column
         if path.power < level or surface.near(self.paths, *place, SAME_CELLS):
+            return
+        if not self._survives_windows(surface, row, column, path.power):
             return
         surface.add(path, -1)  # its own sidelobes must not count as noise
         margin = math.sqrt(path.power) - self._residue(surface, path, self.paths)

@@ -63,6 +63,8 @@ class Residue:
         # Filters and modulations leave as much on one side of it as on the other.
         opposite = 2 * other.row - here.row, 2 * other.column - here.column
         mirrored = surface.beyond_noise(*opposite, 0.5, 0.5)
+        if opposite[0] < 0:  # a long filter rings beyond the map, and then no more than at its edge
+            mirrored = self.sharp.beyond_noise(0, opposite[1], thresholds.crowded_cells, 0.5)
         mirrored += sum(math.sqrt(p.power) for p in self.sharp.near(taken, *opposite, 0.5))
         tails = size * thresholds.far_residue / falloff(down, across)
         paired = max(0, min(most, tails, thresholds.residue_margin * mirrored) - spread)
