@@ -191,7 +191,7 @@ class Canceller:
         has_echoes = seen.echoes > (one_more if moves else thresholds.costly_share) * left
         # That share is also missing from the echoes' gains, which shows in a short frame.
         is_biased = moves and fitted_share > thresholds.least_share
-        most_misfit = thresholds.least_share if is_biased else one_more
+        most_misfit = thresholds.least_share if is_biased else one_more / 2
         if not (is_impaired or has_echoes or has_copies or misfit > most_misfit * left):
             return False
 
@@ -207,7 +207,8 @@ class Canceller:
         if not (has_copies or share > least) or is_claimed or are_maps_stale:
             return is_impaired or is_misfitted or are_maps_stale
         weakest = 0 if has_copies else LEAST_LINE_SHARE * max(1 - share, LEAST_HOPE) * left
-        return channel.pursue(residual_map, seen, weakest) or is_impaired or is_misfitted
+        has_added = channel.pursue(residual_map, seen, weakest, front_end.retained)
+        return has_added or is_impaired or is_misfitted
 
 
 def peak_row(sent: Sent, delay: Response, profile: Complexes, row: int) -> float:

@@ -92,7 +92,9 @@ class Channel:
         """Return what the moving part reads in the map. It has no data sidelobes."""
         return self._sent.doppler.of(delay.of(self.moving.T).T)
 
-    def pursue(self, residual_map: Complexes, seen: Survey, least_power: float) -> bool:
+    def pursue(
+        self, residual_map: Complexes, seen: Survey, least_power: float, retained: float
+    ) -> bool:
         """Add the lines that stand out of a residual's map, strongest first. Say if any did.
 
         A line must have `least_power` as |gain|². Where the sent frame has ambiguity peaks, a weak
@@ -102,6 +104,10 @@ class Channel:
         is_ambiguous = sent.ambiguity > 0.45  # a copy may be as high as its echo
         copies = 0 if is_ambiguous else (2 * sent.ambiguity) ** 2 * seen.highest
         level, has_added = max(thresholds.channel_level * seen.floor, copies), False
+        # The residual is scaled up for what phase tracking takes of an echo. It takes nothing of a
+        # change in the static paths' amplitude, so fits along those would overshoot.
+        profile = sent.delay.of(self.static.taps)
+        overshoot = profile * (1 - retained) / (np.vdot(self.static.taps, profile).real or 1)
         is_open = np.ones((len(left), 1), bool)  # a row that has sunk under the level is done
         for _ in range(1 if is_ambiguous else thresholds.most_lines):
             power = powers(left[:, columns])
@@ -117,6 +123,7 @@ class Channel:
                 fitted = sent.delay.of(taps)
                 fitted *= powers(fitted) > seen.floor / 4  # less would not show
                 left -= np.outer(fitted, sent.doppler.of(shape))
+                taps -= self.static.taps * np.vdot(overshoot, taps)
                 self.moving += np.outer(taps, shape)
                 has_added |= bool(taps.any())
         return has_added
