@@ -55,16 +55,20 @@ residual canceller::cancel(const detections& /*known*/)
         int(std::max_element(d_channels.begin(), d_channels.end(), weaker) - d_channels.begin());
     const bool is_turned = begin(true);
     run_passes();
+    // What has proved wrong leaves traces, so the frame is taken again without it.
     gr_complex* map = map_of(d_strongest);
-    if (is_turned && !d_carrier.is_leakage(
-                         d_channels[d_strongest], map, d_pursuit.look_at(map).floor, d_offset)) {
+    const bool is_mover =
+        is_turned &&
+        !d_carrier.is_leakage(d_channels[d_strongest], map, d_pursuit.look_at(map).floor, d_offset);
+    const bool is_other_radio = forget_other_radio();
+    if (is_mover || is_other_radio) {
         for (int channel = 0; channel < d_search.channels; channel++) {
             load(channel, d_rx[channel]);
         }
-        begin(false);
+        begin(!is_mover);
         run_passes();
     }
-    for (int channel = 0; channel < d_search.channels; channel++) {
+    for (int channel = 0; channel < d_search.channels && has_front_end(); channel++) {
         const rx_channel& own = d_channels[channel];
         (*d_radios)[channel] = own.radio;
         if (!own.is_distortion_settled) { // as when the receiver clips
@@ -77,6 +81,29 @@ residual canceller::cancel(const detections& /*known*/)
     left.fluctuating_taps = left.static_taps =
         channel_view<const gr_complex>(d_no_taps, d_search.channels);
     return left;
+}
+
+// Clears the history if the distortion that it held was over the floor, and half of that is wrong.
+bool canceller::forget_other_radio()
+{
+    bool differs = false;
+    for (int channel = 0; channel < d_search.channels && has_front_end(); channel++) {
+        const rx_channel& own = d_channels[channel];
+        const distortion_weights& before = (*d_radios)[channel].distortion;
+        distortion_weights change;
+        std::transform(before.begin(),
+                       before.end(),
+                       own.radio.distortion.begin(),
+                       change.begin(),
+                       std::minus<>());
+        const double held = distortion_share(before);
+        differs = differs || (held * own.received_power > own.frame.residual_power() &&
+                              4 * distortion_share(change) > held);
+    }
+    if (differs) {
+        d_radios->fill({});
+    }
+    return differs;
 }
 
 // Fits the static paths and subtracts them. Says whether a direct path has been followed.
@@ -213,16 +240,18 @@ bool canceller::refit(int index, bool goes_on)
     }
 
     // A static fit takes up a share of all else, and half of that error is in the IQ image's taps.
+    const double fitted_share = 2.0 * d_grid.lags / d_grid.width;
     const double misfit =
-        has_front_end() ? 2 * seen.still + 2.0 * d_grid.lags / d_grid.width * (left - power_left())
-                        : 0;
+        has_front_end() ? 2 * seen.still + fitted_share * (left - power_left()) : 0;
     const bool has_copies = square(std::min(2 * d_reference.ambiguity(), 1.0)) * seen.highest >
                             thresholds::channel_level * seen.floor;
     const double least =
         channel.paths.moves() ? thresholds::costly_share / 2 : thresholds::costly_share;
     const bool has_echoes = seen.echoes > least * left || has_copies;
-    if (!is_impaired &&
-        !((has_echoes || misfit > thresholds::costly_share / 2 * left) && has_time())) {
+    // That share is also missing from the echoes' gains, which shows in a short frame.
+    const bool is_biased = fitted_share > thresholds::least_share && channel.paths.moves();
+    const double most_misfit = is_biased ? thresholds::least_share : thresholds::costly_share / 4;
+    if (!is_impaired && !((has_echoes || misfit > most_misfit * left) && has_time())) {
         return false;
     }
 
@@ -244,8 +273,9 @@ bool canceller::refit(int index, bool goes_on)
     const double hoped = std::max(1 - share, least_hope) * left;
     const bool sees_aliases = d_grid.columns > d_grid.slow_len;
     channel.paths.tolerance = hoped * (sees_aliases ? 0.1 / d_grid.width : replica_error_share);
-    return d_pursuit.run(channel.paths, has_copies ? 0 : least_line_share * hoped) || is_impaired ||
-           is_misfitted;
+    return d_pursuit.run(
+               channel.paths, has_copies ? 0 : least_line_share * hoped, channel.frame.retained) ||
+           is_impaired || is_misfitted;
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -49,6 +49,7 @@ private:
         return &d_maps[size_t(channel) * d_grid.lags * d_grid.columns];
     }
     bool begin(bool follows_carrier);
+    bool forget_other_radio();
     double fit_static(rx_channel& channel, const gr_complex* window, float scale);
     void subtract_replicas();
     void run_passes();

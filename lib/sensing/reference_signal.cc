@@ -8,6 +8,7 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
+constexpr int flat_lags = 32;      // which show the shape of the band
 constexpr int chirp_piece = 32;    // samples, over which a Doppler cell turns the phase little
 constexpr double loud_rank = 0.98; // the chunks' power at this rank is that of what was sent
 
@@ -19,6 +20,8 @@ reference_signal::reference_signal(const search& asked, thread_team& team)
       d_search(asked),
       d_whole_band(asked.layout.lags, sinc_kernel::inside_nyquist(asked.half_len)),
       d_notched(d_whole_band),
+      d_flat(d_whole_band),
+      d_flat_notched(d_whole_band),
       d_doppler(asked.layout.columns, doppler_kernel()),
       d_repetition(asked.layout.blocks),
       d_levels(chunks.count()),
@@ -27,6 +30,11 @@ reference_signal::reference_signal(const search& asked, thread_team& team)
       d_spectrum(asked.layout.columns),
       d_turns(d_spectrum)
 {
+    samples flat(asked.layout.lags);
+    for (int lag = 0; lag < asked.layout.lags; lag++) {
+        flat[lag] = float(sinc(lag / asked.wf.oversampling));
+    }
+    d_flat.set(flat.data());
 }
 
 double reference_signal::transform(const gr_complex* tx)
@@ -71,11 +79,23 @@ void reference_signal::describe()
     require(active > 0,
             "tx is all zero but for the frame's very ends, whose echoes fall outside the frame");
     d_echo_power = d_echo_energy / active;
+    d_is_flat = is_flat(active);
     d_ambiguity = symbol_correlation(double(active) / layout().width);
     d_coupling = find_coupling(layout().lags / 2 + first, end - first);
     require(measures_doppler() || d_search.clutter != clutter_mode::all_static,
             "tx is a single chirp, which cannot tell a mover from a static echo, so removing all "
             "that is static would remove every target: set clutter to leakage or none");
+}
+
+// By chance, the autocorrelation of so many samples is off by this power at each lag.
+bool reference_signal::is_flat(int active) const
+{
+    const int lags = std::min(layout().lags, flat_lags);
+    double sum = 0;
+    for (int lag = 0; lag < lags; lag++) {
+        sum += power(d_whole_band.middle()[lag] - d_flat.middle()[lag]);
+    }
+    return sum <= thresholds::loud_ratio * lags * d_flat.area() / active;
 }
 
 // The changes that random data makes are its sidelobes, which a modelled echo must not get back.
@@ -120,6 +140,7 @@ void reference_signal::set_band(const axis_filter& notch)
 {
     d_band = notch;
     d_notched.set_filtered(d_whole_band, notch);
+    d_flat_notched.set_filtered(d_flat, notch);
     renew();
 }
 

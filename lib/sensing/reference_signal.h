@@ -43,6 +43,12 @@ public:
     //! An echo's shape in the map. `whole_band` is that along delay without the notch.
     const response& delay() const { return d_band ? d_notched : d_whole_band; }
     const response& whole_band() const { return d_whole_band; }
+
+    //! `delay` without the ridge that random data adds to it, if the frame fills its band evenly.
+    const response& pulse() const
+    {
+        return !d_is_flat ? delay() : d_band ? d_flat_notched : d_flat;
+    }
     const response& doppler() const { return d_doppler; }
 
     //! The samples that an echo lasts, as its Doppler cell tells.
@@ -64,13 +70,15 @@ public:
 private:
     void measure_block(int block);
     void even_out_levels();
+    bool is_flat(int active) const;
     void renew();
     double symbol_correlation(double active_share) const;
     int find_coupling(int start, int length) const;
     double shifted_correlation(int start, int length, int lag, int pieces) const;
 
     const search& d_search;
-    response d_whole_band, d_notched, d_doppler;
+    response d_whole_band, d_notched, d_flat, d_flat_notched, d_doppler;
+    bool d_is_flat = false;
     std::vector<double> d_repetition; // by block
     std::vector<float> d_levels;      // an echo's power, by chunk
     std::vector<float> d_sorted;

@@ -11,12 +11,11 @@
 // The four stages of sensing, and what passes between them:
 //
 //     rx ─ cancel ─ image ─ detect ─ locate ─ targets
-//            └───── echoes ────┘
 //
-// Strong echoes hide weak ones, so the first three run again with the echoes found so far
-// cancelled, until the detections are final. Between the stages, delays count in samples and
-// Doppler shifts in cycles per sample. A result borrows its stage's memory until that stage's
-// next call.
+// The built-in stages run once: the canceller makes all its passes by itself, and detections are
+// always final. They leave the fields about echoes, taps and further passes empty, and the detector
+// takes its floor from the built-in imager. Between the stages, delays count in samples and Doppler
+// shifts in cycles per sample. A result borrows its stage's memory until that stage's next call.
 
 namespace gr::afdm_isac {
 
@@ -62,7 +61,7 @@ struct detections {
     int degrees = 1; //!< of freedom: the channels that have noise of their own
 };
 
-//! The received window with the clutter and the known echoes taken out.
+//! The received window with the channel taken out.
 struct residual {
     channel_view<const gr_complex> samples;
     channel_view<const uint8_t> nulled_rows; //!< 1 where an image row has lost its static part
@@ -110,13 +109,13 @@ struct target {
     std::array<gr_complexd, max_channels> gains; //!< at each antenna; `gain` is at position 0
 };
 
-//! Removes what would hide targets. Each channel is treated by itself.
+//! Removes what would hide targets: the whole channel, and what the radio has added to it.
 class cancel_stage
 {
 public:
     virtual ~cancel_stage() = default;
 
-    //! \param known the last pass's detections, or {} in a frame's first pass
+    //! \param known earlier detections in this frame, or {}; the built-in stage needs none
     virtual residual cancel(const detections& known) = 0;
 };
 
@@ -128,7 +127,7 @@ public:
     virtual image_stack image(channel_view<const gr_complex> samples) = 0;
 };
 
-//! Finds the peaks that are echoes, and subtracts them from the images.
+//! Finds the peaks that are echoes. The images stay as they are.
 class detect_stage
 {
 public:

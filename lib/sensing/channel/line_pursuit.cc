@@ -35,6 +35,7 @@ line_pursuit::line_pursuit(const reference_signal& reference)
       d_rows(d_grid.lags),
       d_scores(d_grid.columns),
       d_profile(d_grid.lags),
+      d_overshoot(d_profile),
       d_fit(d_grid.lags)
 {
     d_powers.reserve(2 * thresholds::floor_cells);
@@ -97,8 +98,18 @@ void line_pursuit::score(float level)
 
 // Where the sent frame has ambiguity peaks, a weak line may be a strong one's copy, and waits for
 // the next pass. If a copy may be as high as its echo, a pass takes only the very highest line.
-bool line_pursuit::run(channel_model& channel, double least_power)
+bool line_pursuit::run(channel_model& channel, double least_power, double retained)
 {
+    // The residual is scaled up for what phase tracking takes of an echo. It takes nothing of a
+    // change in the static paths' amplitude, so fits along those would overshoot.
+    d_reference.delay().of_line(d_overshoot.data(), channel.still.taps.data());
+    const double still =
+        inner_product(d_overshoot.data(), channel.still.taps.data(), d_grid.lags).real();
+    add_scaled(d_overshoot.data(),
+               d_overshoot.data(),
+               float(still > 0 ? (1 - retained) / still - 1 : -1),
+               d_grid.lags);
+
     const bool is_ambiguous = d_reference.ambiguity() > 0.45;
     const double copies = is_ambiguous ? 0 : square(2 * d_reference.ambiguity()) * d_seen.highest;
     const auto level = float(std::max(thresholds::channel_level * d_seen.floor, copies));
@@ -194,6 +205,10 @@ bool line_pursuit::take(channel_model& channel, const shape& along, int first)
     if (taken <= 0) {
         return false;
     }
+    add_scaled(d_fit.taps.data(),
+               channel.still.taps.data(),
+               gr_complex(-inner_product(d_fit.taps.data(), d_overshoot.data(), d_grid.lags)),
+               d_grid.lags);
     channel.add_line(d_fit.taps, along.weights.data(), first, shape::width, taken);
     for (int index = 0; index < d_grid.lags; index++) {
         if (power(d_fit.fitted[index]) > d_seen.floor / 4) {

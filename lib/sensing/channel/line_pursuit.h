@@ -32,8 +32,9 @@ public:
     //! Takes out what lies at zero Doppler, and looks again.
     survey remove_still();
 
-    //! Adds lines that have this much power, and says if there were any.
-    bool run(channel_model& channel, double least_power);
+    //! Adds lines that have this much power, and says if there were any. `retained` is the
+    //! share of an echo that phase tracking leaves.
+    bool run(channel_model& channel, double least_power, double retained);
 
 private:
     //! Weights on a few columns, and what they read in all.
@@ -60,7 +61,7 @@ private:
     std::vector<float> d_scores; // by column
     std::vector<float> d_powers;
     std::array<shape, 3> d_shapes;
-    samples d_profile;
+    samples d_profile, d_overshoot;
     tap_fit d_fit;
 };
 

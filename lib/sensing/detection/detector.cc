@@ -41,7 +41,7 @@ const detections& detector::detect(const image_stack& images, const residual& /*
                          d_grid.zero_column,
                          d_map.is_sharp()
                              ? 0
-                             : d_search.samples_per_cycle() / d_reference.delay().cell(),
+                             : d_search.samples_per_cycle() / d_reference.pulse().cell(),
                          0 };
     for (int channel = 0; channel < d_search.channels && d_search.clutter != clutter_mode::none;
          channel++) {
@@ -67,7 +67,7 @@ const detections& detector::detect(const image_stack& images, const residual& /*
 // A strong mover's own mean is static too, but changes too much to be such a reference.
 double detector::remove_sidebands(int channel)
 {
-    const response& delay = d_reference.delay();
+    const response& delay = d_reference.pulse();
     d_cancelled.channel(channel).paths.write_mean_taps(d_taps.data(), d_reference);
     delay.of_line(d_profile.data(), d_taps.data());
     const double still = inner_product(d_profile.data(), d_taps.data(), d_grid.lags).real();
@@ -89,7 +89,8 @@ double detector::remove_sidebands(int channel)
     const double followed = gain.is_steady() ? gain.change() : 0;
     const bool fluctuates = followed > 0 || d_cancelled.offset() != 0 ||
                             has_pair(d_map.floor() * d_map.noise().noise_share(channel) / still);
-    if (!fluctuates || change >= (is_near ? 1 : thresholds::small_gain_change)) {
+    if (!fluctuates ||
+        change >= (is_near && d_cancelled.offset() != 0 ? 1 : thresholds::small_gain_change)) {
         return 0;
     }
     d_surface.remove_sidebands(channel, d_taps.data());
@@ -138,7 +139,7 @@ void detector::add_static_targets(const residue_bound& bound)
             continue;
         }
         const gr_complexd mean = d_reference.doppler().at(d_grid.zero_column - p.column);
-        d_reference.delay().of_point(d_profile.data(), p.row);
+        d_reference.pulse().of_point(d_profile.data(), p.row);
         for (ptrdiff_t k = 0; k < d_search.channels; k++) {
             add_scaled(&d_still[k * d_grid.lags],
                        d_profile.data(),
@@ -164,7 +165,7 @@ void detector::describe_paths()
         d_search.clutter == clutter_mode::all_static ? HUGE_VAL
         : d_search.clutter == clutter_mode::none
             ? -HUGE_VAL
-            : d_map.direct_row().value_or(-HUGE_VAL) + d_reference.delay().cell() / 2;
+            : d_map.direct_row().value_or(-HUGE_VAL) + d_reference.pulse().cell() / 2;
     d_peaks.clear();
     for (const path& p : d_extraction.paths) {
         const double doppler = (p.column - d_grid.zero_column) * d_grid.doppler_step;

@@ -39,7 +39,7 @@ void extraction::run(int columns, const residue_bound& bound)
     const float highest = find_peaks(d_sharp, columns, bound);
     relax(nullptr);
     measure_misfits(d_sharp, known);
-    if (highest > 2 * level_of(d_sharp) && d_reference.measures_doppler()) {
+    if (highest > 2 * level_of(d_sharp)) {
         const size_t first = paths.size();
         d_windowed.load_windowed(d_sharp);
         find_peaks(d_windowed, columns, bound);
@@ -101,7 +101,7 @@ float extraction::find_peaks(likelihood_surface& surface, int columns, const res
             // What has lost much to a stronger echo waits for its new turn.
             const auto [row, column, height] = d_candidates[i];
             if (2 * surface.image().power_at(row, column) > height &&
-                is_peak(surface, row, column) && survives_windows(surface, row, column) &&
+                is_peak(surface, row, column) && survives_windows(surface, row, column, 0) &&
                 may_pass(surface, row, column)) {
                 test(surface, row, column, bound);
             }
@@ -146,7 +146,10 @@ bool extraction::may_pass(const likelihood_surface& surface, int row, int column
 // An echo keeps its amplitude under a window along either axis, and a sidelobe or a filter's
 // ringing does not. But clutter removal leaves a slow or a near echo a shape that a window weakens
 // too.
-bool extraction::survives_windows(const likelihood_surface& surface, int row, int column) const
+bool extraction::survives_windows(const likelihood_surface& surface,
+                                  int row,
+                                  int column,
+                                  double refined) const
 {
     const image_view& image = surface.image();
     const channel_values here = image.at(row, column);
@@ -166,7 +169,9 @@ bool extraction::survives_windows(const likelihood_surface& surface, int row, in
     if (&surface == &d_sharp && std::any_of(paths.begin(), paths.end(), is_peer)) {
         return true;
     }
-    const double least = thresholds::windowed_share * image.power_of(here);
+    // Ringing at the band's very edge may be far higher between the cells than on them.
+    const double least = thresholds::windowed_share *
+                         std::sqrt(image.power_of(here) * std::max(image.power_of(here), refined));
     const bool is_slow =
         surface.is_nulled() &&
         std::abs(column - d_grid.zero_column) < thresholds::core_cells * surface.doppler().cell();
@@ -188,7 +193,8 @@ bool extraction::has_path_within(const likelihood_surface& surface,
 void extraction::test(likelihood_surface& surface, int row, int column, const residue_bound& bound)
 {
     const path p = surface.refine(row, column);
-    if (p.power < level_of(surface) || has_path_within(surface, p, same_cells)) {
+    if (p.power < level_of(surface) || has_path_within(surface, p, same_cells) ||
+        !survives_windows(surface, row, column, p.power)) {
         return;
     }
     surface.add(p, -1); // its own sidelobes must not count as noise
@@ -258,15 +264,10 @@ void extraction::relax(const path* near)
 
 void extraction::measure_misfits(const likelihood_surface& surface, size_t first)
 {
-    const double noise = thresholds::covariance_level * surface.floor();
     for (size_t i = first; i < paths.size(); i++) {
         path& p = paths[i];
-        const auto beyond_noise = [&](cell_size cells) {
-            return std::sqrt(
-                std::max(0.0, square(surface.highest_around(p.row, p.column, cells)) - noise));
-        };
-        p.misfit = { beyond_noise({ thresholds::core_cells, 0 }),
-                     beyond_noise({ 0, thresholds::core_cells }) };
+        p.misfit = { surface.beyond_noise(p.row, p.column, { thresholds::core_cells, 0 }),
+                     surface.beyond_noise(p.row, p.column, { 0, thresholds::core_cells }) };
     }
 }
 

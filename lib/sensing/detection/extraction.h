@@ -42,7 +42,8 @@ private:
     float gather(const likelihood_surface& surface, int columns);
     float find_peaks(likelihood_surface& surface, int columns, const residue_bound& bound);
     bool is_peak(const likelihood_surface& surface, int row, int column) const;
-    bool survives_windows(const likelihood_surface& surface, int row, int column) const;
+    bool
+    survives_windows(const likelihood_surface& surface, int row, int column, double refined) const;
     bool has_path_within(const likelihood_surface& surface, const path& p, double cells) const;
     void test(likelihood_surface& surface, int row, int column, const residue_bound& bound);
     void relax(const path* near);

@@ -31,9 +31,9 @@ likelihood_surface::likelihood_surface(const search& asked,
       d_grid(asked.layout),
       d_reference(reference),
       d_team(team),
-      d_windowed_delay(reference.delay()),
+      d_windowed_delay(reference.pulse()),
       d_windowed_doppler(reference.doppler()),
-      d_delay(&reference.delay()),
+      d_delay(&reference.pulse()),
       d_doppler(&reference.doppler()),
       d_image(d_grid.lags, d_grid.columns, asked.channels),
       d_clutter(asked.channels, { samples(d_grid.lags), samples(d_grid.lags) }),
@@ -54,7 +54,7 @@ void likelihood_surface::load(const gr_complex* maps,
 {
     d_values.assign(maps, maps + size_t(d_search.channels) * d_grid.lags * d_grid.columns);
     d_image.look_like(noise, d_values.data());
-    d_delay = &d_reference.delay();
+    d_delay = &d_reference.pulse();
     d_floor = noise_floor;
     d_is_nulled = is_nulled;
     for (clutter& each : d_clutter) {
@@ -195,6 +195,12 @@ double likelihood_surface::highest_around(double row, double column, cell_size c
         }
     }
     return std::sqrt(highest);
+}
+
+double likelihood_surface::beyond_noise(double row, double column, cell_size cells) const
+{
+    const double highest = square(highest_around(row, column, cells));
+    return std::sqrt(std::max(0.0, highest - thresholds::covariance_level * d_floor));
 }
 
 // A climb along one axis first reads the map at the other's place, and then only that line.

@@ -66,6 +66,8 @@ public:
 
     //! The highest amplitude within so many cells of a place, or in the nearest steps.
     double highest_around(double row, double column, cell_size cells) const;
+    double
+    beyond_noise(double row, double column, cell_size cells) const; //!< that, less the noise's
 
     //! The maximum-likelihood echo near a place.
     path refine(double row, double column);

@@ -44,13 +44,13 @@ double residue_bound::operator()(const likelihood_surface& surface,
                                  span<const path> others) const
 {
     constexpr cell_size core{ thresholds::core_cells, thresholds::core_cells }, spot{ 0.5, 0.5 };
-    double total = sidelobe_at(surface, here);
+    double total = sidelobe_at(surface, here), paired = 0;
     for (const path& other : others) {
         const double size = std::sqrt(other.power);
         const cell_size apart = cells_between(sharp, here, other);
         const double smear =
             migration * std::abs(other.column - zero_column) / sharp.doppler().cell();
-        const double most = size * (thresholds::near_residue + smear);
+        const double most = size * std::hypot(thresholds::near_residue, smear);
         const auto envelope = [&](const response& axis, double steps) {
             return axis.envelope(std::abs(steps) - (1 + smear / 2) * axis.cell());
         };
@@ -63,10 +63,20 @@ double residue_bound::operator()(const likelihood_surface& surface,
             const double spread = std::min(
                 most,
                 thresholds::residue_margin * surface.highest_around(other.row, other.column, core));
-            const double mirrored = surface.highest_around(
-                2 * other.row - here.row, 2 * other.column - here.column, spot);
-            total +=
-                std::max(spread * reach, std::min(tails, thresholds::residue_margin * mirrored));
+            const path image{ 2 * other.row - here.row, 2 * other.column - here.column };
+            // A long filter rings beyond the map, and then no more than at its edge.
+            double mirrored =
+                image.row < 0 ? sharp.beyond_noise(
+                                    0, image.column, { thresholds::crowded_cells, spot.columns })
+                              : surface.beyond_noise(image.row, image.column, spot);
+            for (const path& taken : others) {
+                const cell_size off = cells_between(sharp, image, taken);
+                mirrored +=
+                    off.rows < spot.rows && off.columns < spot.columns ? std::sqrt(taken.power) : 0;
+            }
+            total += spread * reach;
+            paired = std::max(
+                paired, std::min(tails, thresholds::residue_margin * mirrored) - spread * reach);
         }
         total += size * thresholds::least_residue / falloff(apart);
         // Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
@@ -82,7 +92,7 @@ double residue_bound::operator()(const likelihood_surface& surface,
         total += thresholds::residue_margin *
                  std::min(gain_change * surface.clutter_at(here.row), mirrored);
     }
-    return total;
+    return total + paired;
 }
 
 } // namespace gr::afdm_isac::kernel

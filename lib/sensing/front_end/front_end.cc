@@ -33,6 +33,7 @@ double front_end::load(rx_channel& channel, const gr_complex* rx)
     channel.paths.clear();
     channel.phase_variance = 0;
     channel.interference = channel.echoes = 0;
+    channel.is_distortion_settled = true;
     channel.received_power = total / d_grid.frame_len;
     channel.frame.scale =
         channel.received_power > 1e-30 ? float(1 / std::sqrt(channel.received_power)) : 1;

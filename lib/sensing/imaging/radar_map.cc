@@ -65,7 +65,7 @@ image_stack radar_map::image(channel_view<const gr_complex> windows)
 
 image_stack radar_map::image()
 {
-    const response& delay = d_reference.delay();
+    const response& delay = d_reference.pulse();
     const double least = thresholds::dynamic_range * d_cancelled.received_power() * delay.area() /
                          d_reference.echo_energy();
     d_view.look_at(d_cancelled.maps());
@@ -125,7 +125,7 @@ bool radar_map::add_moving_part(int channel)
             for (int row = 0; row < d_grid.lags; row++) {
                 d_profile[row] = paths.row(row)[column];
             }
-            d_reference.delay().of_line(d_profile.data(), d_profile.data());
+            d_reference.pulse().of_line(d_profile.data(), d_profile.data());
             for (int row = 0; row < d_grid.lags; row++) {
                 d_spread[row * columns + column] = d_profile[row];
             }
@@ -143,7 +143,7 @@ bool radar_map::add_moving_part(int channel)
 // What is then left is measured under a window, where the echoes' sidelobes do not count.
 double radar_map::windowed_floor()
 {
-    const axis_filter &down = d_reference.delay().kaiser(),
+    const axis_filter &down = d_reference.pulse().kaiser(),
                       &across = d_reference.doppler().kaiser();
     const int rows = d_grid.lags - 2 * down.reach, columns = 2 * d_grid.max_bin + 1;
     if (ptrdiff_t(rows) * columns < thresholds::floor_cells || across.reach > 2 * d_grid.margin) {
@@ -166,7 +166,7 @@ double radar_map::windowed_floor()
         d_powers.push_back(float(d_view.power_of(values)));
     });
     return noise_mean(d_powers, d_view.degrees()) /
-           (d_reference.delay().noise_gain_of(down) * d_reference.doppler().noise_gain_of(across));
+           (d_reference.pulse().noise_gain_of(down) * d_reference.doppler().noise_gain_of(across));
 }
 
 void radar_map::add_static(int channel, const gr_complex* profile, float sign)
@@ -181,7 +181,7 @@ void radar_map::add_static(int channel, const gr_complex* profile, float sign)
 
 void radar_map::refocus()
 {
-    const cell_size cell{ d_reference.delay().cell(), d_reference.doppler().cell() };
+    const cell_size cell{ d_reference.pulse().cell(), d_reference.doppler().cell() };
     d_refocusing = refocusing::none;
     if (d_reference.measures_doppler() && d_keystone.matters(cell)) {
         const double level = d_floor * threshold_factor(d_search.pfa, 1e9, d_view.degrees());
@@ -197,7 +197,7 @@ void radar_map::refocus()
 // for it.
 void radar_map::find_direct_path()
 {
-    const response& delay = d_reference.delay();
+    const response& delay = d_reference.pulse();
     const int top = -d_grid.first_lag;
     const int reach = std::min(int(std::ceil(thresholds::direct_path_cells * delay.cell())),
                                d_search.max_lag / 2);
@@ -229,8 +229,8 @@ void radar_map::find_direct_path()
 
 gr_complexd radar_map::direct_gain(int channel) const
 {
-    return d_direct_row ? d_reference.delay().read(still(channel), *d_direct_row) /
-                              d_reference.delay().peak()
+    return d_direct_row ? d_reference.pulse().read(still(channel), *d_direct_row) /
+                              d_reference.pulse().peak()
                         : 0;
 }
 

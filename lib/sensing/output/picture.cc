@@ -47,7 +47,7 @@ const gr_complex* picture::windowed(const gr_complex* map)
                  map,
                  d_spare.data(),
                  d_grid,
-                 d_reference.delay().window(d_search.window),
+                 d_reference.pulse().window(d_search.window),
                  across,
                  d_team);
     if (d_search.clutter == clutter_mode::all_static) { // a window gives the movers another mean

@@ -17,11 +17,11 @@ class History:
     """The velocities that one track has measured in the last stride."""
 
     def __init__(self) -> None:
-        self._rows: list[tuple[float, float, float]] = []  # time, velocity, variance
+        self._rows: list[tuple[float, float, float, float]] = []  # time, velocity, variance, power
 
     def add(self, time: float, echo: Echo) -> None:
         """Note a measurement."""
-        self._rows.append((time, echo.velocity, echo.velocity_variance))
+        self._rows.append((time, echo.velocity, echo.velocity_variance, echo.power))
         while len(self._rows) > 4 and self._rows[1][0] <= time - STRIDE:
             del self._rows[0]
         if len(self._rows) > MOST_KEPT:
@@ -34,18 +34,20 @@ class History:
 
     def is_constant(self, cell: float) -> bool:
         """Whether the velocity has not changed by more than its errors. `cell` is in m/s."""
-        return self._misfit(0, FIT_ERROR_CELLS * cell, 0.0) <= 1
+        return self._misfit(0, cell, 0.0) <= 1
 
     def swings(self, cell: float) -> bool:
         """Whether the velocity has changed in a way that no steady acceleration explains."""
-        return self._misfit(1, FIT_ERROR_CELLS * cell, SWAY) > 1
+        return self._misfit(1, cell, SWAY) > 1
 
-    def _misfit(self, degree: int, fit_error: float, sway: float) -> float:
+    def _misfit(self, degree: int, cell: float, sway: float) -> float:
         """Return the mean square about a polynomial in time, over what is allowed."""
         if (freedom := len(self._rows) - degree - 1) < 1:
             return 0.0
-        times, velocities, variances = np.array(self._rows).T
-        weights = (CHI_SQUARE * (variances + fit_error**2) + sway**2) ** -0.5
+        times, velocities, variances, powers = np.array(self._rows).T
+        # Noise gives no more than this. The rest says that the echo is no point, as a limb is none.
+        variances = np.minimum(variances, cell**2 / powers) + (FIT_ERROR_CELLS * cell) ** 2
+        weights = (CHI_SQUARE * variances + sway**2) ** -0.5
         terms = np.vander(times - times[0], degree + 1) * weights[:, None]
         fitted = terms @ np.linalg.lstsq(terms, velocities * weights, rcond=None)[0]
         return float(np.sum((velocities * weights - fitted) ** 2) / freedom)
