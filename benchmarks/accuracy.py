@@ -52,6 +52,22 @@ def against_bound(snr_db: float, trials: int, waveform: afdm.Waveform = PAPER) -
     }
 
 
+def close_pairs(axis: str, frames: int) -> Figures:
+    """The share of frames in which two echoes of -10 dB give two detections, by cells apart."""
+    estimator, shares = afdm.Estimator(PAPER, pfa=1e-8), {}
+    for cells in (0.75, 1.0, 1.25, 1.5, 2.0):
+        step = (cells, 0) if axis == "range" else (0, cells / PAPER.frame_duration)
+        right = 0
+        for seed in range(frames):
+            air = Air(PAPER, seed)
+            first = np.multiply(air.random_place(), 0.9)
+            places = [first, first + step]
+            rx = air.noise() + sum(air.echo(*place, -10) for place in places)
+            right += signals.score(PAPER, estimator.detect(air.tx, rx), places) == (2, 0)
+        shares[f"at {cells}:"] = right / frames
+    return shares
+
+
 def under_leakage(frames: int, clutter: str = "static") -> Figures:
     """Leakage at +60 dB, five walls of +35 dB in all, and movers at +25 and -25 dB."""
     estimator, both, ghosts = afdm.Estimator(PAPER, clutter=clutter), 0, 0
@@ -118,6 +134,7 @@ def walking_person(trials: int) -> Figures:
 CASES = {
     "three": [(three_targets, PAPER, 1000), (three_targets, signals.AWKWARD, 1000)],
     "bound": [(against_bound, snr_db, 1000) for snr_db in (-25, -15, -5, 0)],
+    "pairs": [(close_pairs, axis, 100) for axis in ("range", "Doppler")],
     "leakage": [(under_leakage, 500, "static"), (under_leakage, 500, "leakage")],
     "noise": [
         (false_alarms, pfa, cfar, 400) for cfar in ("os", "ca") for pfa in (1e-3, 1e-4, 1e-5)
