@@ -75,6 +75,9 @@ residual canceller::cancel(const detections& /*known*/)
             (*d_radios)[channel].distortion = {};
         }
     }
+    for (rx_channel& each : d_channels) {
+        d_front_end.finish(each);
+    }
     residual left;
     left.samples = channel_view<const gr_complex>(d_residuals, d_search.channels);
     left.nulled_rows = channel_view<const uint8_t>(d_nulled, d_search.channels);
@@ -272,10 +275,12 @@ bool canceller::refit(int index, bool goes_on)
     // The replica's error repeats each echo at the block rate, and there it must not be a ghost.
     const double hoped = std::max(1 - share, least_hope) * left;
     const bool sees_aliases = d_grid.columns > d_grid.slow_len;
+    if (!d_pursuit.run(
+            channel.paths, has_copies ? 0 : least_line_share * hoped, channel.frame.retained)) {
+        return is_impaired || is_misfitted;
+    }
     channel.paths.tolerance = hoped * (sees_aliases ? 0.1 / d_grid.width : replica_error_share);
-    return d_pursuit.run(
-               channel.paths, has_copies ? 0 : least_line_share * hoped, channel.frame.retained) ||
-           is_impaired || is_misfitted;
+    return true;
 }
 
 } // namespace gr::afdm_isac::kernel

@@ -178,7 +178,8 @@ def test_sense_finds_the_real_frame_and_its_static_path(captures):
         "--json",
     )
     (line,) = json_lines(done.stdout)
-    (path,) = line["targets"]
+    path, reflection = line["targets"]  # test_detect.py shows that the second is in the recording
+    assert reflection["snr_db"] < path["snr_db"] - 35
     assert line["sample"] == 28817
     assert abs(path["doppler"]) < 5
     assert abs(path["range"]) < 0.1

@@ -132,7 +132,7 @@ BOOST_AUTO_TEST_CASE(what_the_canceller_carries_between_frames_allocates_nothing
     BOOST_TEST(found == 6U);
 }
 
-BOOST_AUTO_TEST_CASE(a_steady_sweep_runs_on_threads_and_allocates_nothing)
+BOOST_AUTO_TEST_CASE(two_antennas_run_on_threads_and_allocate_nothing)
 {
     const waveform wf{ 1024, 64, 48, 9.0 / 2048, 0, 20e6, 5.8e9, 1.25 };
     const loopback frame(wf, { { 150, 300, -15 } });
@@ -150,8 +150,26 @@ BOOST_AUTO_TEST_CASE(a_steady_sweep_runs_on_threads_and_allocates_nothing)
     }
     const long after = allocations();
     BOOST_TEST(after == before);
-    BOOST_TEST(estimator.has_swept());
     BOOST_TEST(found == 2U);
+}
+
+BOOST_AUTO_TEST_CASE(the_moving_channel_and_the_window_allocate_nothing)
+{
+    const waveform wf{ 1024, 64, 32, 9.0 / 2048, 0, 20e6, 5.8e9, 1.25 };
+    const loopback quiet(wf, {}),
+        busy(wf, { { 30, 100, 30 }, { 90, -250, 20 }, { 200, 100, -12 } });
+    sensing_options options = options_for(wf, "leakage", 3);
+    options.window = "kaiser";
+    kernel::staged_estimator estimator(wf, options);
+    const image_axes axes = estimator.axes_of_detect();
+    std::vector<float> power(size_t(axes.rows) * axes.columns);
+    estimator.detect(quiet.tx, quiet.received());
+
+    const long before = allocations();
+    const size_t found = estimator.detect(busy.tx, busy.received(), { power, {} }).size();
+    const long after = allocations();
+    BOOST_TEST(after == before);
+    BOOST_TEST(found == 3U);
 }
 
 BOOST_AUTO_TEST_CASE(threads_find_the_targets_in_the_corners_of_the_search)

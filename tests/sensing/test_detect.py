@@ -234,10 +234,23 @@ def test_a_search_beyond_any_memory_is_refused_at_once():
 
 
 @pytest.mark.usefixtures("captures")
-def test_the_real_recording_holds_one_path_at_zero_doppler():
-    (path,) = afdm.Estimator(signals.CAPTURE_WAVEFORM).detect(*signals.capture())
+def test_the_real_recording_holds_one_path_and_its_reflection_at_zero_doppler():
+    tx, rx = signals.capture()
+    path, reflection = afdm.Estimator(signals.CAPTURE_WAVEFORM).detect(tx, rx)
     assert path.delay * 200e6 == pytest.approx(28816.96 - 28817, abs=0.02)
     assert abs(path.doppler) < 5
+    assert abs(reflection.doppler) < 5
+    # The channel by spectral division, under a window that leaves no sidelobes.
+    (frequencies, cross), (_, sent) = (
+        scipy.signal.csd(tx, each, nperseg=4096, return_onesided=False, detrend=False)
+        for each in (rx, tx)
+    )
+    edge = np.abs(frequencies[sent.real > sent.real.max() / 10]).max()
+    weights = np.cos(np.pi / 2 * np.minimum(np.abs(frequencies) / edge, 1)) ** 4
+    response = np.abs(np.fft.ifft(cross / sent * weights))
+    assert response[round(reflection.delay * 200e6)] / response[0] == pytest.approx(
+        abs(reflection.gain / path.gain), rel=0.5
+    )
 
 
 @both

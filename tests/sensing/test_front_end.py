@@ -60,9 +60,9 @@ def test_the_twin_cancels_alike(name):
 @pytest.mark.parametrize("name", ["combined", "offset", "bursts", "phase noise, 60 dB"])
 def test_echoes_keep_their_gain_and_walls_stay_static(name):
     level, movers = RADIOS[name].leakage_db, ((130.0, 200.0, -3.0),)
-    walls = ((68.0, 0.0, level - 30),)  # the nearer one is taken for the ringing of the leakage
+    walls = ((21.0, 0.0, level - 25), (68.0, 0.0, level - 30))
     found = sense(RADIOS[name], movers, clutter="leakage")[2].found
-    assert len(found) == 2
+    assert len(found) == 3
     for target, (metres, velocity, gain_db) in zip(found, (*walls, *movers), strict=True):
         assert target.range == pytest.approx(metres, abs=0.2)
         assert target.velocity == pytest.approx(velocity, abs=0.03 * SHORT.velocity_resolution)

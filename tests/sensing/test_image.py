@@ -2,33 +2,64 @@
 
 import numpy as np
 import pytest
+import scipy.signal
 from gnuradio import afdm_isac as afdm
 from numpy.testing import assert_allclose
 from signals import AWKWARD, Air, score
 from support import SMALL
 
+both = pytest.mark.parametrize(
+    "kind", [afdm.Estimator, afdm.reference.Estimator], ids=["c++", "twin"]
+)
 
-@pytest.mark.parametrize("kind", [afdm.Estimator, afdm.reference.Estimator], ids=["c++", "twin"])
+
+def cross_ambiguity(wf, tx, rx, lags, dopplers):
+    """|Σ rx(t)·tx*(t - lag)·exp(-j2π·doppler·t)|, by lag and Doppler shift."""
+    time = np.arange(lags - 1, wf.frame_len)
+    products = rx[time] * tx[time - np.arange(lags)[:, None]].conj()
+    return np.abs(products @ np.exp(-2j * np.pi * np.outer(time / wf.sample_rate, dopplers)))
+
+
+@both
 @pytest.mark.parametrize("wf", [SMALL, AWKWARD.replace(n_sym=5), SMALL.replace(oversampling=1.25)])
-def test_the_image_is_the_cross_ambiguity_function(kind, wf):
-    air = Air(wf, 1)
-    rx = air.echo(11.3, 1.6 * wf.subcarrier_spacing, 0) + air.noise()
+def test_with_only_weak_echoes_the_image_is_the_cross_ambiguity_function(kind, wf):
+    air, lags = Air(wf, 1), round(wf.n_cpp * wf.oversampling)
+    rx = air.echo(11.3, 1.6 * wf.subcarrier_spacing, -12) + air.noise()
+    # The estimator leaves out the frame's ends and the band's edge, so nothing is put there.
+    rx[: lags + 100] = rx[-100:] = 0
+    rx = np.convolve(rx, scipy.signal.firwin(81, 0.75), "same")
     image = kind(wf).image(air.tx, rx)
-    lags = round(wf.n_cpp * wf.oversampling)
     assert_allclose(image.delays, np.arange(lags + 1) / wf.sample_rate)
     assert image.dopplers[-1] == -image.dopplers[0] >= 2 * wf.subcarrier_spacing
 
-    time = np.arange(lags, wf.frame_len)
-    products = rx[time] * air.tx[time - np.arange(lags + 1)[:, None]].conj()
-    exact = np.abs(products @ np.exp(-2j * np.pi * np.outer(time / wf.sample_rate, image.dopplers)))
-    exact /= len(time)
-    assert image.power.max() == pytest.approx(exact.max() ** 2, rel=0.01)
+    exact = cross_ambiguity(wf, air.tx, rx, lags + 1, image.dopplers)
+    exact *= np.sqrt(image.power.max()) / exact.max()
     # The few Doppler shifts capture all but a hundredth of the energy at the image's very edge.
     assert np.mean((np.sqrt(image.power) - exact) ** 2) < 0.003 * np.median(exact**2)
 
 
-def test_the_two_methods_agree_cell_for_cell_at_whole_subcarriers():
-    # Both grids hold the subcarrier spacing. Algorithm 1 drops the prefixes, so they are silenced.
+@both
+@pytest.mark.parametrize("window", ["none", "hann", "kaiser"])
+def test_an_echo_on_the_grid_reads_its_gain(kind, window):
+    wf = SMALL.replace(oversampling=1.25)
+    air, estimator = Air(wf, 1), kind(wf, window=window)
+    doppler = estimator.image(air.tx, air.noise()).dopplers[-20]
+    image = estimator.image(air.tx, air.echo(12, doppler, 20) + air.noise())
+    assert image.power[15, -20] == image.power.max() == pytest.approx(100, rel=0.01)
+
+
+@both
+def test_a_strong_mover_has_no_ridge_of_data_sidelobes(kind):
+    wf = SMALL.replace(oversampling=1.25)
+    air = Air(wf, 1)
+    rx = air.echo(3.3, 0.4 * wf.subcarrier_spacing, 30) + air.noise()
+    power = kind(wf, window="kaiser").image(air.tx, rx).power
+    # The data's sidelobes would have 1/frame_len of the peak, and the window's have -59 dB.
+    assert power[12:].max() < 10**-5.3 * power.max() < power.max() / wf.frame_len / 10
+
+
+def test_algorithm_1_is_the_cross_ambiguity_function_at_whole_subcarriers():
+    # Algorithm 1 drops the prefixes, so they are silenced.
     wf = afdm.Waveform(192, 48, 16, 9 / 384)
     air = Air(wf, 2)
     rx = (
@@ -37,15 +68,11 @@ def test_the_two_methods_agree_cell_for_cell_at_whole_subcarriers():
         + air.noise()
     )
     rx.reshape(wf.n_sym, -1)[:, : wf.n_cpp] = 0
-    fast = afdm.Estimator(wf).image(air.tx, rx)
     paper = afdm.reference.Estimator(wf, method="algorithm1").image(air.tx, rx)
-    scale = (wf.frame_len - wf.n_cpp) * np.mean(np.abs(air.tx) ** 2) / (wf.n * wf.n_sym)
     for doppler in np.arange(-2, 3) * wf.subcarrier_spacing:
-        ours, theirs = (
-            np.sqrt(image.power[: wf.n_cpp, np.isclose(image.dopplers, doppler, atol=1)][:, 0])
-            for image in (fast, paper)
-        )
-        assert_allclose(ours * scale, theirs, atol=0.15 * np.median(theirs))
+        exact = cross_ambiguity(wf, air.tx, rx, wf.n_cpp, [doppler])[:, 0] / (wf.n * wf.n_sym)
+        theirs = np.sqrt(paper.power[: wf.n_cpp, np.isclose(paper.dopplers, doppler, atol=1)][:, 0])
+        assert_allclose(exact, theirs, atol=0.15 * np.median(theirs))
 
 
 @pytest.mark.parametrize("nu", [-1.93, -1.2, -0.4, 0, 0.31, 0.98, 1.7])

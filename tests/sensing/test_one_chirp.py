@@ -48,4 +48,7 @@ def test_a_plutos_chirp_peaks_where_the_matched_filter_does(kind, captures):
     lag = np.argmax([abs(np.vdot(tx[: len(tx) - k], rx[k:])) for k in range(256)])
     found = kind(wf).detect(tx, rx)
     assert found[0].delay * wf.sample_rate == pytest.approx(lag, abs=0.5)
-    assert len(found) <= 2  # the peak has a shoulder, 11 dB down and three samples later
+    # The peak has shoulders, 11 dB down and more, which the radio's filters make.
+    assert len(found) <= 4
+    assert all(each.snr_db < found[0].snr_db - 11 for each in found[1:])
+    assert all(abs(each.delay * wf.sample_rate - lag) < 9 for each in found)

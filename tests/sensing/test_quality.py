@@ -75,9 +75,9 @@ def _busy_band():
     return BENCH.receive(Radio(45), ()) + 100 * noise * (np.arange(WF.frame_len) % 5000 < 3000)
 
 
-def _neighbour():
+def _neighbour(half_width=0.18):
     spectrum = np.fft.fft(BENCH.receive(Radio(None), ())[::-1])
-    band = np.abs(np.fft.fftfreq(WF.frame_len) - 0.1) < 0.04
+    band = np.abs(np.fft.fftfreq(WF.frame_len) - 0.1) < half_width
     return BENCH.receive(Radio(45), ()) + 30 * np.fft.ifft(spectrum * band)
 
 
@@ -105,6 +105,23 @@ def test_a_raised_floor_has_its_cause_and_remedy(kind, frame, clutter, limit, re
     assert quality.limit == limit
     assert quality.excess_db > 2.5
     assert remedy in quality.advice
+
+
+@both
+def test_a_narrow_neighbour_costs_little_more_than_its_share_of_the_band(kind):
+    clean, crowded = (
+        quality_of(rx, kind) for rx in (BENCH.receive(Radio(45), ()), _neighbour(0.04))
+    )
+    # It fills a tenth of the band, which is 0.5 dB. Left in, it would cost 20 dB.
+    assert crowded.weakest_echo_db - clean.weakest_echo_db < 1.5
+    assert crowded.limit == "noise"
+
+
+def test_a_clipped_frame_leaves_no_trace_in_the_next_ones_quality():
+    estimator = afdm.Estimator(WF, 20e3, 1e-8, "static")
+    estimator.detect(BENCH.tx, _clipped())
+    estimator.detect(BENCH.tx, 0 * BENCH.tx)
+    assert estimator.quality.limit == "noise"
 
 
 @both

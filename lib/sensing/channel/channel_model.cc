@@ -45,6 +45,13 @@ void channel_model::add_line(
     d_powers[first + count / 2] += power;
 }
 
+void channel_model::scale_column(int column, float scale)
+{
+    for (int index = d_first_row; index < d_end_row; index++) {
+        d_moving[size_t(index) * d_grid.columns + column] *= scale;
+    }
+}
+
 double channel_model::moving_power() const
 {
     return std::accumulate(d_powers.begin(), d_powers.end(), 0.0);

@@ -26,6 +26,7 @@ public:
     //! |gain|².
     void
     add_line(const samples& taps, const gr_complex* weights, int first, int count, double power);
+    void scale_column(int column, float scale);
 
     bool moves() const { return d_first_row < d_end_row; }
     int first_row() const { return d_first_row; } //!< c is zero outside these rows

@@ -72,6 +72,16 @@ int replicator::terms_for(const channel_model& channel) const
     return d_most_terms;
 }
 
+void replicator::trim(channel_model& channel) const
+{
+    const size_t terms = terms_for(channel);
+    for (int column = 0; column < d_grid.columns && terms < size_t(d_most_terms); column++) {
+        if (channel.uses(column)) {
+            channel.scale_column(column, 1 - d_unresolved[terms * d_grid.columns + column]);
+        }
+    }
+}
+
 void replicator::load(const channel_model& channel)
 {
     d_channel = &channel;

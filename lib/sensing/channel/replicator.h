@@ -25,6 +25,9 @@ public:
     const gr_complex*
     make_block(int block, int member, const gr_complex* radiated, const gr_complex* soon);
 
+    //! Leaves of each line the share that its replica holds. The rest is still in the residual.
+    void trim(channel_model& channel) const;
+
 private:
     struct scratch {
         samples bins, across; // of the transform across the blocks

@@ -226,7 +226,7 @@ double corrector::set_gains(const gain_tracker& gain, double drift)
         variance += square(logarithm.imag()) / d_track.knots();
         return std::exp(logarithm);
     });
-    return variance;
+    return variance > thresholds::dynamic_range ? variance : 0; // or it is only rounding
 }
 
 // Calls visit(chunk, its first sample within the segment). Past the last segment there is none.

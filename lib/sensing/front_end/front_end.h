@@ -49,6 +49,9 @@ public:
     //! Sends the frame through the channel, and subtracts that from the samples.
     void subtract_replica(rx_channel& channel);
 
+    //! Call after the last pass. Residual and channel then add up to the samples.
+    void finish(rx_channel& channel) const { d_replicator.trim(channel.paths); }
+
     //! Cancels the tones of an earlier frame, if they are still there.
     void recall_tones(rx_channel& channel, const radio_history& before);
 
