@@ -167,7 +167,7 @@ void canceller::subtract_replicas()
     for (rx_channel& each : d_channels) {
         d_front_end.subtract_replica(each);
         if (has_front_end()) {
-            each.gain.measure(each.frame);
+            each.gain.measure(each.frame, each.paths.moving_power());
         }
     }
 }

@@ -5,7 +5,6 @@ from __future__ import annotations
 import dataclasses
 
 
-
 @dataclasses.dataclass(frozen=True)
 class Quality:
     """One frame's levels, in dB over a received sample of magnitude 1: a USRP's full scale.

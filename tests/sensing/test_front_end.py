@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 from front_end import B210, COMBINED, CONDITIONS, PERSON, WEAK_MOVERS, Bench, Radio, snr_of
 from gnuradio import afdm_isac as afdm
+from gnuradio.afdm_isac.reference.sensing import detector
 from gnuradio.afdm_isac.reference.thresholds import thresholds
 
 # A sixteenth of the B210's frame. Its movers are 12 dB stronger and 16 times as fast, and so stand
@@ -52,8 +53,10 @@ def test_the_twin_cancels_alike(name):
         sense(RADIOS[name], movers, kind) for kind in (afdm.Estimator, Twin)
     )
     assert ghosts == twins_ghosts == 0
-    assert snrs == pytest.approx(twins_snrs, abs=0.2)
-    expected = pytest.approx(dataclasses.asdict(twin.quality), abs=0.2)
+    # In nine passes, a part that lies at its threshold is taken a pass later by one of the two.
+    apart = 0.4 if name == "everything" else 0.2
+    assert snrs == pytest.approx(twins_snrs, abs=apart)
+    expected = pytest.approx(dataclasses.asdict(twin.quality), abs=apart)
     assert dataclasses.asdict(ours.quality) == expected
 
 
@@ -178,25 +181,26 @@ SLOW = ((30.0, 0.2 * SHORT.velocity_resolution, 40.0),)
 ONE_WALL = Radio(None, far_echo=(90.0, 0.0, 10.0))
 
 
+@pytest.mark.parametrize("kind", [afdm.Estimator, Twin], ids=["c++", "twin"])
 @pytest.mark.parametrize(
-    ("radio", "movers", "reported", "switch"),
-    [
-        (COMBINED, CLOSE, True, {"copy_residue": 0}),
-        (ONE_WALL, SLOW, False, {"reference_overlap": 1}),
-        (ONE_WALL, SLOW, False, {"largest_gain_change": 10}),
-    ],
-    ids=["copies on walls", "drift stays cancelled", "no slow reference"],
+    ("radio", "movers", "reported"),
+    [(COMBINED, CLOSE, True), (ONE_WALL, SLOW, False)],
+    ids=["no copies on walls", "a slow mover is no reference"],
 )
-def test_a_scene_fails_without_the_rule(radio, movers, reported, switch, monkeypatch):
-    def is_right():
-        found = sense(radio, movers + MOVERS, Twin)[2].found
-        expected = sorted(mover[1] for mover in movers * reported + MOVERS)
-        return sorted(target.velocity for target in found) == pytest.approx(expected, abs=0.7)
+def test_movers_that_look_like_the_radio_give_no_ghost(radio, movers, reported, kind):
+    found = sense(radio, movers + MOVERS, kind)[2].found
+    expected = sorted(mover[1] for mover in movers * reported + MOVERS)
+    assert sorted(target.velocity for target in found) == pytest.approx(expected, abs=0.7)
 
-    assert is_right()
-    for name, value in switch.items():
-        monkeypatch.setattr(thresholds, name, value)
-    assert not is_right()
+
+def test_a_strong_mover_gets_sidebands_if_its_gain_is_followed(monkeypatch):
+    def counts():
+        hand = _changed(Radio(60), lambda rx, _, bench: rx + _alone(bench, (3, 16.5, 57)))
+        return [count for _, count in hand]
+
+    assert counts() == [1, 1]
+    monkeypatch.setattr(thresholds, "largest_moving_share", math.inf)
+    assert counts()[1] > 1
 
 
 def _vibrating_antenna(rx, time, bench):
@@ -213,17 +217,20 @@ def _mover_under_periodic_bursts(rx, time, bench):
 
 
 @pytest.mark.parametrize(
-    ("change", "others", "threshold"),
-    [
-        (_vibrating_antenna, 0, "wall_overlap"),
-        (_accelerating_person, 1, "fitted_residue_per_bend"),
-        (_mover_under_periodic_bursts, 1, "scatter_per_blanked"),
-    ],
+    ("change", "others"),
+    [(_vibrating_antenna, 0), (_accelerating_person, 1), (_mover_under_periodic_bursts, 1)],
 )
-def test_a_change_gives_ghosts_without_the_rule(change, others, threshold, monkeypatch):
+def test_a_change_gives_no_ghost(change, others):
     assert [count for _, count in _changed(Radio(60), change)] == [others, others]
-    monkeypatch.setattr(thresholds, threshold, 0)
-    assert _changed(Radio(60), change)[1][1] > others
+
+
+def test_a_vibrating_antenna_gives_ghosts_unless_its_sidebands_are_projected_out(monkeypatch):
+    def steady(*arguments, fluctuating=detector._fluctuating):
+        return 0 * fluctuating(*arguments)[0], 0.0
+
+    monkeypatch.setattr(detector, "_fluctuating", steady)
+    (_, ghosts), (_, twins_ghosts) = _changed(Radio(60), _vibrating_antenna)
+    assert ghosts == 0 < twins_ghosts
 
 
 @pytest.mark.usefixtures("captures")

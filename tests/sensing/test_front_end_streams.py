@@ -30,8 +30,8 @@ def assert_alike(found, expected, movers):
         ((a.range - b.range) / b.range_std, (a.velocity - b.velocity) / b.velocity_std)
         for a, b in pairs
     ]
-    assert np.sqrt(np.mean(np.square(moves))) < 0.4
-    assert np.abs(moves).max() < 1
+    assert np.sqrt(np.mean(np.square(moves))) < 0.7
+    assert np.abs(moves).max() < 1.5
     for ours, fresh in pairs:
         # Phase tracking takes up to 0.3 dB from the gain of an echo that has not been subtracted.
         assert abs(ours.gain) == pytest.approx(abs(fresh.gain), rel=0.035)

@@ -1,47 +1,36 @@
 """Each detection rule has a scene that fails without it, and the C++ agrees with the twin."""
 
 import math
-import re
 
 import hard_scenes
 import numpy as np
 import pytest
 from gnuradio import afdm_isac as afdm
-from gnuradio.afdm_isac.reference import cfar, detector, extraction, surface
+from gnuradio.afdm_isac.reference.sensing import extraction
 from gnuradio.afdm_isac.reference.thresholds import thresholds
 from hard_scenes import DOPPLER_CELL, WAVEFORM
 from signals import Air, error_in_cells
 from support import ROOT
 
 Twin = afdm.reference.Estimator
-Extraction, Detector = extraction.Extraction, detector.Detector
+Extraction = extraction.Extraction
 
 
 def nothing(*arguments):
     return 0
 
 
-def uncounted_ringing(self, take_out=Extraction._take_out_ringing):
-    """The ringing is fitted, but neither its power nor its change counts towards another pass."""
-    take_out(self)
-    return 0.0
-
-
 # The scene and its seed, and what switches the rule off in the twin.
 RULES = {
-    "sidelobe guard": ("walls", 6, Extraction, "_sidelobe_guard", nothing),
-    "migration guard": ("rotor", 0, thresholds, "residue_per_cell_crossed", 0),
-    "sidebands are projected out": ("hum", 0, thresholds, "sideband_level", math.inf),
-    "band edge": ("sharp_filter", 14, surface.Surface, "is_band_edge", nothing),
-    "highest on its arms": ("sharp_filter", 29, cfar, "highest", nothing),
+    "ringing dies under a window": ("sharp_filter", 4, thresholds, "windowed_share", -math.inf),
+    "ringing has a mirror image": ("sharp_filter", 0, thresholds, "far_residue", 0),
+    "an echo may be no point": ("accelerating", 3, thresholds, "near_residue", 0),
+    "a point leaves a little": ("noiseless", 3, thresholds, "least_residue", 0),
     "ridge along Doppler": ("fading", 0, thresholds, "ridge_ratio", math.inf),
     "ridge along delay": ("diffuse", 0, thresholds, "ridge_ratio", math.inf),
-    "neighbours are censored": ("narrow", 1, thresholds, "censored_peaks", 0),
-    "ringing is fitted": ("filtered", 0, thresholds, "cancelled_share", 0),
-    "ringing earns a pass": ("filtered", 1, Extraction, "_take_out_ringing", uncounted_ringing),
-    "strong echoes earn a pass": ("crowd", 0, thresholds, "strong_share", math.inf),
-    "walls are kept clear": ("walls", 4, Detector, "static_targets", []),
-    "slow clutter is no target": ("slow", 1, thresholds, "slowest_cells", 0),
+    "movers join the channel": ("crowd", 0, thresholds, "costly_share", math.inf),
+    "copies wait for their echo": ("repeating", 0, thresholds, "repetition_ratio", math.inf),
+    "slow clutter is no target": ("slow", 1, thresholds, "slowest_cells", 1e-6),
     "one chirp has no Doppler": ("one_chirp", 0, thresholds, "chirp_correlation", math.inf),
 }
 
@@ -84,8 +73,8 @@ def test_the_ambiguity_peaks_of_a_train_of_chirps_wait_for_their_echo_to_go(monk
     tx = afdm.modulate(wf, wf.lfm_symbols())
     rx = afdm.simulate(wf, afdm.Scene([(60, 100)], range_walk=False), tx)
     assert [len(kind(wf, pfa=1e-8).detect(tx, rx)) for kind in (afdm.Estimator, Twin)] == [1, 1]
-    monkeypatch.setattr(thresholds, "ambiguity_margin", 0)
-    monkeypatch.setattr(extraction, "MAX_PATHS", 4)  # or it would find them all, slowly
+    monkeypatch.setattr(thresholds, "repetition_ratio", math.inf)
+    monkeypatch.setattr(extraction, "MOST_PATHS", 4)  # or it would find them all, slowly
     assert len(Twin(wf, pfa=1e-8).detect(tx, rx)) > 1
 
 
@@ -123,8 +112,9 @@ def test_random_scenes_give_their_targets_and_no_other(kind):
 @pytest.mark.parametrize("folder", ["lib/sensing", "python/afdm_isac/reference"])
 def test_every_threshold_is_read_by_the_cpp_and_by_the_twin(folder):
     files = [path for path in (ROOT / folder).rglob("*") if path.suffix in (".cc", ".h", ".py")]
-    source = "".join(path.read_text() for path in files).replace("::", ".")
-    shortcuts = (ROOT / "lib/sensing/thresholds.def").read_text().split("---- Shortcuts ----")[1]
-    unread = {name for name in vars(thresholds) if f"thresholds.{name}" not in source}
-    is_twin = folder.startswith("python")
-    assert unread == set(re.findall(r"THRESHOLD\((\w+)", shortcuts) if is_twin else [])
+    source = "".join(path.read_text() for path in files if "_retired" not in path.parts)
+    unread = {
+        name for name in vars(thresholds) if f"thresholds.{name}" not in source.replace("::", ".")
+    }
+    # The twin refines every peak, without the screen that saves the C++ that time.
+    assert unread == ({"rough_level"} if folder.startswith("python") else set())

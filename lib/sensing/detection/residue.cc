@@ -79,10 +79,18 @@ double residue_bound::operator()(const likelihood_surface& surface,
                 paired, std::min(tails, thresholds::residue_margin * mirrored) - spread * reach);
         }
         total += size * thresholds::least_residue / falloff(apart);
+        if (gain_change > 0) {
+            const path opposite{ other.row, 2 * zero_column - other.column };
+            total += thresholds::mirror_residue * size * surface.overlap(other.row) /
+                     falloff(cells_between(sharp, here, opposite));
+        }
         // Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
+        // What is left beside it has a copy too.
         if (gain_change > 0 && apart.rows > thresholds::core_cells) {
-            total += thresholds::near_residue * surface.copy_of(other, here.row) /
-                     falloff({ 0, apart.columns });
+            const double unfitted =
+                surface.highest_around(other.row, here.column, { core.rows, spot.columns }) / size;
+            total += surface.copy_of(other, here.row) *
+                     std::max(thresholds::near_residue / falloff({ 0, apart.columns }), unfitted);
         }
     }
     // A wall that does not share the leakage's change is left with two equal sidebands.

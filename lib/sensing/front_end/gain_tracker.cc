@@ -19,7 +19,7 @@ gain_tracker::gain_tracker(const reference_signal& reference)
 {
 }
 
-void gain_tracker::measure(const decomposition& frame)
+void gain_tracker::measure(const decomposition& frame, double moving_power)
 {
     std::vector<gr_complexd>& values = d_logarithm.values;
     const double energy = d_measured.fit([&](int chunk) {
@@ -27,8 +27,10 @@ void gain_tracker::measure(const decomposition& frame)
                                        frame.sums[chunk].replica };
     });
     d_drift = d_change = 0;
-    if (energy <= 0 || !d_reference.measures_doppler() || d_measured.knots() < fewest_knots ||
-        !take_logarithm()) {
+    const bool moves = moving_power * d_reference.echo_power() >
+                       thresholds::largest_moving_share * frame.replica_power();
+    if (energy <= 0 || moves || !d_reference.measures_doppler() ||
+        d_measured.knots() < fewest_knots || !take_logarithm()) {
         std::fill(values.begin(), values.end(), 0);
         return;
     }

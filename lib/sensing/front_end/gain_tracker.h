@@ -20,7 +20,7 @@ public:
     explicit gain_tracker(const reference_signal& reference);
 
     //! Call after each new replica.
-    void measure(const decomposition& frame);
+    void measure(const decomposition& frame, double moving_power); //!< as |gain|²
 
     //! The gain less 1, movers included.
     const slow_track& measured() const { return d_measured; }

@@ -72,6 +72,9 @@ class FrontEnd:
         self.replica = (replica + distortion.compression(sent, replica)) * kept
         self.residual = (self.samples - self.channel.static.dc) * kept - self.replica
         self.gain = track_gain(sent, self._knots, self.residual, self.replica)
+        moving = powers(self.channel.moving_map(sent.delay)).sum() / sent.area * sent.echo_power
+        if moving > thresholds.largest_moving_share * powers(self.replica).mean():
+            self.gain = dataclasses.replace(self.gain, logarithm=0 * self.gain.logarithm, drift=0.0)
 
     def divide_by(self, logarithm: Complexes) -> None:
         """Take a gain out of the samples, and so out of every echo."""

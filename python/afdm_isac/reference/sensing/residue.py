@@ -49,7 +49,8 @@ class Residue:
     ) -> tuple[float, float]:
         """Return what one echo may leave, and how much more its other side suggests."""
         size, (down, across) = math.sqrt(other.power), self.sharp.apart(here, other)
-        cycles = abs(other.column - surface.sent.grid.zero_column) / self.sharp.doppler.cell
+        zero = surface.sent.grid.zero_column
+        cycles = abs(other.column - zero) / self.sharp.doppler.cell
         smear, core = self.migration * cycles, thresholds.core_cells
         most = size * math.hypot(thresholds.near_residue, smear)
         # What it has left in its core has sidelobes.
@@ -69,10 +70,16 @@ class Residue:
         tails = size * thresholds.far_residue / falloff(down, across)
         paired = max(0, min(most, tails, thresholds.residue_margin * mirrored) - spread)
         total = spread + size * thresholds.least_residue / falloff(down, across)
+        if self.gain_change:
+            turned = dataclasses.replace(other, column=2 * zero - other.column)
+            mirror = thresholds.mirror_residue * size * surface.overlap(other.row).max()
+            total += mirror / falloff(*self.sharp.apart(here, turned))
         # Beside fluctuating clutter an echo's gain is ill known, and so is its copy on a wall.
+        # What is left beside it has a copy too.
         if self.gain_change and down > core:
             copy = surface.mix.power(other.gain * surface.copy_gains(other.row, here.row))
-            total += thresholds.near_residue * math.sqrt(copy) / falloff(0, across)
+            unfitted = surface.highest_around(other.row, here.column, core, 0.5) / size
+            total += math.sqrt(copy) * max(thresholds.near_residue / falloff(0, across), unfitted)
         return total, paired
 
 
