@@ -221,14 +221,6 @@ void for_each_above(const gr_complex* values, int n, float least, callback<int> 
     });
 }
 
-void add_squares(gr_complex* sum, const gr_complex* a, int n, const gr_complex* soon)
-{
-    simd::for_values(n, [=](auto p, ptrdiff_t i) {
-        simd::prefetch<1>(soon + i);
-        p.store(sum + i, p.load(sum + i) + square(p.load(a + i)));
-    });
-}
-
 void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n)
 {
     const float re = scale.real(), im = scale.imag();

@@ -41,10 +41,6 @@ void apply_with_image(gr_complex* out,
 //! Calls take(index) in turn for each value whose power is over `least`.
 void for_each_above(const gr_complex* values, int n, float least, callback<int> take);
 
-//! sum += a², of the real and of the imaginary parts apart. As many values from `soon` on are
-//! fetched.
-void add_squares(gr_complex* sum, const gr_complex* a, int n, const gr_complex* soon);
-
 //! sum += a · scale
 void add_scaled(gr_complex* sum, const gr_complex* a, gr_complex scale, int n);
 

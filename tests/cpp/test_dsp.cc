@@ -137,10 +137,6 @@ BOOST_AUTO_TEST_CASE(vector_loops_serve_every_length)
         BOOST_TEST(std::abs(inner_product(a.data(), b.data(), n) - product) < 1e-4);
         const auto sum = fourier_sum(n, 0, [&](int t) { return std::norm(a[t]); });
         BOOST_TEST(std::abs(energy(a.data(), n) - sum) < 1e-4);
-        out.assign(n, 1);
-        add_squares(out.data(), a.data(), n, b.data());
-        BOOST_TEST(is(
-            out, [&](int i) { return gr_complex(1 + square(a[i].real()), square(a[i].imag())); }));
         std::vector<int> taken, strong;
         for_each_above(a.data(), n, 1, [&](int i) { taken.push_back(i); });
         for (int i = 0; i < n; i++) {
