@@ -62,7 +62,7 @@ private:
     std::deque<rx_channel> d_channels;
     std::array<const gr_complex*, max_channels> d_rx{};
     std::array<radio_history, max_channels>* d_radios = nullptr;
-    front_end d_front_end;
+    front_end_fit d_front_end;
     carrier_follower d_carrier;
     static_fit d_static_fit;
     static_channel d_fitted;

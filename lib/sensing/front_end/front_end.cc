@@ -3,7 +3,7 @@
 
 namespace gr::afdm_isac::kernel {
 
-front_end::front_end(reference_signal& reference, thread_team& team)
+front_end_fit::front_end_fit(reference_signal& reference, thread_team& team)
     : d_reference(reference),
       d_grid(reference.layout()),
       d_team(team),
@@ -22,7 +22,7 @@ front_end::front_end(reference_signal& reference, thread_team& team)
     d_spare.reserve(d_grid.width); // mapped only when reached
 }
 
-double front_end::load(rx_channel& channel, const gr_complex* rx)
+double front_end_fit::load(rx_channel& channel, const gr_complex* rx)
 {
     const int end = d_grid.start + d_grid.width;
     const double total = d_band_edge(channel.frame.received.data(),
@@ -40,13 +40,13 @@ double front_end::load(rx_channel& channel, const gr_complex* rx)
     return total;
 }
 
-void front_end::use_all()
+void front_end_fit::use_all()
 {
     d_left_out.reset();
     d_reference.use_all();
 }
 
-void front_end::subtract_replica(rx_channel& channel)
+void front_end_fit::subtract_replica(rx_channel& channel)
 {
     decomposition& frame = channel.frame;
     frame.dc = channel.paths.still.dc;
@@ -71,13 +71,13 @@ void front_end::subtract_replica(rx_channel& channel)
     }
 }
 
-void front_end::recall_tones(rx_channel& channel, const radio_history& before)
+void front_end_fit::recall_tones(rx_channel& channel, const radio_history& before)
 {
     std::for_each_n(
         before.tones.begin(), before.tone_count, [&](double near) { cancel_tone(channel, near); });
 }
 
-void front_end::cancel_tone(rx_channel& channel, double near)
+void front_end_fit::cancel_tone(rx_channel& channel, double near)
 {
     const std::optional<double> frequency = d_slow.cancel_tone(channel.frame, near);
     radio_history& radio = channel.radio;
@@ -94,7 +94,7 @@ void front_end::cancel_tone(rx_channel& channel, double near)
 
 // The neighbour's bands go from the samples too, where the replica and its phase noise then stand
 // in for them. So the next pass tracks the phase as if there were no neighbour.
-void front_end::correct(rx_channel& channel, double drift)
+void front_end_fit::correct(rx_channel& channel, double drift)
 {
     decomposition& frame = channel.frame;
     channel.phase_variance = d_corrector(frame, channel.gain, drift);
@@ -113,7 +113,7 @@ void front_end::correct(rx_channel& channel, double drift)
     frame.add_up();
 }
 
-double front_end::largest_but_bursts() const
+double front_end_fit::largest_but_bursts() const
 {
     return std::max({ d_found.neighbour.share,
                       d_found.tones.share,
@@ -122,7 +122,7 @@ double front_end::largest_but_bursts() const
                       d_found.distorted.share });
 }
 
-double front_end::measure(rx_channel& channel)
+double front_end_fit::measure(rx_channel& channel)
 {
     const decomposition& frame = channel.frame;
     d_spectrum.measure(frame);
@@ -144,7 +144,7 @@ double front_end::measure(rx_channel& channel)
     return std::max(d_found.bursts, largest_but_bursts());
 }
 
-bool front_end::cancel(rx_channel& channel, double least)
+bool front_end_fit::cancel(rx_channel& channel, double least)
 {
     decomposition& frame = channel.frame;
     if (d_found.bursts > largest_but_bursts()) { // any other part may swell and fade too

@@ -35,10 +35,10 @@ struct rx_channel {
  * All is measured against the whole replica, so what the channel explains is never taken for an
  * impairment. It keeps nothing of a channel itself, and so serves them all in turn.
  */
-class front_end
+class front_end_fit
 {
 public:
-    front_end(reference_signal& reference, thread_team& team);
+    front_end_fit(reference_signal& reference, thread_team& team);
 
     //! Starts a channel's frame with the band's edge off. Returns the energy of all of `rx`.
     double load(rx_channel& channel, const gr_complex* rx);
