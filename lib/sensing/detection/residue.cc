@@ -5,6 +5,8 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
+constexpr cell_size core{ thresholds::core_cells, thresholds::core_cells }, spot{ 0.5, 0.5 };
+
 //! The amplitude that the higher cells of its row and column may give a path. They are those of
 //! echoes outside the search, or of peaks that were refused.
 double sidelobe_at(const likelihood_surface& surface, const path& here)
@@ -26,6 +28,34 @@ double sidelobe_at(const likelihood_surface& surface, const path& here)
     return highest;
 }
 
+//! The amplitude on the other side of `centre`, as far from it as `here`.
+double mirror_image(const likelihood_surface& surface,
+                    const likelihood_surface& sharp,
+                    const path& here,
+                    const path& centre,
+                    span<const path> taken)
+{
+    // A modulation would show on a body's strongest part. Its others lie anywhere.
+    const auto is_trunk = [&](const path& each) {
+        return each.power > centre.power && cells_between(sharp, each, centre).rows < core.rows;
+    };
+    if (cells_between(sharp, here, centre).columns > thresholds::crowded_cells &&
+        std::any_of(taken.begin(), taken.end(), is_trunk)) {
+        return 0;
+    }
+    // A long filter rings beyond the map, and then no more than at its edge.
+    const path image{ 2 * centre.row - here.row, 2 * centre.column - here.column };
+    double sum =
+        image.row < 0
+            ? sharp.beyond_noise(0, image.column, { thresholds::crowded_cells, spot.columns })
+            : surface.beyond_noise(image.row, image.column, spot);
+    for (const path& each : taken) {
+        const cell_size off = cells_between(sharp, image, each);
+        sum += off.rows < spot.rows && off.columns < spot.columns ? std::sqrt(each.power) : 0;
+    }
+    return sum;
+}
+
 } // namespace
 
 cell_size cells_between(const likelihood_surface& surface, const path& a, const path& b)
@@ -43,7 +73,7 @@ double residue_bound::operator()(const likelihood_surface& surface,
                                  const path& here,
                                  span<const path> others) const
 {
-    constexpr cell_size core{ thresholds::core_cells, thresholds::core_cells }, spot{ 0.5, 0.5 };
+
     double total = sidelobe_at(surface, here), paired = 0;
     for (const path& other : others) {
         const double size = std::sqrt(other.power);
@@ -63,18 +93,8 @@ double residue_bound::operator()(const likelihood_surface& surface,
             const double spread = std::min(
                 most,
                 thresholds::residue_margin * surface.highest_around(other.row, other.column, core));
-            const path image{ 2 * other.row - here.row, 2 * other.column - here.column };
-            // A long filter rings beyond the map, and then no more than at its edge.
-            double mirrored =
-                image.row < 0 ? sharp.beyond_noise(
-                                    0, image.column, { thresholds::crowded_cells, spot.columns })
-                              : surface.beyond_noise(image.row, image.column, spot);
-            for (const path& taken : others) {
-                const cell_size off = cells_between(sharp, image, taken);
-                mirrored +=
-                    off.rows < spot.rows && off.columns < spot.columns ? std::sqrt(taken.power) : 0;
-            }
             total += spread * reach;
+            const double mirrored = mirror_image(surface, sharp, here, other, others);
             paired = std::max(
                 paired, std::min(tails, thresholds::residue_margin * mirrored) - spread * reach);
         }

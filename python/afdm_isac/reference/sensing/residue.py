@@ -67,6 +67,10 @@ class Residue:
         if opposite[0] < 0:  # a long filter rings beyond the map, and then no more than at its edge
             mirrored = self.sharp.beyond_noise(0, opposite[1], thresholds.crowded_cells, 0.5)
         mirrored += sum(math.sqrt(p.power) for p in self.sharp.near(taken, *opposite, 0.5))
+        # A modulation would show on a body's strongest part. Its others lie anywhere.
+        beside = (each for each in taken if self.sharp.apart(each, other)[0] < core)
+        if across > thresholds.crowded_cells and any(each.power > other.power for each in beside):
+            mirrored = 0
         tails = size * thresholds.far_residue / falloff(down, across)
         paired = max(0, min(most, tails, thresholds.residue_margin * mirrored) - spread)
         total = spread + size * thresholds.least_residue / falloff(down, across)
