@@ -21,9 +21,10 @@ def test_the_floor_is_the_noise(seen):
 
 
 def test_weak_echoes_are_found_among_the_walkers(seen):
-    """The two at the edge of the wall echoes and beside the fan are often missed, and left out."""
+    """The two at the edge of the wall echoes and beside the fan are sometimes missed."""
     is_clear = [place not in ((45, 1.2), (6, 9)) for place in rooms.WEAK]
     assert np.array(seen["found"])[:, is_clear].all()
+    assert np.mean(seen["found"]) >= 5 / 6
     assert sum(seen["ghosts"]) <= 1
 
 
