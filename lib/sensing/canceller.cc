@@ -228,6 +228,9 @@ bool canceller::refit(int index, bool goes_on)
     };
     const double left = power_left();
     line_pursuit::survey seen = d_pursuit.look_at(map_of(index));
+    if (left > 0 && seen.echoes > thresholds::copied_power * left) {
+        d_reference.expect_copies(std::min(std::sqrt(seen.echoes / left - 1), 1.0));
+    }
     channel.echoes = left > 0 ? std::min(seen.echoes / left, 1.0) : 0;
     const double impaired = has_front_end() && left > 0 ? d_front_end.measure(channel) : 0;
     if (!goes_on) {

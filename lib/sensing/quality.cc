@@ -7,6 +7,10 @@ namespace gr::afdm_isac::kernel {
 
 namespace {
 
+// What tracking costs in all, in decibels for each that it takes of an echo, since some phase noise
+// stays. Measured: 1.3 with a B210's under 45 dB of leakage, and 1.6 under 60 dB.
+constexpr double tracking_loss = 1.25;
+
 double decibels(double ratio) { return 10 * std::log10(std::clamp(ratio, 1e-30, 1e30)); }
 
 //! Interpolation hides the rail, but I and Q that were clipped apart still fill a square. The
@@ -107,8 +111,8 @@ frame_quality judge_quality(const search& asked,
     quality.weakest_echo_db =
         quality.floor_db + decibels(threshold_factor(asked.pfa, 1e9, map.noise().degrees()) /
                                     square(reference.delay().peak()));
-    quality.excess_db =
-        std::max(-decibels(retained), decibels(noise.total) - decibels(std::max(thermal, least)));
+    quality.excess_db = std::max(-tracking_loss * decibels(retained),
+                                 decibels(noise.total) - decibels(std::max(thermal, least)));
     quality.blanked = lost.bursts;
     if (own.phase_variance > 0) {
         quality.phase_noise_deg = std::sqrt(own.phase_variance) * 180 / pi;

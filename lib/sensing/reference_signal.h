@@ -59,6 +59,7 @@ public:
 
     //! The amplitude of its ambiguity peaks, as pilots and LFM make them; 0 for random data.
     double ambiguity() const { return d_ambiguity; }
+    void expect_copies(double amplitude) { d_ambiguity = std::max(d_ambiguity, amplitude); }
 
     //! For one chirp, the samples of delay that a Doppler cell looks like. Otherwise 0.
     int coupling() const { return d_coupling; }

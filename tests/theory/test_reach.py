@@ -42,7 +42,9 @@ def test_a_target_at_the_reach_has_the_snr_that_was_predicted(isolation_db):
         tx = afdm.modulate(WF, afdm.random_symbols(WF, seed))
         rx = afdm.simulate(WF, afdm.Scene([target], 9, None, None, radio, seed, budget=budget), tx)
         snrs.append(estimator.detect(tx, rx)[0].snr_db)
-    assert np.mean(snrs) == pytest.approx(reach.needed_snr_db, abs=1)
+    # A frame can do better, if what the phase tracker leaves outside the band is notched out.
+    assert min(snrs) > reach.needed_snr_db - 1
+    assert np.median(snrs) == pytest.approx(reach.needed_snr_db, abs=1)
 
 
 def test_design_gives_the_reach_and_rates_the_waveform_there():

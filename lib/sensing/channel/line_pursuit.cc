@@ -113,6 +113,8 @@ bool line_pursuit::run(channel_model& channel, double least_power, double retain
     const bool is_ambiguous = d_reference.ambiguity() > 0.45;
     const double copies = is_ambiguous ? 0 : square(2 * d_reference.ambiguity()) * d_seen.highest;
     const auto level = float(std::max(thresholds::channel_level * d_seen.floor, copies));
+    const double highest_copy = std::min(square(2 * d_reference.ambiguity()), 0.5) * d_seen.highest;
+    const double tap_floor = std::max(d_seen.floor, highest_copy / thresholds::channel_level);
     bool has_added = false;
     for (int line = 0; line < (is_ambiguous ? 1 : thresholds::most_lines); line++) {
         score(level);
@@ -123,7 +125,7 @@ bool line_pursuit::run(channel_model& channel, double least_power, double retain
         const double column = best_column(is_ambiguous);
         const int first = int(std::floor(column)) - doppler_taps / 2;
         for (int k = 0, count = make_shapes(column, first); k < count; k++) {
-            has_added = take(channel, d_shapes[k], first) || has_added;
+            has_added = take(channel, d_shapes[k], first, tap_floor) || has_added;
         }
     }
     return has_added;
@@ -191,7 +193,8 @@ int line_pursuit::make_shapes(double column, int first)
     return count;
 }
 
-bool line_pursuit::take(channel_model& channel, const shape& along, int first)
+// Taps must stand over `floor`, which is that of the noise or of the copies.
+bool line_pursuit::take(channel_model& channel, const shape& along, int first, double floor)
 {
     for (int index = 0; index < d_grid.lags; index++) {
         const gr_complex* values = row(index) + first;
@@ -201,7 +204,7 @@ bool line_pursuit::take(channel_model& channel, const shape& along, int first)
         }
         d_profile[index] = sum;
     }
-    const double taken = d_fit(d_reference.delay(), d_profile, d_seen.floor);
+    const double taken = d_fit(d_reference.delay(), d_profile, floor);
     if (taken <= 0) {
         return false;
     }

@@ -51,7 +51,7 @@ private:
     double best_column(bool is_ambiguous) const;
     double refined(int column) const;
     int make_shapes(double column, int first);
-    bool take(channel_model& channel, const shape& along, int first);
+    bool take(channel_model& channel, const shape& along, int first, double floor);
 
     const reference_signal& d_reference;
     const grid& d_grid;

@@ -141,8 +141,6 @@ class Canceller:
 
     def _run_passes(self) -> None:
         sent, before = self._sent, np.full(len(self.channels), np.inf)
-        # Copies of an echo may matter though they are weak.
-        hoped = 1 if sent.ambiguity else 1 - thresholds.least_share
         for passes in range(1, thresholds.most_passes + 1):
             first = self.channels[self._leading]
             if self._has_front_end:
@@ -152,7 +150,8 @@ class Canceller:
                     each.correct(drift)
             self.maps = np.array([sent.correlate(each.residual) for each in self.channels])
             self._described = sent.doppler
-            # A pass that gains nothing is the last.
+            # A pass that gains nothing is the last. Copies may matter though they are weak.
+            hoped = 1 if sent.ambiguity else 1 - thresholds.least_share
             now = np.array([powers(each.residual).mean() for each in self.channels])
             goes_on = (now < hoped * before) & (now > self._least_power)
             goes_on &= passes < thresholds.most_passes
@@ -171,6 +170,8 @@ class Canceller:
         sent, front_end, residual_map = self._sent, self.channels[k], self.maps[k]
         channel, zero = front_end.channel, sent.grid.zero_column
         left, seen = front_end.power_left(), survey(sent, residual_map)
+        if left and seen.echoes > thresholds.copied_power * left:
+            sent.ambiguity = max(sent.ambiguity, min(math.sqrt(seen.echoes / left - 1), 1.0))
         front_end.echoes = min(seen.echoes / left, 1.0) if left else 0.0
         impaired = front_end.measure() if self._has_front_end and left else 0.0
         if not goes_on:

@@ -104,6 +104,8 @@ class Channel:
         is_ambiguous = sent.ambiguity > 0.45  # a copy may be as high as its echo
         copies = 0 if is_ambiguous else (2 * sent.ambiguity) ** 2 * seen.highest
         level, has_added = max(thresholds.channel_level * seen.floor, copies), False
+        highest_copy = min((2 * sent.ambiguity) ** 2, 0.5) * seen.highest
+        tap_floor = max(seen.floor, highest_copy / thresholds.channel_level)
         # The residual is scaled up for what phase tracking takes of an echo. It takes nothing of a
         # change in the static paths' amplitude, so fits along those would overshoot.
         profile = sent.delay.of(self.static.taps)
@@ -119,7 +121,7 @@ class Channel:
             lines = [self._refined(left * is_open, columns.start + each) for each in rivals]
             column = max(lines, key=lambda at: powers(sent.doppler.read(left, at)).sum())
             for shape in self._shapes(column):
-                taps = fit_taps(sent.delay, left @ shape.conj(), seen.floor)
+                taps = fit_taps(sent.delay, left @ shape.conj(), tap_floor)
                 fitted = sent.delay.of(taps)
                 fitted *= powers(fitted) > seen.floor / 4  # less would not show
                 left -= np.outer(fitted, sent.doppler.of(shape))

@@ -20,6 +20,7 @@ from .radar_map import RadarMap
 from .sent import Sent
 
 PIECES, PIECE_LEN = 32, 128  # on which the thermal noise is measured, to 0.25 dB
+TRACKING_LOSS = 1.25  # dB for each that tracking takes of an echo, since some phase noise stays
 
 
 class Noise(NamedTuple):
@@ -78,7 +79,10 @@ def judge_quality(
     least = thresholds.dynamic_range * rx_power
     # The residual was scaled up by 1/retained, as far as the floor rose against an echo.
     thermal = noise.thermal * retained**2 * (1 - blanked) * (1 - neighbour) * (1 - echoes)
-    excess_db = max(-_decibels(retained), _decibels(noise.total) - _decibels(max(thermal, least)))
+    excess_db = max(
+        -TRACKING_LOSS * _decibels(retained),
+        _decibels(noise.total) - _decibels(max(thermal, least)),
+    )
 
     # What is left of saturation or clipping is there at every envelope, and so hides the thermal
     # noise.
