@@ -74,6 +74,7 @@ def test_the_ambiguity_peaks_of_a_train_of_chirps_wait_for_their_echo_to_go(monk
     rx = afdm.simulate(wf, afdm.Scene([(60, 100)], range_walk=False), tx)
     assert [len(kind(wf, pfa=1e-8).detect(tx, rx)) for kind in (afdm.Estimator, Twin)] == [1, 1]
     monkeypatch.setattr(thresholds, "repetition_ratio", math.inf)
+    monkeypatch.setattr(thresholds, "copied_power", math.inf)
     monkeypatch.setattr(extraction, "MOST_PATHS", 4)  # or it would find them all, slowly
     assert len(Twin(wf, pfa=1e-8).detect(tx, rx)) > 1
 
